@@ -14,7 +14,11 @@ WARNINGS := -Wall -Wextra -Wpedantic -Werror
 
 # `make PROFILE=dev ...` builds the libraries, the command and the wheel without optimisation.
 PROFILE ?= release
-OUT := $(TARGET)/$(if $(filter dev,$(PROFILE)),debug,$(PROFILE))
+profile-directory = $(if $(filter dev,$(1)),debug,$(1))
+OUT := $(TARGET)/$(call profile-directory,$(PROFILE))
+
+# Where the first release is unpacked and built.
+FIRST_RELEASE := $(BUILD)/first-release
 
 # A prerequisite of whatever needs Python's tools.
 TOOLS := $(VENV)/.tools

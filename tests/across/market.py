@@ -60,10 +60,11 @@ class PacedFeed:
     """A feed with a steady rate, which is also handed its day a part at a time: however slow the machine, the stream
     cannot end before the last kill."""
 
-    def __init__(self, spawn, day, kills, *options):
+    def __init__(self, spawn, day, kills, *options, program=FEED):
         self.total, self.size = len(day.lines), len(day.lines) // (kills + 1)
         self.lines, self.sent = day.lines, 0
-        self.process = spawn(FEED, "-r", str(self.total / 4), *options, "orders", "/dev/stdin", stdin=subprocess.PIPE)
+        rate = str(self.total / 4)
+        self.process = spawn(program, "-r", rate, *options, "orders", "/dev/stdin", stdin=subprocess.PIPE)
 
     def send(self, count):
         part = self.lines[self.sent : self.sent + count]

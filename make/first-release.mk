@@ -1,0 +1,32 @@
+# Builds the first release from git history, for the compatibility tests and the benchmark to compare with.
+# It is built once for each profile, by its own makefiles, and kept until `make clean`.
+
+FIRST_RELEASE_COMMIT := 1e50c6b58c9d9d9544960e01e1c3828d2a37e0da
+
+$(FIRST_RELEASE)/Makefile:
+	rm -rf $(@D) $(@D).part
+	mkdir -p $(@D).part
+	git archive --output=$(@D).part/source.tar $(FIRST_RELEASE_COMMIT)
+	tar -x -f $(@D).part/source.tar -C $(@D).part
+	rm $(@D).part/source.tar
+	mv $(@D).part $(@D)
+
+# The release needs a target directory of its own, because its libraries have the same file names as today's. That starts
+# as a copy of the third-party crates that are compiled already. Cargo checks each one's version and flags before using it.
+# $(call copy-compiled-dependencies,from this directory of a profile,to this one)
+define copy-compiled-dependencies
+	mkdir -p $(2)
+	if test -d $(1)/deps; then cd $(1) && \
+		find .fingerprint build deps/lib* deps/*.d -type f -not -path '*disruptor*' -not -path '*_native*' -not -path '*bench*' \
+		| xargs cp --parents --preserve --update --target-directory=$(2); fi
+endef
+
+# Runs make in the release's tree. Emptying MAKEFLAGS keeps this run's variables from reaching it.
+MAKE_FIRST_RELEASE = env -u CARGO_TARGET_DIR MAKEFLAGS= make --no-print-directory -C $(FIRST_RELEASE) \
+	-f $(CURDIR)/tests/compat/first-release.mk CARGO='$(CARGO)' PYTHON='$(PYTHON)' TOOLS_BIN=$(VENV)/bin
+
+# The C library, the command and the Python package. The stem is the profile.
+$(FIRST_RELEASE)/built-%: | $(FIRST_RELEASE)/Makefile $(TOOLS)
+	$(call copy-compiled-dependencies,$(TARGET)/$(call profile-directory,$*),$(@D)/target/$(call profile-directory,$*))
+	$(MAKE_FIRST_RELEASE) PROFILE=$* native cli python-package
+	touch $@

@@ -1,0 +1,135 @@
+"""The first release's programs run on today's code.
+
+Where the release has tests that run its programs, those tests are run here, so the right answers are the release's too.
+"""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from versions import NEW, OLD
+
+CARGO, CC, CXX = (os.environ[name] for name in ("CARGO", "CC", "CXX"))
+BUILD_CORE = [*shlex.split(CARGO), "build", "--locked", "-p", "disruptor-core"]
+BUILD_CORE += ["--manifest-path", str(NEW.source / "Cargo.toml")]
+OLD_EXAMPLES = OLD.source / "build/native/dev/examples"
+
+pytestmark = [pytest.mark.timeout(900), pytest.mark.usefixtures("rings")]
+
+
+def run(*command, cwd=None, **variables):
+    env = os.environ | {name: str(value) for name, value in variables.items()}
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def compilers(version):
+    """The commands that build a C or C++ program against a version's headers and library."""
+    flags = f"-O0 -Wall -Wextra -Wpedantic -Werror -pthread -I{version.source}/include"
+    return f"{CC} -std=c99 {flags}", f"{CXX} -std=c++17 {flags}", f"-L{version.built} -ldisruptor"
+
+
+@pytest.fixture
+def run_old_tests(tmp_path):
+    """Runs some of the release's tests on today's library and Python package, and returns how many passed."""
+
+    def run_them(file, selection="", *, uses_c=True, **variables):
+        command = [sys.executable, "-m", "pytest", "-q", f"--basetemp={tmp_path}/old", "--timeout=600"]
+        loader = {"LD_LIBRARY_PATH": NEW.built, "LD_DEBUG": "libs", "LD_DEBUG_OUTPUT": tmp_path / "loader"}
+        report = run(*command, file, "-k", selection, cwd=OLD.source, **loader, **variables)
+        # The loader keeps a log for each process, which names each library that the process really loaded.
+        logs = "".join(log.read_text() for log in tmp_path.glob("loader.*"))
+        loaded = {Path(library).resolve() for library in re.findall(r"calling init: (.*/libdisruptor\.so.*)", logs)}
+        assert loaded == ({NEW.library} if uses_c else set())
+        return int(re.search(r"(\d+) passed", report)[1])
+
+    return run_them
+
+
+@pytest.mark.parametrize(
+    ("language", "built_against", "count"),
+    [("c", OLD, 4), ("cpp", OLD, 5), ("c", NEW, 4), ("cpp", NEW, 5), ("python", NEW, 6), ("rust", NEW, 5)],
+    ids=["c-not-recompiled", "cpp-not-recompiled", "c-recompiled", "cpp-recompiled", "python", "rust"],
+)
+def test_the_programs_in_the_manual(run_old_tests, language, built_against, count):
+    compile_c, compile_cpp, link = compilers(built_against)
+    variables = {"COMPILE_C": compile_c, "COMPILE_CPP": compile_cpp, "LINK": link, "BUILD_CORE": shlex.join(BUILD_CORE)}
+    places = [place for place, kind, _ in blocks_of_the_manual() if kind == language]
+    selection = " or ".join(f"[{place}]" for place in places)
+    assert run_old_tests("tests/docs", selection, uses_c=language in ("c", "cpp"), **variables) == count
+
+
+def blocks_of_the_manual():
+    """The place, the language and the text of each block of code."""
+    for page in [OLD.source / "README.md", *sorted(OLD.source.glob("docs/*.md"))]:
+        text = page.read_text()
+        for block in re.finditer(r"^```(.*?)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL):
+            line = text.count("\n", 0, block.start()) + 1
+            yield f"{page.relative_to(OLD.source)}:{line}", block[1], block[2]
+
+
+def test_the_c_and_cpp_examples_without_recompiling(run_old_tests):
+    assert run_old_tests("ffi/tests/test_examples.py", EXAMPLES=OLD_EXAMPLES) >= 6
+
+
+def test_the_c_and_cpp_examples_recompiled(run_old_tests, tmp_path):
+    compile_c, compile_cxx, link = compilers(NEW)
+    make = ["make", "-j2", "-f", NEW.source / "tests/compat/first-release.mk", "--assume-old=native", "examples"]
+    make += [f"NATIVE={tmp_path}", f"COMPILE_C={compile_c}", f"COMPILE_CXX={compile_cxx}", f"LINK_SHARED={link}"]
+    run(*make, cwd=OLD.source, MAKEFLAGS="")
+    assert run_old_tests("ffi/tests/test_examples.py", EXAMPLES=tmp_path / "examples") >= 6
+
+
+def test_the_python_examples(run_old_tests):
+    assert run_old_tests("python/tests/test_examples.py", uses_c=False) == 3
+
+
+def test_the_market_data_example_without_recompiling(run_old_tests):
+    selection = "test_the_answers_are_right and sample or test_the_edges_of_each_answer"
+    assert run_old_tests("tests/across/test_demo.py", selection, DISRUPTOR_TEST_OUT=OLD.built) == 2
+
+
+@pytest.mark.parametrize(
+    ("example", "output"),
+    [
+        ("fizzbuzz", "1 2 Fizz 4 Buzz Fizz 7 8 Fizz Buzz 11 Fizz 13 14 FizzBuzz"),
+        ("three_producers", "in order: [100000, 100000, 100000]"),
+    ],
+    ids=["fizzbuzz", "three_producers"],
+)
+def test_a_rust_example(example, output, tmp_path):
+    messages = map(json.loads, run(*BUILD_CORE, "--message-format=json").splitlines())
+    built = {each["target"]["name"]: Path(each["filenames"][0]) for each in messages if "filenames" in each}
+    crates = [f"--extern={name}={built[name]}" for name in ("disruptor_core", "zerocopy")]
+    source = OLD.source / f"core/examples/{example}.rs"
+    run("rustc", "--edition=2024", source, "-o", tmp_path / example, *crates, "-L", built["zerocopy"].parent)
+    assert run(tmp_path / example).split() == output.split()
+
+
+@pytest.mark.parametrize(("page", "price"), [("docs/command.md", 2231400), ("docs/journal.md", 2226)])
+def test_a_shell_session_in_the_manual(page, price, tmp_path):
+    session = next(text for place, kind, text in blocks_of_the_manual() if place.startswith(page) and kind == "sh")
+    output = run("sh", "-e", "-c", session, cwd=tmp_path, PATH=f"{NEW.built}{os.pathsep}{os.environ['PATH']}")
+    assert [json.loads(line) for line in output.splitlines() if line[:1] == "{"] == [{"price": price, "size": 100}]
+
+
+def usages(version, *subcommand):
+    """Each subcommand and each of its flags, as they would be typed."""
+    text = run(version.command, *subcommand, "--help")
+    for short, long in re.findall(r"^ {2,6}(?:(-\w), )?(--[\w-]+)", text, re.MULTILINE):
+        yield from (" ".join([*subcommand, flag]) for flag in (short, long) if flag)
+    listed = text.partition("Commands:\n")[2].partition("\n\n")[0]
+    for name in set(re.findall(r"^  (\w+)", listed, re.MULTILINE)) - {"help"}:
+        yield from usages(version, *subcommand, name)
+
+
+def test_the_command_keeps_every_subcommand_and_flag():
+    old = set(usages(OLD))
+    assert {"bridge in --accept-loss", "replay -q", "stage add --after"} <= old
+    assert old - set(usages(NEW)) == set()
