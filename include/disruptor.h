@@ -142,7 +142,7 @@
 /**
  * Grows when something is added.
  */
-#define DISRUPTOR_VERSION_MINOR 1
+#define DISRUPTOR_VERSION_MINOR 2
 
 /**
  * Grows with each fix.

@@ -5,7 +5,7 @@ use std::ffi::c_char;
 /// The header's version. The major number is the soname's, and changes only if old programs would break.
 pub const DISRUPTOR_VERSION_MAJOR: u32 = 0;
 /// Grows when something is added.
-pub const DISRUPTOR_VERSION_MINOR: u32 = 1;
+pub const DISRUPTOR_VERSION_MINOR: u32 = 2;
 /// Grows with each fix.
 pub const DISRUPTOR_VERSION_PATCH: u32 = 0;
 /// The three as one number, to compare with disruptor_version().
