@@ -131,23 +131,24 @@ impl Assembly {
     /// Takes the stream's next envelope, and returns the body that it completes.
     ///
     /// A batch whose pieces do not follow one another is dropped: its sender saw the same break, and sends it again.
-    pub fn add<'a>(&'a mut self, envelope: &Envelope<'a>) -> Option<&'a [u8]> {
+    pub fn add<'a>(&'a mut self, envelope: &Envelope<'a>) -> Result<Option<&'a [u8]>> {
         let batch = Some((envelope.extent, envelope.body_size));
         let open = self.open.take();
         if envelope.offset == 0 {
             if envelope.completes_batch() {
-                return Some(envelope.piece);
+                return Ok(Some(envelope.piece));
             }
             self.body.clear();
+            reserve_body(&mut self.body, envelope.body_size)?;
         } else if open != batch || envelope.offset != self.body.len() as u64 {
-            return None;
+            return Ok(None);
         }
         self.body.extend_from_slice(envelope.piece);
         if envelope.completes_batch() {
-            return Some(&self.body);
+            return Ok(Some(&self.body));
         }
         self.open = batch;
-        None
+        Ok(None)
     }
 
     /// Whether the last envelope left a batch unfinished.
@@ -213,6 +214,7 @@ impl<'a> Run<'a> {
             let (first, count) = (body.get_u64_le(), body.get_u32_le() as usize);
             let end = first.checked_add(count as u64).filter(|&end| floor <= first && first < end && end <= extent.end);
             floor = end.context("it holds a run that is empty or out of place")?;
+            runs.try_reserve(1).context("there is not enough memory for its runs")?;
             runs.push(Self { first, count, events: shape.take(&mut body, count)? });
         }
         ensure!(floor == extent.end, "its runs stop short of its end");
@@ -237,6 +239,13 @@ impl<'a> Run<'a> {
         let mut rest = self.events;
         std::iter::from_fn(move || take_message(&mut rest))
     }
+}
+
+/// Makes room for `size` bytes in an empty body. The size comes from a ring or an envelope, so it may be too much.
+pub fn reserve_body(body: &mut Vec<u8>, size: u64) -> Result<()> {
+    let reserved = usize::try_from(size).is_ok_and(|size| body.try_reserve_exact(size).is_ok());
+    ensure!(reserved, "there is not enough memory for a batch of {size} bytes");
+    Ok(())
 }
 
 /// Begins a run in `body`. Its `count` events must follow.
@@ -284,7 +293,7 @@ mod tests {
 
     fn assemble<'a>(messages: impl IntoIterator<Item = &'a Bytes>) -> Vec<Vec<u8>> {
         let mut assembly = Assembly::default();
-        let add = |message: &Bytes| assembly.add(&Envelope::decode(message).unwrap()).map(<[u8]>::to_vec);
+        let add = |message: &Bytes| assembly.add(&Envelope::decode(message).unwrap()).unwrap().map(<[u8]>::to_vec);
         messages.into_iter().filter_map(add).collect()
     }
 

@@ -1,101 +1,169 @@
 //! One session's reads from the stream: every message that it holds, in order, a bounded amount at a time.
+//!
+//! The receiver asks its JetStream consumer for messages with one *pull* after another. A pull ends when it has brought
+//! the messages or bytes that it asked for, or when the server answers it with a status instead of a message.
 
 use std::collections::VecDeque;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use async_nats::{Message, StatusCode, Subscriber};
+use anyhow::{Result, bail, ensure};
+use async_nats::{Message, Subscriber};
 use bytes::Bytes;
 use serde_json::json;
+use tokio::time::sleep;
 
+use super::info::Config;
 use super::link::setback;
-use super::stream::Stream;
+use super::stream::{PullConsumer, Stream};
 
-const PULL_MESSAGES: usize = 256;
+const PULL_MESSAGES: u64 = 256;
 const PULL_BYTES: usize = 8 << 20;
-/// How long the server holds a pull open. Its answer then is the sign that the consumer lives.
+/// How long the server holds a pull open. The status with which it then ends the pull shows that the consumer exists.
 const PULL_EXPIRY: Duration = Duration::from_secs(1);
-/// More than the server counts for a message's subjects, against a pull's bytes.
+/// The server counts a message's subject and reply subject against a pull's bytes. This is more than they can take.
 const SUBJECTS_SIZE: usize = 4096;
+const DELETION_POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 pub struct Inbox<'a> {
     stream: Stream<'a>,
-    pull_subject: String,
+    consumer: PullConsumer,
     reply_prefix: String,
     replies: Subscriber,
-    /// What the open pull may still bring. None is open when either is 0.
-    messages_due: usize,
-    bytes_due: usize,
+    pulls_sent: u64,
+    /// The pull that the server is serving, if any.
+    pull: Option<Pull>,
     delivered: u64,
-    /// The sequences of the messages that were read and not yet deleted.
-    held: VecDeque<u64>,
+    /// The stream sequences of the messages that were read and not yet deleted.
+    undeleted: VecDeque<u64>,
+    /// The last pull brought nothing, and the stream then held something other than the undeleted messages.
+    mismatch_seen: bool,
+}
+
+struct Pull {
+    /// Where the server sends a status about this pull.
+    reply_subject: String,
+    messages_left: u64,
+    bytes_left: usize,
+    has_delivered: bool,
 }
 
 impl<'a> Inbox<'a> {
-    pub async fn open(stream: Stream<'a>) -> Result<Self> {
+    pub async fn open(stream: Stream<'a>, config: &Config) -> Result<Self> {
         let (reply_prefix, replies) = stream.link.inbox().await?;
-        let pull_subject = stream.consume().await?;
-        let held = VecDeque::new();
-        Ok(Self { stream, pull_subject, reply_prefix, replies, messages_due: 0, bytes_due: 0, delivered: 0, held })
+        Ok(Self {
+            stream,
+            consumer: stream.create_consumer(config).await?,
+            reply_prefix,
+            replies,
+            pulls_sent: 0,
+            pull: None,
+            delivered: 0,
+            undeleted: VecDeque::new(),
+            mismatch_seen: false,
+        })
     }
 
-    /// The next message, and its sequence in the stream.
-    pub async fn next(&mut self) -> Result<(u64, Bytes)> {
-        let mut doubted = false;
+    /// The next message and its sequence in the stream, or `None` if a pull has expired with nothing left to read.
+    pub async fn next(&mut self) -> Result<Option<(u64, Bytes)>> {
         loop {
-            if self.messages_due == 0 || self.bytes_due == 0 {
-                self.pull().await?;
-            }
+            let mut pull = match self.pull.take() {
+                Some(pull) => pull,
+                None => self.send_pull().await?,
+            };
             let reply = self.stream.link.reply(&mut self.replies, PULL_EXPIRY).await?;
-            let Some(status) = reply.status else { return self.accept(reply) };
-            self.messages_due = 0;
-            let description = reply.description.unwrap_or_else(|| "its consumer is gone".into());
-            if status == StatusCode::TIMEOUT {
-                // A message may be on its way at one look, but not at two with an empty pull between them.
-                let doubtful = !self.holds_what_was_read().await?;
-                if std::mem::replace(&mut doubted, doubtful) && doubtful {
-                    return Err(setback(format_args!("stream {:?} does not hold what was read", self.stream.name)));
+            let Some(status) = reply.status else {
+                pull.messages_left -= 1;
+                pull.bytes_left = pull.bytes_left.saturating_sub(reply.length);
+                pull.has_delivered = true;
+                self.pull = Some(pull).filter(|pull| pull.messages_left > 0 && pull.bytes_left > 0);
+                return self.accept(reply).map(Some);
+            };
+            // From 2.10 on, the server follows a pull's last message with "409 Batch Completed". That arrives after the
+            // next pull was sent, and must not end it.
+            if *reply.subject != *pull.reply_subject {
+                self.pull = Some(pull);
+                continue;
+            }
+            let name = self.stream.name;
+            match (status.as_u16(), reply.description.as_deref().unwrap_or("its consumer is gone")) {
+                (404 | 408, _) => {
+                    if self.is_read_to_the_end().await? {
+                        return Ok(None);
+                    }
                 }
-            } else if !description.contains("Exceeds MaxBytes") {
-                return Err(self.stream.failed("read", description));
+                (409, "Batch Completed") => {}
+                (409, "Message Size Exceeds MaxBytes") => ensure!(
+                    pull.has_delivered,
+                    "cannot read the next message of stream {name:?}: it exceeds {} bytes, so it was not written by a \
+                     bridge",
+                    pull.bytes_left,
+                ),
+                (400, cause) => bail!("cannot read stream {name:?}: the server refuses the request: {cause}"),
+                // The consumer was deleted, its leader changed or its server is stopping. A new session makes another.
+                (_, cause) => return Err(self.stream.failed("read", cause)),
             }
         }
     }
 
-    /// Deletes all that was read but the newest `keep` messages.
-    pub async fn free(&mut self, keep: usize) -> Result<()> {
-        for sequence in self.held.drain(..self.held.len().saturating_sub(keep)) {
-            self.stream.discard(sequence).await?;
+    /// Asks the server to delete all that was read but the newest `keep` messages.
+    pub async fn delete_all_but(&mut self, keep: usize) -> Result<()> {
+        for sequence in self.undeleted.drain(..self.undeleted.len().saturating_sub(keep)) {
+            self.stream.delete_message(sequence).await?;
         }
         Ok(())
     }
 
-    async fn pull(&mut self) -> Result<()> {
+    /// Waits until the server has carried out the deletions that it was asked for.
+    pub async fn confirm_deletions(&self) -> Result<()> {
+        let Some(&oldest_kept) = self.undeleted.front() else { return Ok(()) };
+        let deadline = Instant::now() + self.stream.link.timeout;
+        while self.stream.find().await?.is_some_and(|info| info.state.first_seq < oldest_kept) {
+            ensure!(Instant::now() < deadline, "the server has not deleted them");
+            sleep(DELETION_POLL_INTERVAL).await;
+        }
+        Ok(())
+    }
+
+    async fn send_pull(&mut self) -> Result<Pull> {
         let client = &self.stream.link.client;
-        self.messages_due = PULL_MESSAGES;
-        self.bytes_due = PULL_BYTES.max(client.max_payload() + SUBJECTS_SIZE);
+        self.pulls_sent += 1;
+        let pull = Pull {
+            reply_subject: format!("{}.{}", self.reply_prefix, self.pulls_sent),
+            messages_left: PULL_MESSAGES.min(self.consumer.max_batch),
+            bytes_left: PULL_BYTES.max(client.max_payload() + SUBJECTS_SIZE),
+            has_delivered: false,
+        };
         let expires = PULL_EXPIRY.as_nanos() as u64;
-        let request = json!({ "batch": self.messages_due, "max_bytes": self.bytes_due, "expires": expires });
-        let reply = format!("{}.pull", self.reply_prefix);
-        Ok(client.publish_with_reply(self.pull_subject.clone(), reply, request.to_string().into()).await?)
+        let request = json!({ "batch": pull.messages_left, "max_bytes": pull.bytes_left, "expires": expires });
+        let (subject, reply) = (self.consumer.pull_subject.clone(), pull.reply_subject.clone());
+        client.publish_with_reply(subject, reply, request.to_string().into()).await?;
+        Ok(pull)
     }
 
     fn accept(&mut self, message: Message) -> Result<(u64, Bytes)> {
-        self.messages_due -= 1;
-        self.bytes_due = self.bytes_due.saturating_sub(message.length);
         self.delivered += 1;
-        // A break in the count is a message lost on its way here, and not one lost by the stream.
+        self.mismatch_seen = false;
+        // The consumer numbers its deliveries. A gap means that one was lost on the way, though the stream still has it.
         let numbers = message.reply.as_deref().and_then(sequences).filter(|&(_, count)| count == self.delivered);
         let (sequence, _) = numbers.ok_or_else(|| self.stream.failed("read", "a delivery went missing"))?;
-        self.held.push_back(sequence);
+        self.undeleted.push_back(sequence);
         self.stream.link.progressed();
         Ok((sequence, message.payload))
     }
 
-    /// False if a deletion was lost, somebody else deleted something, or the consumer is stuck.
-    async fn holds_what_was_read(&self) -> Result<bool> {
+    /// After a pull has expired, checks that the stream holds just the messages that were read and not deleted.
+    ///
+    /// One mismatch may be a message that is on its way. A second, with an empty pull in between, means that a deletion
+    /// was lost, somebody else deleted something or the consumer is stuck, and ends the session.
+    async fn is_read_to_the_end(&mut self) -> Result<bool> {
         let state = self.stream.info().await?.state;
-        Ok(state.messages == self.held.len() as u64 && self.held.back().is_none_or(|&last| last == state.last_sequence))
+        let matches = state.messages == self.undeleted.len() as u64
+            && self.undeleted.back().is_none_or(|&last| last == state.last_seq);
+        if !matches && self.mismatch_seen {
+            return Err(setback(format_args!("stream {:?} does not hold what was read", self.stream.name)));
+        }
+        self.mismatch_seen = !matches;
+        Ok(matches)
     }
 }
 

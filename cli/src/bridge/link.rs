@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::error::Error;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 use std::{fmt, io};
 
@@ -61,6 +62,8 @@ enum Status {
 pub struct Link {
     pub client: Client,
     pub timeout: Duration,
+    /// The JetStream domain, if it is not that of the server to which the bridge connects.
+    pub domain: Option<String>,
     pub notices: Notices,
     status: watch::Receiver<Status>,
     /// When to give up, until JetStream has first answered.
@@ -76,6 +79,7 @@ impl Link {
         let notices = Notices::default();
         loop {
             let (report, status) = watch::channel(Status::Up);
+            let payload_refused = AtomicBool::new(false);
             let connecting = options
                 .to_connect_options()?
                 .name("disruptor bridge")
@@ -85,18 +89,22 @@ impl Link {
                 .read_buffer_capacity(u16::MAX)
                 .reconnect_delay_callback(|attempt| RETRY_DELAY * (attempt.saturating_sub(1).min(10) as u32))
                 .event_callback(move |event| {
-                    report.send_if_modified(|status| status.follow(event));
+                    report.send_if_modified(|status| status.follow(event, &payload_refused));
                     async {}
                 })
                 .connect(&servers);
             let error = match connecting.await {
                 Ok(client) => {
                     let (deadline, troubled) = (Cell::new(Some(deadline)), Cell::new(false));
-                    return Ok(Self { client, timeout: options.timeout, notices, status, deadline, troubled });
+                    let (timeout, domain) = (options.timeout, options.js_domain.clone());
+                    return Ok(Self { client, timeout, domain, notices, status, deadline, troubled });
                 }
                 Err(error) => error,
             };
-            let failure = format!("cannot connect to {}: {error}", names.join(", "));
+            let mut failure = format!("cannot connect to {}: {error}", names.join(", "));
+            if error.kind() == ConnectErrorKind::TimedOut && !options.tlsfirst {
+                failure += " (a server with handshake_first needs --tlsfirst)";
+            }
             if is_refusal(&error) || Instant::now() >= deadline {
                 bail!(failure);
             }
@@ -111,7 +119,7 @@ impl Link {
         loop {
             let current = status.borrow_and_update().clone();
             let outcome = match current {
-                Status::Denied(cause) => bail!("the server denies this user: {cause}"),
+                Status::Denied(cause) => bail!(cause),
                 Status::Down(cause) => Err(setback(cause)),
                 Status::Up => tokio::select! {
                     biased;
@@ -169,19 +177,40 @@ pub fn parse<T: DeserializeOwned>(reply: &Message) -> Result<Result<T, async_nat
 
 impl Status {
     /// Returns whether the event changed anything.
-    fn follow(&mut self, event: Event) -> bool {
+    fn follow(&mut self, event: Event, payload_refused: &AtomicBool) -> bool {
         let next = match (&*self, event) {
             (Self::Denied(_), _) => return false,
             (_, Event::Connected) => Self::Up,
             (_, Event::Disconnected) => Self::Down("lost the connection to the server".into()),
             (Self::Down(_), Event::ClientError(error)) => Self::Down(format!("cannot reconnect: {error}")),
-            (_, Event::ServerError(ServerError::Other(text))) if text.to_lowercase().contains("permissions") => {
-                Self::Denied(text)
-            }
+            (_, Event::ServerError(error)) => match denial(&error, payload_refused) {
+                Some(cause) => Self::Denied(cause),
+                None => {
+                    // The server closes the connection next, and this is the only word of why.
+                    note(format_args!("the server reports: {error}"));
+                    return false;
+                }
+            },
             _ => return false,
         };
         std::mem::replace(self, next) != *self
     }
+}
+
+/// If the server would answer every later session with this error too, the message with which to stop.
+fn denial(error: &ServerError, payload_refused: &AtomicBool) -> Option<String> {
+    let ServerError::Other(text) = error else { return None };
+    let lowercase = text.to_lowercase();
+    if lowercase.contains("permissions") || lowercase.contains("maximum subscriptions") {
+        return Some(format!("the server denies this user: {text}"));
+    }
+    // Connecting again tells the client of a new limit of the server's, but never of an account's or a user's.
+    (lowercase.contains("maximum payload") && payload_refused.swap(true, Ordering::Relaxed)).then(|| {
+        format!(
+            "the server denies this user: {lowercase}; raise the max_payload of the user or its account, or give the \
+             stream a max_msg_size within it"
+        )
+    })
 }
 
 /// Whether the same attempt would fail again. A failed TLS handshake arrives as invalid data.

@@ -6,6 +6,7 @@
 
 mod envelope;
 mod inbox;
+mod info;
 mod link;
 mod options;
 mod outbox;
@@ -23,6 +24,8 @@ pub use options::hide_logins;
 
 /// One thread serves both the ring and the connection, so it waits on the ring for no longer than this at a time.
 const RING_WAIT: Duration = Duration::from_millis(200);
+/// A bridge that has waited this long for room in a stream or a ring tells the user.
+const LONG_WAIT: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -14,34 +14,40 @@ use percent_encoding::percent_decode_str;
 #[command(next_help_heading = "Connection")]
 pub struct Options {
     /// Servers, separated by commas: [nats://|tls://][USER:PASSWORD@|TOKEN@]HOST[:PORT]
-    #[arg(long, short = 's', visible_alias = "server", env = "NATS_URL", hide_env_values = true)]
+    #[arg(long, short = 's', visible_alias = "server", env = unless_empty("NATS_URL"), hide_env_values = true)]
     url: String,
     /// User name or, without a password, token
-    #[arg(long, env = "NATS_USER", hide_env_values = true, allow_hyphen_values = true)]
+    #[arg(long, env = unless_empty("NATS_USER"), hide_env_values = true, allow_hyphen_values = true)]
     user: Option<String>,
     /// Password; other users of this host can see an option, but not a variable
-    #[arg(long, env = "NATS_PASSWORD", hide_env_values = true, allow_hyphen_values = true, requires = "user")]
+    #[arg(long, env = unless_empty("NATS_PASSWORD"), hide_env_values = true, allow_hyphen_values = true, requires = "user")]
     password: Option<String>,
     /// Token
-    #[arg(long, env = "NATS_TOKEN", hide_env_values = true, allow_hyphen_values = true)]
+    #[arg(long, env = unless_empty("NATS_TOKEN"), hide_env_values = true, allow_hyphen_values = true)]
     token: Option<String>,
     /// Credentials file, with a user's JWT and seed
-    #[arg(long, value_name = "FILE", env = "NATS_CREDS", hide_env_values = true)]
+    #[arg(long, value_name = "FILE", env = unless_empty("NATS_CREDS"), hide_env_values = true)]
     creds: Option<PathBuf>,
     /// File with a user's NKey seed
-    #[arg(long, value_name = "FILE", env = "NATS_NKEY", hide_env_values = true)]
+    #[arg(long, value_name = "FILE", env = unless_empty("NATS_NKEY"), hide_env_values = true)]
     nkey: Option<PathBuf>,
     /// Certificate authorities to trust instead of the system's (PEM)
-    #[arg(long, value_name = "FILE", env = "NATS_CA", hide_env_values = true)]
+    #[arg(long, value_name = "FILE", env = unless_empty("NATS_CA"), hide_env_values = true)]
     tlsca: Option<PathBuf>,
     /// Client certificate (PEM)
-    #[arg(long, value_name = "FILE", env = "NATS_CERT", hide_env_values = true, requires = "tlskey")]
+    #[arg(long, value_name = "FILE", env = unless_empty("NATS_CERT"), hide_env_values = true, requires = "tlskey")]
     tlscert: Option<PathBuf>,
     /// The client certificate's private key (PEM)
-    #[arg(long, value_name = "FILE", env = "NATS_KEY", hide_env_values = true, requires = "tlscert")]
+    #[arg(long, value_name = "FILE", env = unless_empty("NATS_KEY"), hide_env_values = true, requires = "tlscert")]
     tlskey: Option<PathBuf>,
+    /// Do the TLS handshake before the server's greeting, for a server with handshake_first
+    #[arg(long)]
+    pub tlsfirst: bool,
+    /// The JetStream domain that has the stream, such as a hub's when connecting to a leaf node
+    #[arg(long, value_name = "DOMAIN", value_parser = super::stream::name)]
+    pub js_domain: Option<String>,
     /// How long the server may take to answer before it is asked again
-    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", env = unless_empty("NATS_TIMEOUT"), default_value = "5", value_parser = seconds)]
     pub timeout: Duration,
     /// How long to wait for the server and the sending ring at start-up, and for a stream that has vanished
     #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
@@ -55,6 +61,9 @@ impl Options {
 
     pub fn to_connect_options(&self) -> Result<ConnectOptions> {
         let mut options = ConnectOptions::new().require_tls(self.tlsca.is_some() || self.tlscert.is_some());
+        if self.tlsfirst {
+            options = options.tls_first();
+        }
         options = match self.login()? {
             Some((user, Some(password))) => options.user_and_password(user, password),
             Some((token, None)) => options.token(token),
@@ -99,6 +108,11 @@ pub fn hide_logins(complaint: String) -> String {
         let login = url.rfind('@').map(|at| &url[..=at]);
         login.map(|login| complaint.replace(login, "***@")).unwrap_or(complaint)
     })
+}
+
+/// The variable for an option to fall back on. An empty one counts as unset, as it does for the `nats` command.
+fn unless_empty(variable: &'static str) -> Option<&'static str> {
+    std::env::var_os(variable).is_none_or(|value| !value.is_empty()).then_some(variable)
 }
 
 fn parse_server(text: &str) -> Result<ServerAddr> {

@@ -4,13 +4,15 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use async_nats::header::{NATS_EXPECTED_LAST_SEQUENCE, NATS_EXPECTED_LAST_SUBJECT_SEQUENCE};
 use async_nats::jetstream::publish::PublishAck;
-use async_nats::jetstream::stream::Info;
-use async_nats::{Subject, Subscriber};
+use async_nats::{HeaderMap, Subject, Subscriber};
 use bytes::Bytes;
 use futures_util::FutureExt;
 use tokio::time::{sleep, timeout};
 
+use super::LONG_WAIT;
+use super::info::{Info, limit};
 use super::link::{self, setback};
 use super::stream::Stream;
 
@@ -20,8 +22,8 @@ const MAX_BYTES_IN_FLIGHT: u64 = 8 << 20;
 const MAX_MESSAGES_IN_FLIGHT: usize = 256;
 /// What the server stores with a message, apart from its subject.
 const RECORD_OVERHEAD: u64 = 34;
-/// A stream that stays full for this long is worth a word to the user.
-const LONG_WAIT: Duration = Duration::from_secs(1);
+/// More than the server stores for the headers of a conditional write.
+const CONDITION_SIZE: u64 = 96;
 
 struct Flight {
     size: u64,
@@ -32,6 +34,10 @@ struct Flight {
 pub struct Outbox<'a> {
     stream: Stream<'a>,
     subject: Subject,
+    /// What the server stores with each message, besides the message.
+    record_overhead: u64,
+    /// Headers that make the next write conditional.
+    condition: Option<HeaderMap>,
     reply_prefix: String,
     replies: Subscriber,
     max_message_size: u64,
@@ -48,17 +54,22 @@ pub struct Outbox<'a> {
 }
 
 impl<'a> Outbox<'a> {
-    pub async fn open(stream: Stream<'a>, info: &Info) -> Result<Self> {
+    /// Opens an outbox for envelopes that each have `overhead` bytes besides their piece of a body.
+    pub async fn open(stream: Stream<'a>, info: &Info, overhead: usize) -> Result<Self> {
         let (reply_prefix, replies) = stream.link.inbox().await?;
         let max_bytes = limit(info.config.max_bytes);
         let max_payload = stream.link.client.max_payload() as u64;
-        let max_message_size = limit(info.config.max_message_size.into()).min(max_payload).min(max_bytes / 16);
+        let allowed_size = limit(info.config.max_msg_size).min(max_payload).min(max_bytes / 16);
+        // A very long schema must not crowd out the events.
+        let useful_size = MAX_MESSAGE_SIZE.max(2 * overhead as u64);
         Ok(Self {
             stream,
-            subject: info.config.subjects[0].replace(['*', '>'], "disruptor").into(),
+            subject: info.config.subject().into(),
+            record_overhead: info.config.stored_subject_size() as u64 + RECORD_OVERHEAD,
+            condition: None,
             reply_prefix,
             replies,
-            max_message_size: max_message_size.min(MAX_MESSAGE_SIZE),
+            max_message_size: allowed_size.min(useful_size),
             max_bytes,
             used: info.state.bytes,
             flights: VecDeque::new(),
@@ -68,6 +79,18 @@ impl<'a> Outbox<'a> {
             last_stored: None,
             secured: None,
         })
+    }
+
+    /// Has the server store the next message only if the stream's last sequence is still `last_seq`.
+    pub fn expect_last_sequence(&mut self, last_seq: u64) {
+        let mut headers = HeaderMap::new();
+        headers.insert(NATS_EXPECTED_LAST_SEQUENCE, last_seq.to_string());
+        if last_seq == 0 {
+            // A 2.9 server can take 0 in that header for "no condition". In this one it means "no message yet".
+            headers.insert(NATS_EXPECTED_LAST_SUBJECT_SEQUENCE, "0");
+        }
+        self.condition = Some(headers);
+        self.used += CONDITION_SIZE;
     }
 
     pub fn max_message_size(&self) -> usize {
@@ -140,7 +163,11 @@ impl<'a> Outbox<'a> {
     pub async fn send(&mut self, message: Bytes, secures: Option<u64>) -> Result<()> {
         let size = self.stored_size(message.len() as u64);
         let reply = self.reply_subject(self.flights.len());
-        let sent = self.stream.link.client.publish_with_reply(self.subject.clone(), reply, message).await;
+        let (client, subject) = (&self.stream.link.client, self.subject.clone());
+        let sent = match self.condition.take() {
+            Some(headers) => client.publish_with_reply_and_headers(subject, reply, headers, message).await,
+            None => client.publish_with_reply(subject, reply, message).await,
+        };
         sent.map_err(|error| self.stream.failed("write to", error))?;
         if self.is_empty() {
             self.heard = Instant::now();
@@ -157,7 +184,14 @@ impl<'a> Outbox<'a> {
     /// acknowledgement of anything else does not show that the events will arrive.
     pub async fn acknowledge(&mut self) -> Result<()> {
         let reply = self.stream.link.reply(&mut self.replies, Duration::ZERO).await?;
-        let stored = link::parse::<PublishAck>(&reply)?.map_err(|error| self.stream.failed("write to", error))?;
+        let stored = link::parse::<PublishAck>(&reply)?.map_err(|error| self.stream.refused("write to", error))?;
+        ensure!(
+            stored.stream == self.stream.name,
+            "a message for stream {:?} was stored in stream {:?}: look for a mapping of subject {:?} in the server",
+            self.stream.name,
+            stored.stream,
+            self.subject.as_str(),
+        );
         let in_order = *reply.subject == *self.reply_subject(0)
             && self.last_stored.replace(stored.sequence).is_none_or(|last| stored.sequence == last + 1);
         let flight = self.flights.pop_front().filter(|_| in_order);
@@ -187,11 +221,6 @@ impl<'a> Outbox<'a> {
     }
 
     fn stored_size(&self, size: u64) -> u64 {
-        size + self.subject.len() as u64 + RECORD_OVERHEAD
+        size + self.record_overhead
     }
-}
-
-/// The server writes "no limit" as -1 or 0.
-fn limit(setting: i64) -> u64 {
-    u64::try_from(setting).ok().filter(|&limit| limit > 0).unwrap_or(u64::MAX)
 }

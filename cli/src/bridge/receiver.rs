@@ -8,6 +8,7 @@ use tokio::time::sleep;
 use super::RING_WAIT;
 use super::envelope::{Assembly, Envelope, Run};
 use super::inbox::Inbox;
+use super::info::Info;
 use super::link::Link;
 use super::options::Options;
 use super::sink::{Blueprint, Sink};
@@ -48,53 +49,75 @@ struct Receiver<'a> {
 
 impl Receiver<'_> {
     async fn session(&mut self) -> Result<()> {
-        self.wait_for_stream().await?;
-        let mut inbox = Inbox::open(self.stream).await?;
+        let Stream { link, name } = self.stream;
+        let info = self.wait_for_stream().await?;
+        let mut inbox = Inbox::open(self.stream, &info.config).await?;
         let mut assembly = Assembly::default();
         let mut pieces = 0;
         let mut at_head = true;
+        // A server loses what it had not synced only by restarting, and that begins a new session. So saying once in
+        // each session what the receiver waits for is enough, and a quiet feed does not fill the log.
+        let mut wait_reported = false;
         loop {
-            let (sequence, message) = inbox.next().await?;
-            let name = self.stream.name;
+            let Some((sequence, message)) = inbox.next().await? else {
+                if !std::mem::replace(&mut wait_reported, true) {
+                    self.report_wait();
+                }
+                continue;
+            };
             let unreadable = || format!("cannot read message {sequence} of stream {name:?}");
             let envelope = Envelope::decode(&message).with_context(unreadable)?;
             if std::mem::take(&mut at_head) && self.is_left_over(&envelope) {
-                self.stream
-                    .link
-                    .notices
-                    .say(format_args!("stream {name:?} was read to its end; waiting for a new ring"));
+                link.notices.say(format_args!("stream {name:?} was read to its end; waiting for a new ring"));
                 continue;
             }
             let (sink, position) = self.admit(&envelope)?;
             let extent = envelope.extent;
             // A batch from further on was stored out of turn. Its sender knows, and sends it again.
-            if let Some(body) = assembly.add(&envelope).filter(|_| extent.start <= position) {
+            if let Some(body) = assembly.add(&envelope).with_context(unreadable)?.filter(|_| extent.start <= position) {
                 let runs = Run::parse_all(body, extent, sink.shape()).with_context(unreadable)?;
-                sink.publish(runs).await?;
+                sink.publish(runs, &link.notices).await?;
                 if extent.last {
                     sink.finish()?;
-                    inbox.free(1).await?;
-                    // The answer does not matter, only that the server has read the deletions before it.
-                    let _ = self.stream.find().await;
+                    inbox.delete_all_but(1).await?;
+                    // The ring is complete either way, but the stream takes no other ring until this is done.
+                    if let Err(error) = inbox.confirm_deletions().await {
+                        note(format_args!(
+                            "every event has arrived, but stream {name:?} may still hold some messages ({error:#}); \
+                             run this again to delete them"
+                        ));
+                    }
                     return Ok(());
                 }
             }
             // A restart would need all the pieces of an unfinished batch. And the last message always stays: it tells
             // a sender whose stream this is, and a receiver that an empty stream has lost something.
             pieces = if assembly.is_open() && envelope.offset > 0 { pieces + 1 } else { 1 };
-            inbox.free(pieces).await?;
+            inbox.delete_all_but(pieces).await?;
         }
     }
 
-    async fn wait_for_stream(&self) -> Result<()> {
+    /// Says what the receiver waits for. It cannot tell a quiet sender from a stream that has lost its newest messages.
+    fn report_wait(&self) {
+        let Stream { link, name } = self.stream;
+        match self.sink.as_ref().and_then(Sink::position) {
+            Some(position) => link.notices.say(format_args!(
+                "waiting for event {position} of the sending ring, which is not in stream {name:?} yet; if `bridge \
+                 out` has exited, run it again to learn whether the server has lost events"
+            )),
+            None => link.notices.say(format_args!("waiting for a sender to write to stream {name:?}")),
+        }
+    }
+
+    async fn wait_for_stream(&self) -> Result<Info> {
         let Stream { link, name } = self.stream;
         let deadline = Instant::now() + self.args.connection.wait;
         let under_way = self.sink.as_ref().is_some_and(Sink::is_under_way);
         loop {
             let found = self.stream.find().await?;
             link.established();
-            match found.map(|info| info.state) {
-                Some(state) if state.messages > 0 || state.last_sequence == 0 || self.args.accept_loss => return Ok(()),
+            match found {
+                Some(info) if !info.was_emptied() || self.args.accept_loss => return Ok(info),
                 Some(_) => bail!("stream {name:?} has been emptied, {UNREAD_IS_LOST}"),
                 None if under_way && !self.args.accept_loss && Instant::now() > deadline => {
                     bail!("stream {name:?} is gone, {UNREAD_IS_LOST}")

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
-use async_nats::jetstream::stream::Info;
+use anyhow::{Context, Result, bail, ensure};
 use tokio::task::yield_now;
 
 use super::RING_WAIT;
 use super::envelope::{Envelope, Extent};
+use super::info::{Config, State};
 use super::link::Link;
 use super::options::Options;
 use super::outbox::Outbox;
@@ -34,6 +34,9 @@ pub struct Args {
     /// How much a new stream holds unread before the sender waits [default: 256 MiB, or 8 events if that is more]
     #[arg(long, value_name = "BYTES", value_parser = clap::value_parser!(u64).range(1 << 16..1 << 63))]
     max_bytes: Option<u64>,
+    /// Use a stream that loses events when its server is killed: one in memory, or with persist_mode async
+    #[arg(long)]
+    accept_loss: bool,
     #[command(flatten)]
     connection: Options,
 }
@@ -51,36 +54,71 @@ pub async fn run(args: &Args) -> Result<()> {
             }
         };
         link.established();
-        let (found, wanted) = (info.config.num_replicas, usize::from(args.replicas));
-        ensure!(found >= wanted, "stream {:?} exists with {found} of the {wanted} --replicas", stream.name);
-        if holds_end_of(&stage, stream, &info).await? {
+        check_durability(args, &info.config)?;
+        let ownership = ownership(&stage, stream, &info.state).await?;
+        if ownership == Ownership::Complete {
             return Ok(());
         }
-        let outbox = Outbox::open(stream, &info).await?;
+        let mut outbox = Outbox::open(stream, &info, stage.source().overhead()).await?;
         outbox.check_fits(stage.source().overhead(), stage.largest_body())?;
+        if ownership == Ownership::Free {
+            // Another sender may have found it free too. The server takes the first message of only one of them.
+            outbox.expect_last_sequence(info.state.last_seq);
+        }
         Session { sent: stage.released(), overlapped: false, stage: &mut stage, outbox, body: Vec::new() }.run().await
     })
     .await
 }
 
-/// Whether an earlier run has sent everything. Refuses a stream that is in use for anything else.
-async fn holds_end_of(stage: &Stage, stream: Stream<'_>, info: &Info) -> Result<bool> {
-    if info.state.messages == 0 {
-        return Ok(false);
+/// Checks that the stream keeps what it acknowledges as safely as the user has asked.
+fn check_durability(args: &Args, config: &Config) -> Result<()> {
+    let (name, found, wanted) = (&args.stream, config.num_replicas, usize::from(args.replicas));
+    ensure!(found >= wanted, "stream {name:?} exists with {found} of the {wanted} --replicas");
+    match config.volatile_setting() {
+        Some(setting) if !args.accept_loss => bail!(
+            "stream {name:?} would lose events if its server were killed: {setting}; name a new stream, or use this \
+             one with --accept-loss"
+        ),
+        _ => Ok(()),
     }
-    let Some(message) = stream.message(info.state.last_sequence).await? else { return Ok(false) };
-    let Envelope { source, extent, .. } = Envelope::decode(&message)
-        .with_context(|| format!("cannot add to stream {:?}, because of its last message", stream.name))?;
-    if source.id == stage.source().id {
-        return Ok(extent.last && extent.end <= stage.released());
+}
+
+/// What a stream holds of the ring that is being sent.
+#[derive(Clone, Copy, PartialEq)]
+enum Ownership {
+    /// Nothing: the stream is empty, or holds only the final envelope of another ring.
+    Free,
+    /// Envelopes from an earlier session, but not the final one.
+    Begun,
+    /// The final envelope, so there is nothing left to send.
+    Complete,
+}
+
+/// Finds whose stream this is from its oldest and newest messages. One that is in use for anything else is refused.
+async fn ownership(stage: &Stage, stream: Stream<'_>, state: &State) -> Result<Ownership> {
+    let mut ownership = Ownership::Free;
+    if state.messages == 0 {
+        return Ok(ownership);
     }
-    let read_to_its_end = extent.last && info.state.messages == 1;
-    ensure!(
-        read_to_its_end,
-        "stream {:?} carries another ring, which has not been read to its end: name a new stream, or delete that one",
-        stream.name,
-    );
-    Ok(false)
+    for sequence in [state.first_seq, state.last_seq] {
+        // The receiver may have deleted it since.
+        let Some(message) = stream.message(sequence).await? else { continue };
+        let Envelope { source, extent, .. } = Envelope::decode(&message)
+            .with_context(|| format!("cannot add to stream {:?}, because of its message {sequence}", stream.name))?;
+        if source.id == stage.source().id {
+            let complete = extent.last && extent.end <= stage.released();
+            ownership = if complete { Ownership::Complete } else { Ownership::Begun };
+        } else {
+            // A receiver that has read a ring to its end leaves the final envelope, and deletes all before it.
+            ensure!(
+                extent.last && (sequence < state.last_seq || state.messages == 1),
+                "stream {:?} carries another ring, which has not been read to its end: name a new stream, or stop \
+                 that ring's sender and delete the stream",
+                stream.name,
+            );
+        }
+    }
+    Ok(ownership)
 }
 
 struct Session<'a> {
@@ -97,6 +135,8 @@ impl Session<'_> {
     async fn run(mut self) -> Result<()> {
         // From an empty batch the receiver can make its ring, and tell whether it has missed anything.
         self.send(self.sent, false).await?;
+        // That write may be conditional, and nothing must follow it unless it has succeeded.
+        self.settle().await?;
         let room = self.outbox.max_message_size() - self.stage.source().overhead();
         loop {
             self.wait_for_room().await?;

@@ -8,8 +8,9 @@ use disruptor_core::raw::{Producer, Ring, Span};
 use disruptor_core::{Bookmark, Error, Layout, OpenOptions, RingOptions};
 use tokio::task::yield_now;
 
-use super::RING_WAIT;
 use super::envelope::{Run, Shape, Source};
+use super::link::Notices;
+use super::{LONG_WAIT, RING_WAIT};
 
 /// Which ring to publish into, and how to make it if there is none.
 #[derive(clap::Args)]
@@ -61,7 +62,9 @@ impl Sink {
         let options = blueprint.options(blueprint.slots.unwrap_or(source.slots as usize), layout_of(source)?);
         match Ring::create(&blueprint.name, &options) {
             Ok(ring) => Self::attach(&blueprint.name, ring),
-            Err(error) => Self::open(blueprint)?.ok_or(error.into()),
+            Err(error) => Self::open(blueprint)?
+                .ok_or(error)
+                .with_context(|| format!("cannot create ring {:?} like the sender's", blueprint.name)),
         }
     }
 
@@ -81,6 +84,11 @@ impl Sink {
     /// Whether the ring has had events from a source, and not yet its end.
     pub fn is_under_way(&self) -> bool {
         self.producer.bookmark().is_some() && !self.ring.is_finished()
+    }
+
+    /// The sequence in the sending ring of the next event that this ring needs, if it has begun to follow one.
+    pub fn position(&self) -> Option<u64> {
+        self.place.or(self.producer.bookmark()).map(|place| place.position)
     }
 
     /// Whether the end of this source can be meant for this ring.
@@ -106,13 +114,13 @@ impl Sink {
     }
 
     /// Publishes whatever the ring does not have yet of these runs, which come from the source that it follows.
-    pub async fn publish(&mut self, runs: Vec<Run<'_>>) -> Result<()> {
+    pub async fn publish(&mut self, runs: Vec<Run<'_>>, notices: &Notices) -> Result<()> {
         let shape = self.shape();
         let mut place = self.place.context("no source is being followed")?;
         for mut run in runs {
             run.split_off(place.position.saturating_sub(run.first) as usize, shape)?;
             while run.count > 0 {
-                let span = self.claim(run.count).await?;
+                let span = self.claim(run.count, notices).await?;
                 let part = run.split_off(span.count, shape)?;
                 self.fill(&span, &part)?;
                 place.position = part.end();
@@ -127,15 +135,19 @@ impl Sink {
         Ok(self.ring.finish()?)
     }
 
-    async fn claim(&mut self, most: usize) -> Result<Span> {
+    async fn claim(&mut self, most: usize, notices: &Notices) -> Result<Span> {
         // A quarter of the ring at a time, so that consumers work on one part while the next is copied.
         let most = most.min(self.ring.slots().div_ceil(4));
-        let mut patience = Duration::ZERO;
+        let (mut patience, mut waited) = (Duration::ZERO, Duration::ZERO);
         loop {
             match self.producer.claim_up_to(most, patience) {
                 Err(Error::Full(_)) => yield_now().await,
                 Err(Error::Finished) => bail!("ring {:?} is finished, but the stream has more events", self.name),
                 claimed => return Ok(claimed?),
+            }
+            waited += patience;
+            if waited >= LONG_WAIT {
+                notices.say(format_args!("ring {:?} is full; waiting for its consumers", self.name));
             }
             patience = RING_WAIT;
         }

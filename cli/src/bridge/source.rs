@@ -78,6 +78,11 @@ impl Stage {
             };
             let fitting = self.fitting(&span, room.saturating_sub(body.len() + RUN_HEADER_SIZE));
             let count = fitting.max(usize::from(body.is_empty()));
+            if count > fitting {
+                // This event exceeds `room`, and may be of any size.
+                let size = lengths(&span).first().map_or(self.shape.largest(), |&length| LENGTH_SIZE + length as usize);
+                envelope::reserve_body(body, (RUN_HEADER_SIZE + size) as u64)?;
+            }
             if count > 0 {
                 self.put(body, &span, count);
                 (end, wanted) = (span.first + count as u64, wanted - count);

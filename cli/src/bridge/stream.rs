@@ -6,26 +6,34 @@
 
 use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use async_nats::jetstream::message::StreamMessage;
-use async_nats::jetstream::stream::{Config, DiscardPolicy, Info, RawMessage, RetentionPolicy};
+use async_nats::jetstream::stream::RawMessage;
 use async_nats::jetstream::{self, ErrorCode};
 use bytes::Bytes;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+use super::info::{Config, Info, limit};
 use super::link::{self, Link, setback};
 
 /// How long the server keeps the consumer of a receiver that has stopped asking.
 const CONSUMER_LIFETIME: Duration = Duration::from_secs(30);
 
-/// Checks a stream's name, which is also a token of subjects and a directory on the server.
+/// Checks the name of a stream or a domain, which becomes a token of subjects. A stream's is also a directory's name.
 pub fn name(text: &str) -> Result<String> {
     let forbidden = |c: char| c.is_whitespace() || c.is_control() || ".*>/\\".contains(c);
-    ensure!((1..=255).contains(&text.len()), "a stream's name has 1 to 255 bytes");
-    ensure!(!text.contains(forbidden), "a stream's name has no white space and none of . * > / \\");
+    ensure!((1..=255).contains(&text.len()), "a name has 1 to 255 bytes");
+    ensure!(!text.contains(forbidden), "a name has no white space and none of . * > / \\");
     Ok(text.to_owned())
+}
+
+/// A JetStream consumer, which is the server's record of how far one session of the receiver has read.
+pub struct PullConsumer {
+    pub pull_subject: String,
+    /// The most messages that one pull may ask for, which the server's `max_request_batch` sets.
+    pub max_batch: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -40,9 +48,9 @@ impl Stream<'_> {
         let info = match self.request::<Info>("STREAM.INFO", json!({})).await? {
             Ok(info) => info,
             Err(error) if error.error_code() == ErrorCode::STREAM_NOT_FOUND => return Ok(None),
-            Err(error) => return Err(self.failed("look up", error)),
+            Err(error) => return Err(self.refused("look up", error)),
         };
-        if let Some(setting) = unfit(&info.config) {
+        if let Some(setting) = info.config.unusable_setting() {
             bail!("stream {:?} cannot carry a ring: {setting}; change that, or name a new stream", self.name);
         }
         Ok(Some(info))
@@ -53,22 +61,23 @@ impl Stream<'_> {
     }
 
     pub async fn create(self, replicas: usize, max_bytes: u64) -> Result<Info> {
-        let config = Config {
-            name: self.name.to_owned(),
-            subjects: vec![format!("disruptor.{}", self.name)],
-            discard: DiscardPolicy::New,
-            max_bytes: i64::try_from(max_bytes)?,
-            num_replicas: replicas,
-            ..Config::default()
-        };
-        self.request("STREAM.CREATE", json!(config)).await?.or_else(|error| {
+        let config = json!({
+            "name": self.name,
+            "subjects": [format!("disruptor.{}", self.name)],
+            "retention": "limits",
+            "storage": "file",
+            "discard": "new",
+            "max_bytes": max_bytes,
+            "num_replicas": replicas,
+        });
+        self.request("STREAM.CREATE", config).await?.or_else(|error| {
             let advice = match error.error_code() {
                 ErrorCode::STREAM_REPLICAS_NOT_SUPPORTED => "--replicas needs a cluster",
                 ErrorCode::STORAGE_RESOURCES_EXCEEDED | ErrorCode::STREAM_MAX_STREAM_BYTES_EXCEEDED => {
                     "lower --max-bytes, or raise the server's max_file_store"
                 }
                 ErrorCode::STREAM_SUBJECT_OVERLAP => "create it yourself, with a subject that no other stream has",
-                _ => return Err(self.failed("create", error)),
+                _ => return Err(self.refused("create", error)),
             };
             bail!("cannot create stream {:?} of {max_bytes} bytes: {error}; {advice}", self.name)
         })
@@ -82,62 +91,92 @@ impl Stream<'_> {
         match self.request::<Found>("STREAM.MSG.GET", json!({ "seq": sequence })).await? {
             Ok(found) => Ok(Some(StreamMessage::try_from(found.message).map_err(setback)?.payload)),
             Err(error) if error.error_code() == ErrorCode::NO_MESSAGE_FOUND => Ok(None),
-            Err(error) => Err(self.failed("read", error)),
+            Err(error) => Err(self.refused("read", error)),
         }
     }
 
     /// Asks for a message to be deleted, and does not wait to hear that it was.
-    pub async fn discard(self, sequence: u64) -> Result<()> {
+    pub async fn delete_message(self, sequence: u64) -> Result<()> {
         let request = json!({ "seq": sequence, "no_erase": true }).to_string();
         Ok(self.link.client.publish(self.subject("STREAM.MSG.DELETE"), request.into()).await?)
     }
 
-    /// Makes a consumer that delivers all that the stream holds, once, and returns the subject to pull from.
-    pub async fn consume(self) -> Result<String> {
+    /// Makes a consumer that delivers all that the stream holds, once.
+    pub async fn create_consumer(self, stream: &Config) -> Result<PullConsumer> {
         #[derive(Deserialize)]
         struct Created {
             name: String,
+            config: Granted,
         }
+        #[derive(Deserialize)]
+        struct Granted {
+            #[serde(default)]
+            max_batch: i64,
+        }
+        let lifetime = limit(stream.consumer_limits.inactive_threshold).min(CONSUMER_LIFETIME.as_nanos() as u64);
         let config = json!({
             "deliver_policy": "all",
             "ack_policy": "none",
             "mem_storage": true,
-            "inactive_threshold": CONSUMER_LIFETIME.as_nanos() as u64,
+            "inactive_threshold": lifetime,
         });
         let created = self.request("CONSUMER.CREATE", json!({ "stream_name": self.name, "config": config })).await?;
-        let Created { name } = created.map_err(|error| self.failed("read", error))?;
-        Ok(format!("{}.{name}", self.subject("CONSUMER.MSG.NEXT")))
+        let Created { name, config } = created.map_err(|error| self.refused("read", error))?;
+        let pull_subject = format!("{}.{name}", self.subject("CONSUMER.MSG.NEXT"));
+        Ok(PullConsumer { pull_subject, max_batch: limit(config.max_batch) })
     }
 
+    /// The error for a request that JetStream refused. It stops the bridge if asking again cannot help.
+    pub fn refused(self, action: &str, error: jetstream::Error) -> anyhow::Error {
+        if may_pass(&error) {
+            return self.failed(action, error);
+        }
+        anyhow!("cannot {action} stream {:?}: {error}", self.name)
+    }
+
+    /// The error for a failure after which the bridge tries again.
     pub fn failed(self, action: &str, cause: impl std::fmt::Display) -> anyhow::Error {
         setback(format_args!("cannot {action} stream {:?}: {cause}", self.name))
     }
 
     fn subject(self, operation: &str) -> String {
-        format!("$JS.API.{operation}.{}", self.name)
+        match &self.link.domain {
+            Some(domain) => format!("$JS.{domain}.API.{operation}.{}", self.name),
+            None => format!("$JS.API.{operation}.{}", self.name),
+        }
     }
 
     async fn request<T: DeserializeOwned>(self, operation: &str, body: Value) -> Result<Result<T, jetstream::Error>> {
         match self.link.client.request(self.subject(operation), body.to_string().into()).await {
             Ok(reply) => link::parse(&reply),
-            Err(error) if error.kind() == async_nats::RequestErrorKind::NoResponders => {
-                Err(setback("JetStream does not answer (is the server running with -js?)"))
-            }
+            Err(error) if error.kind() == async_nats::RequestErrorKind::NoResponders => Err(match &self.link.domain {
+                Some(domain) => setback(format_args!("JetStream does not answer in domain {domain:?}")),
+                None => {
+                    setback("JetStream does not answer (is the server running with -js, or is --js-domain needed?)")
+                }
+            }),
             Err(error) => Err(self.failed("reach", error)),
         }
     }
 }
 
-/// The setting, if any, under which the server drops what is unread or keeps what is read.
-fn unfit(config: &Config) -> Option<&'static str> {
-    let settings = [
-        (config.retention != RetentionPolicy::Limits, "its retention is not \"limits\""),
-        (!config.max_age.is_zero(), "it has a max_age"),
-        (config.max_messages > 0, "it has a max_msgs"),
-        (config.max_messages_per_subject > 0, "it has a max_msgs_per_subject"),
-        (config.deny_delete, "it has deny_delete set"),
-        (config.no_ack, "it has no_ack set"),
-        (config.subjects.is_empty(), "it has no subject"),
-    ];
-    settings.into_iter().find_map(|(unfit, setting)| unfit.then_some(setting))
+/// Whether a later session may be spared this error.
+///
+/// JetStream gives code 400 to a request that is wrong in itself, but also to the ones listed here, which depend on
+/// what other clients and servers are doing. Its other codes report trouble in the server.
+fn may_pass(error: &jetstream::Error) -> bool {
+    error.code() != 400
+        || matches!(
+            error.error_code(),
+            // Another sender got there first, or the stream's settings have changed. A new session looks again.
+            ErrorCode::STREAM_NAME_EXIST
+                | ErrorCode::STREAM_WRONG_LAST_SEQUENCE
+                | ErrorCode::STREAM_WRONG_LAST_SEQUENCE_CONSTANT
+                | ErrorCode::STREAM_MESSAGE_EXCEEDS_MAXIMUM
+                | ErrorCode::CONSUMER_INACTIVE_THRESHOLD_EXCESS
+                // An earlier session's consumer expires, the receiver frees storage, or a server comes back.
+                | ErrorCode::MAXIMUM_CONSUMERS_LIMIT
+                | ErrorCode::ACCOUNT_RESOURCES_EXCEEDED
+                | ErrorCode::CLUSTER_NO_PEERS
+        )
 }

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::process::Process;
-use super::route::{Route, plain};
+use super::route::{Route, plain, stream_state};
 use super::server::{Port, Server, require_server};
 
 /// Every secret here contains this.
@@ -146,15 +146,17 @@ fn certificate(directory: &Path, name: &str, options: &str) -> [String; 2] {
     ["pem", "key"].map(|extension| format!("{}/{name}.{extension}", directory.display()))
 }
 
+/// The options of `certificate` for a loopback host whose certificate `authority` signs.
+const SIGNED: &str = "-CA authority.pem -CAkey authority.key -addext basicConstraints=CA:FALSE \
+                      -addext subjectAltName=IP:127.0.0.1";
+
 #[test]
 fn tls_checks_both_ends_and_never_falls_back_to_plain_text() {
     require_server!();
     let keys = TempDir::new().unwrap();
     let [authority, _] = certificate(keys.path(), "authority", "");
     let [stranger, _] = certificate(keys.path(), "stranger", "");
-    let signed = "-CA authority.pem -CAkey authority.key -addext basicConstraints=CA:FALSE \
-                  -addext subjectAltName=IP:127.0.0.1";
-    let [cert, key] = certificate(keys.path(), "host", signed);
+    let [cert, key] = certificate(keys.path(), "host", SIGNED);
     let server = Server::with(&format!(
         "tls {{ cert_file: {cert:?}, key_file: {key:?}, ca_file: {authority:?}, verify: true, timeout: 60 }}"
     ));
@@ -165,4 +167,47 @@ fn tls_checks_both_ends_and_never_falls_back_to_plain_text() {
 
     let open = Server::start();
     Route::new(&open, plain(16)).sender(&["--tlsca", &authority, "--wait", "0.01"]).fails_with("cannot connect");
+}
+
+#[test]
+fn a_server_that_wants_the_tls_handshake_first_is_reached_with_tlsfirst() {
+    require_server!();
+    if Server::start().version() < (2, 11) {
+        return;
+    }
+    let keys = TempDir::new().unwrap();
+    let [authority, _] = certificate(keys.path(), "authority", "");
+    let [cert, key] = certificate(keys.path(), "host", SIGNED);
+    let server =
+        Server::with(&format!("tls {{ cert_file: {cert:?}, key_file: {key:?}, handshake_first: true, timeout: 60 }}"));
+    let route = Route::new(&server, plain(16));
+    route.sender(&["--tlsca", &authority, "--timeout", "0.2", "--wait", "0.01"]).fails_with("--tlsfirst");
+    assert_eq!(route.carry(&["--tlsca", &authority, "--tlsfirst"]), "");
+}
+
+#[test]
+fn a_stream_in_another_jetstream_domain_is_reached_through_a_leaf_node() {
+    require_server!();
+    let port = Port::free();
+    let hub = Server::with_jetstream("domain: hub", &format!("leafnodes {{ listen: 127.0.0.1:{} }}", port.number));
+    let remote = format!("leafnodes {{ remotes: [{{ url: \"nats://127.0.0.1:{}\" }}] }}", port.number);
+    let leaf = Server::with_jetstream("domain: leaf", &remote);
+    let route = Route::new(&leaf, plain(16));
+    route.sender(&["--js-domain", "hbu", "--wait", "0.01"]).fails_with("domain \"hbu\"");
+    route.carry(&["--js-domain", "hub"]);
+    assert_eq!(stream_state(&hub)["messages"], 1);
+    assert_eq!(leaf.api("INFO", json!(null))["streams"], 0);
+}
+
+#[test]
+fn an_empty_variable_counts_as_unset() {
+    require_server!();
+    let server = Server::with("authorization { token: hunter2 }");
+    let route = Route::new(&server, plain(16));
+    route.publish_last(0..10);
+    let empty = ["USER", "PASSWORD", "CREDS", "NKEY", "CA", "CERT", "KEY", "TIMEOUT"];
+    let mut command = route.command(&["out", "near", "--stage", "replica", "--stream", "wire"]);
+    command.envs(empty.map(|name| (format!("NATS_{name}"), ""))).env("NATS_TOKEN", SECRET);
+    assert_eq!(Process::spawn(&mut command).succeeds(), "");
+    assert_eq!(route.released(), 10);
 }

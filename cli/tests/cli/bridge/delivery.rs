@@ -164,3 +164,12 @@ fn a_stream_and_a_ring_that_exist_are_used_as_they_are() {
     stream(&route, 500);
     assert_eq!(far.cursor(), 500);
 }
+
+#[test]
+fn a_schema_that_is_longer_than_a_usual_message_is_carried() {
+    require_server!();
+    let fields: Vec<_> = (0..4096).map(|index| format!("field_{index:058}:u8")).collect();
+    let layout = Layout::schema(&fields.join(",")).unwrap();
+    assert!(layout.to_string().len() > 256 << 10);
+    Route::new(&Server::start(), plain(16).layout(layout)).carry(&[]);
+}

@@ -6,6 +6,7 @@ use disruptor_core::{Layout, RingOptions};
 use serde_json::json;
 
 use super::process::until;
+use super::relay::Relay;
 use super::route::{Route, plain, stream_state};
 use super::server::{Server, require_server};
 
@@ -199,4 +200,41 @@ fn events_skipped_by_the_senders_stage_count_as_lost() {
     route.sender(&[]).succeeds();
     route.receiver(&[]).fails_with("events 0 to 1 of the sending ring are lost");
     assert!(!route.home.path().join("far").exists());
+}
+
+#[test]
+fn a_receiver_says_what_it_waits_for_when_the_server_has_lost_the_end_of_the_stream() {
+    require_server!();
+    let mut server = Server::start();
+    let route = half_read(&server);
+    server.process.kill();
+    server.save_storage();
+    server.revive();
+    route.publish_last(20..30);
+    route.sender(&[]).succeeds();
+    server.process.kill();
+    server.restore_storage();
+    server.revive();
+    let mut receiver = route.receiver(&[]);
+    receiver.says("waiting for event 20 of the sending ring");
+    receiver.says("if `bridge out` has exited, run it again");
+    route.sender(&[]).succeeds();
+    receiver.fails_with("events 20 to 29 of the sending ring are lost");
+    route.checker().expect(10..20);
+}
+
+#[test]
+fn a_receiver_that_cannot_confirm_its_last_deletions_says_so() {
+    require_server!();
+    let server = Server::start();
+    let mut route = Route::new(&server, plain(16));
+    route.publish_last(0..10);
+    route.sender(&[]).succeeds();
+    let relay = Relay::pausing_at(&server, "STREAM.MSG.DELETE");
+    route.url = relay.url.clone();
+    assert!(route.receiver(&["--timeout", "2"]).succeeds().contains("run this again to delete them"));
+    route.checker().expect_last(0..10);
+    route.url = server.url();
+    assert_eq!(route.receiver(&[]).succeeds(), "");
+    assert_eq!(stream_state(&server)["messages"], 1);
 }

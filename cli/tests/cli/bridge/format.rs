@@ -60,3 +60,14 @@ fn a_later_version_is_refused_by_number() {
     envelopes[1][4] = 2;
     stream_of(&server, &envelopes).receiver(&[]).fails_with("format version 2, and this build reads version 1");
 }
+
+#[test]
+fn sizes_in_an_envelope_that_no_memory_could_hold_are_errors() {
+    require_server!();
+    for (offset, words) in [(24, "cannot create ring \"far\""), (64, "not enough memory")] {
+        let server = Server::start();
+        let mut envelopes = fixture();
+        envelopes[0][offset..offset + 8].copy_from_slice(&(1_u64 << 62).to_le_bytes());
+        stream_of(&server, &envelopes).receiver(&[]).fails_with(words);
+    }
+}

@@ -4,6 +4,7 @@ use disruptor_core::Layout;
 use serde_json::json;
 
 use super::process::Process;
+use super::relay::Relay;
 use super::route::{Route, plain, stream_state};
 use super::server::{Port, Server, require_server};
 
@@ -100,4 +101,42 @@ fn a_ring_of_another_layout_or_a_finished_one_is_refused_and_the_events_wait() {
     remove_far();
     route.receiver(&[]).succeeds();
     route.checker().expect_last(0..10);
+}
+
+#[test]
+fn of_two_senders_that_both_find_a_stream_free_one_is_refused_before_it_writes() {
+    require_server!();
+    let server = Server::start();
+    // The stream is new in the first round. In the second it holds the end of the first round's ring.
+    for _ in 0..2 {
+        let relay = Relay::pausing_at(&server, "PUB disruptor.wire ");
+        let (winner, loser) = (Route::new(&server, plain(16)), Route::through(relay.url.clone(), plain(16)));
+        loser.publish_last(100..110);
+        let late_sender = loser.sender(&["--timeout", "60"]);
+        relay.wait_until_paused();
+        winner.publish_last(0..10);
+        winner.sender(&[]).succeeds();
+        let last = stream_state(&server)["last_seq"].take();
+        relay.resume();
+        late_sender.fails_with("carries another ring");
+        assert_eq!((loser.released(), &stream_state(&server)["last_seq"]), (0, &last));
+        winner.receiver(&[]).succeeds();
+        winner.checker().expect_last(0..10);
+    }
+}
+
+#[test]
+fn a_sender_whose_stream_was_purged_and_taken_by_another_ring_stops_and_releases_nothing() {
+    require_server!();
+    let server = Server::start();
+    let (old, new) = (Route::new(&server, plain(16)), Route::new(&server, plain(16)));
+    let sender = old.sender(&[]);
+    old.publish(0..1);
+    old.wait_until_sent();
+    server.api("STREAM.PURGE.wire", json!({}));
+    new.publish_last(0..10);
+    new.sender(&[]).succeeds();
+    old.publish_last(1..2);
+    sender.fails_with("carries another ring");
+    assert_eq!(old.released(), 1);
 }

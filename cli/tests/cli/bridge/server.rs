@@ -72,9 +72,15 @@ impl Server {
     }
 
     pub fn with(settings: &str) -> Self {
+        Self::with_jetstream("", settings)
+    }
+
+    /// A server with some settings inside its `jetstream` block, and others at the top level.
+    pub fn with_jetstream(jetstream: &str, settings: &str) -> Self {
         let (port, home) = (Port::free(), TempDir::new().unwrap());
         let (number, store) = (port.number, home.path());
-        let config = format!("listen: 127.0.0.1:{number}\njetstream {{ store_dir: {store:?} }}\n{settings}");
+        let config =
+            format!("listen: 127.0.0.1:{number}\njetstream {{ store_dir: {store:?}\n{jetstream} }}\n{settings}");
         fs::write(home.path().join("config"), config).unwrap();
         Self { process: launch(&home), port, home, _route: None }
     }
@@ -96,6 +102,19 @@ impl Server {
         format!("nats://127.0.0.1:{}", self.port.number)
     }
 
+    /// The major and minor version. A test of a later setting asks for it, and runs under `make test-bridge-newest`.
+    pub fn version(&self) -> (u32, u32) {
+        let log = self.process.log();
+        let mut numbers = log.split_once("Version:").unwrap().1.split('.').map(|number| number.trim().parse());
+        (numbers.next().unwrap().unwrap(), numbers.next().unwrap().unwrap())
+    }
+
+    /// Replaces text in the configuration file, which the server reads when it next starts.
+    pub fn edit_config(&self, old: &str, new: &str) {
+        let path = self.home.path().join("config");
+        fs::write(&path, fs::read_to_string(&path).unwrap().replace(old, new)).unwrap();
+    }
+
     /// Starts it again after it was killed.
     pub fn revive(&mut self) {
         self.process = launch(&self.home);
@@ -103,6 +122,17 @@ impl Server {
 
     pub fn wipe_storage(&self) {
         fs::remove_dir_all(self.home.path().join("jetstream")).unwrap();
+    }
+
+    /// Copies the storage of a server that is not running.
+    pub fn save_storage(&self) {
+        Process::spawn(Command::new("cp").current_dir(&self.home).args(["-a", "jetstream", "saved"])).succeeds();
+    }
+
+    /// Goes back to the saved storage, as if a power cut had taken all that was written since.
+    pub fn restore_storage(&self) {
+        self.wipe_storage();
+        fs::rename(self.home.path().join("saved"), self.home.path().join("jetstream")).unwrap();
     }
 
     /// Calls the JetStream API until it answers without an error.
