@@ -3,18 +3,18 @@
 from html import escape
 
 from .model import Row
-from .results import Outcome
-from .tables import quantity, shown_states
+from .results import State
+from .tables import quantity
 
 WIDTH, LABELS, BARS, STEP = 760, 220, 450, 20
 OURS, PEER, REFERENCE = "#d9480f", "#5c7c99", "#c3ccd4"
 
 
-def chart(outcomes: list[tuple[Row, Outcome]]) -> str:
-    latency = any(row.case.is_latency for row, _ in outcomes)
+def chart(measured: list[tuple[Row, State]]) -> str:
+    latency = any(row.case.is_latency for row, _ in measured)
     caption = "Median latency: shorter is better" if latency else "Events a second: longer is better"
     shapes, y = [_text(WIDTH - 16, 22, caption, 'text-anchor="end" fill="#667"')], 44
-    for row, state in ((row, state) for row, outcome in outcomes for state in shown_states(outcome)):
+    for row, state in measured:
         bars = [(row.ours.name, state["ours"]["value"], OURS)]
         for peer in row.peers:
             if peer.name in state["peers"]:
@@ -22,7 +22,7 @@ def chart(outcomes: list[tuple[Row, Outcome]]) -> str:
                     (row.label(peer), state["peers"][peer.name]["value"], REFERENCE if peer.reference else PEER)
                 )
         scale = BARS / max(value for _, value, _ in bars)
-        shapes.append(_text(16, y, f"{row.title} (line {state['line_ns']:.0f} ns)", 'font-weight="bold"'))
+        shapes.append(_text(16, y, row.title, 'font-weight="bold"'))
         for name, value, colour in sorted(bars, key=lambda bar: bar[1], reverse=not latency):
             y += STEP
             length = max(1, round(value * scale))

@@ -3,13 +3,14 @@
 import re
 from pathlib import Path
 
-from . import tables
+from . import doc_tables
 from .charts import chart
 from .costs import COSTS
 from .model import Row
 from .programs import BENCH
-from .results import Outcome, Results
-from .rows import HEADLINE, SECTIONS
+from .results import Outcome, Results, State
+from .rows import HEADLINE, ROWS, SECTIONS
+from .tables import figure_headings, missing_notices, shown_states
 from .worker import Failure
 
 DOCS = BENCH.parent / "docs"
@@ -19,25 +20,41 @@ UNMEASURED = "Not measured: `make bench bench-redraw` fills this in."
 
 
 def redrawn(results: Results) -> dict[Path, str]:
-    """The new text of the page, of each chart, and of the README if it has a place for the headline figures."""
+    """The new text of the page, of each chart and of the README."""
     files, page = {}, _fill(PAGE.read_text(), "machine", _machine(results))
     for section, rows in SECTIONS.items():
-        block = UNMEASURED
-        if outcomes := _outcomes(results, rows):
+        outcomes, blocks = _outcomes(results, rows), []
+        if measured := [(row, outcome["states"][0]) for row, outcome in outcomes if outcome["states"]]:
             image = f"images/bench-{section}.svg"
-            files[DOCS / image] = chart(outcomes)
-            block = f"![The table below, as bars]({image})\n\n{tables.comparisons(outcomes)}"
-        page = _fill(page, section, block)
+            files[DOCS / image] = chart(measured)
+            blocks = [f"![The table below, as bars]({image})", doc_tables.comparisons(measured)]
+        page = _fill(page, section, "\n\n".join(blocks + _gaps(outcomes)) or UNMEASURED)
+    page = _fill(page, "other-distances", _other_states(_outcomes(results, ROWS)))
     for name, is_memory in (("idle", False), ("memory", True)):
         costs = [cost for cost in COSTS if cost.is_memory == is_memory and cost.row.name in results["costs"]]
         readings = [(cost, results["costs"][cost.row.name]) for cost in costs]
-        page = _fill(page, name, tables.readings(readings) if readings else UNMEASURED)
+        page = _fill(page, name, doc_tables.readings(readings) if readings else UNMEASURED)
 
     if outcomes := _outcomes(results, HEADLINE):
-        files[DOCS / "images/bench-headline.svg"] = chart([each for each in outcomes if not each[0].case.is_latency])
-        if README.exists() and "<!-- figures: headline -->" in (readme := README.read_text()):
-            files[README] = _fill(readme, "headline", tables.headline(outcomes))
+        files[README] = _fill(README.read_text(), "headline", doc_tables.headline(outcomes))
     return files | {PAGE: page}
+
+
+def _gaps(outcomes: list[tuple[Row, Outcome]]) -> list[str]:
+    """A sentence for each comparison that a table lacks, so that no peer is left out in silence."""
+    gaps = [f"{row.title}: {notice}." for row, outcome in outcomes for notice in missing_notices(outcome["missing"])]
+    unsteady = [row for row, outcome in outcomes if not outcome["states"] and not outcome["missing"]]
+    return gaps + [f"{row.title}: the distance between the cores changed in every pair of runs." for row in unsteady]
+
+
+def _other_states(outcomes: list[tuple[Row, Outcome]]) -> str:
+    """The states that the sections leave out, in one table for each kind of figure."""
+    kinds: dict[tuple[str, ...], list[tuple[Row, State]]] = {}
+    for row, outcome in outcomes:
+        for state in shown_states(outcome):
+            if state is not outcome["states"][0]:
+                kinds.setdefault(tuple(figure_headings(row)), []).append((row, state))
+    return "\n\n".join(map(doc_tables.comparisons, kinds.values())) or "No workload was measured at a second distance."
 
 
 def _outcomes(results: Results, rows: list[Row]) -> list[tuple[Row, Outcome]]:
@@ -61,4 +78,4 @@ def _machine(results: Results) -> str:
         return UNMEASURED
     when = " to ".join(dict.fromkeys([dates[0], dates[-1]]))
     versions = ", ".join(f"{name} {version}" for name, version in results["versions"].items())
-    return f"Measured {when}, on two CPUs of: {results['machine']}.\n\nVersions: {versions}."
+    return f"Measured {when}, using two CPUs of this machine: {results['machine']}.\n\nVersions: {versions}."

@@ -138,7 +138,7 @@ SECTIONS: dict[str, list[Row]] = {
 
 ROWS = [row for rows in SECTIONS.values() for row in rows]
 
-#: The README's rows, under titles that stand alone. Its chart has the throughputs among them.
+#: The README's rows, under titles that stand alone.
 HEADLINE = [
     replace(next(row for row in ROWS if row.name == name), title=title)
     for name, title in {

@@ -1,4 +1,4 @@
-"""Results as Markdown tables, padded so that they read well in a terminal too."""
+"""The tables that a run prints, with its targets, and the cells that the tables of the docs share with them."""
 
 from .costs import Cost
 from .model import Row, Target
@@ -22,10 +22,8 @@ def quantity(row: Row, value: float) -> str:
 
 def comparisons(outcomes: list[tuple[Row, Outcome]]) -> str:
     """Of rows that are all throughputs or all latencies."""
-    figures = list(PERCENTILES) if outcomes[0][0].case.is_latency else ["Events"]
-    cpu = "Consumer's CPU" if outcomes[0][0].case.rate else "CPU"
-    head = ["Work", "Contestant (best setting)", *figures, cpu, "Ours ÷ it (quartiles)", "Target"]
-    return _table(head, [line for each in outcomes for line in _lines(*each)], range(2, len(head) - 2))
+    head = ["Work", "Contestant (best setting)", *figure_headings(outcomes[0][0]), "Ours ÷ it (quartiles)", "Target"]
+    return markdown(head, [line for each in outcomes for line in _lines(*each)], range(2, len(head) - 2))
 
 
 def scoreboard(outcomes: list[tuple[Row, Outcome]]) -> str:
@@ -36,19 +34,7 @@ def scoreboard(outcomes: list[tuple[Row, Outcome]]) -> str:
             if (name := _against(row, target, state)) in state["peers"]:
                 peer = state["peers"][name]
                 lines.append([row.name, name, number(peer["ratio"]), _verdict(row, target, peer)])
-    return _table(["Row", "Against", "Ours ÷ it", "Target"], lines, range(2, 3))
-
-
-def headline(outcomes: list[tuple[Row, Outcome]]) -> str:
-    """A line for each row and state, with its best peer."""
-    lines = []
-    for row, outcome in outcomes:
-        for index, state in enumerate(shown_states(outcome)):
-            if name := _against(row, Target(1), state):
-                ours, theirs = (quantity(row, each["value"]) for each in (state["ours"], state["peers"][name]))
-                peer = next(peer for peer in row.peers if peer.name == name)
-                lines.append(["" if index else row.title, f"{state['line_ns']:.0f} ns", ours, theirs, row.label(peer)])
-    return _table(["Work", "Line", "libdisruptor", "Best peer", "Which is"], lines, range(1, 4))
+    return markdown(["Row", "Against", "Ours ÷ it", "Target"], lines, range(2, 3))
 
 
 def shown_states(outcome: Outcome) -> list[State]:
@@ -65,7 +51,7 @@ def readings(costs: list[tuple[Cost, Reading]]) -> str:
     """Of costs that are all CPU or all memory."""
     is_memory, lines = costs[0][0].is_memory, []
     for cost, reading in costs:
-        values, cells = reading["values"], _missing(reading["missing"])
+        values, cells = reading["values"], missing_notices(reading["missing"])
         if values and is_memory:
             cells = [f"{cost.row.events:,}", *(f"{value / 2**20:.1f} MiB" for value in values)]
             cells.append(f"≤ {cost.bound:g} times: {_met(values[1] <= cost.bound * values[0])}")
@@ -73,10 +59,11 @@ def readings(costs: list[tuple[Cost, Reading]]) -> str:
             cells = [f"{values[0]:.3%}", f"< {cost.bound:.1%}: {_met(values[0] < cost.bound)}"]
         lines.append([cost.row.title, *cells])
     figures = ["Events", "Peak memory", "With ten times the events"] if is_memory else ["Consumer's CPU"]
-    return _table(["Work", *figures, "Target"], lines, range(1, 1 + len(figures)))
+    return markdown(["Work", *figures, "Target"], lines, range(1, 1 + len(figures)))
 
 
-def _table(head: list[str], body: list[list[str]], flush_right: range) -> str:
+def markdown(head: list[str], body: list[list[str]], flush_right: range) -> str:
+    """A Markdown table, padded so that it reads well in a terminal too."""
     lines = [line + [""] * (len(head) - len(line)) for line in (head, *body)]
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * (width - 1) + (":" if index in flush_right else "-") for index, width in enumerate(widths)])
@@ -91,25 +78,30 @@ def _main_states(outcomes: list[tuple[Row, Outcome]]) -> list[tuple[Row, State]]
     return [(row, outcome["states"][0]) for row, outcome in outcomes if outcome["states"]]
 
 
-def _missing(missing: dict[str, str]) -> list[str]:
+def missing_notices(missing: dict[str, str]) -> list[str]:
     return [f"{name} is missing: {how}" for name, how in missing.items()]
 
 
 def _lines(row: Row, outcome: Outcome) -> list[list[str]]:
     lines: list[list[str]] = []
     for state in shown_states(outcome):
-        block = [["", f"**{row.ours.name}**", *_figures(row, state["ours"]), "", ""]]
+        block = [["", f"**{row.ours.name}**", *figure_cells(row, state["ours"]), "", ""]]
         block += [_peer_line(row, state, peer.name) for peer in row.peers if peer.name in state["peers"]]
         block[0][0] = row.title
         block[1][0] = f"`{row.name}`, line {state['line_ns']:.0f} ns"
         lines += block
-    lines += [["", notice] for notice in _missing(outcome["missing"])]
+    lines += [["", notice] for notice in missing_notices(outcome["missing"])]
     lines = lines or [["", "the machine changed state in every pair"]]
     lines[0][0] = row.title
     return lines
 
 
-def _figures(row: Row, figures: Figures) -> list[str]:
+def figure_headings(row: Row) -> list[str]:
+    """The headings over `figure_cells`."""
+    return [*(PERCENTILES if row.case.is_latency else ["Events"]), "Consumer's CPU" if row.case.rate else "CPU"]
+
+
+def figure_cells(row: Row, figures: Figures) -> list[str]:
     details = figures["details"]
     values = [details[name] for name in PERCENTILES] if row.case.is_latency else [figures["value"]]
     # The work of a server, a bridge or the kernel's writeback is not in the roles' CPU time.
@@ -126,12 +118,15 @@ def _peer_line(row: Row, state: State, name: str) -> list[str]:
     setting = "" if peer["setting"] == "default" else f" ({peer['setting'].replace(',', ', ')})"
     ratio = f"{number(peer['ratio'])} ({' to '.join(map(number, peer['spread']))})"
     verdicts = [_verdict(row, target, peer) for target in row.targets if _against(row, target, state) == name]
-    return ["", name + setting, *_figures(row, peer), ratio, "; ".join(verdicts)]
+    return ["", name + setting, *figure_cells(row, peer), ratio, "; ".join(verdicts)]
 
 
 def _against(row: Row, target: Target, state: State) -> str:
-    if target.peer:
-        return target.peer.name
+    return target.peer.name if target.peer else best_peer(row, state)
+
+
+def best_peer(row: Row, state: State) -> str:
+    """The name of the peer against which we do worst, or "" if there is none."""
     rivals = [peer.name for peer in row.peers if not peer.reference and peer.name in state["peers"]]
     hardest = max if row.case.is_latency else min
     return hardest(rivals, key=lambda name: state["peers"][name]["ratio"], default="")
