@@ -1,9 +1,10 @@
-"""The manual's programs run, and its links lead somewhere. `make test-docs` says how to compile."""
+"""The manual's programs print what it says, and its links lead somewhere. `make test-docs` says how to compile."""
 
 import json
 import os
 import re
 import shlex
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -19,21 +20,32 @@ PAGES = [
 ]
 SUFFIXES = {"c": ".c", "cpp": ".cpp", "python": ".py", "rust": ".rs"}
 BLOCK = re.compile(r"^```(.*?)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+#: What follows a program whose output is checked.
+OUTPUT = re.compile(r"\s*It prints:\s*```text\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
-def programs():
-    for page in PAGES:
+def programs(pages):
+    """Each program's language, its text, and what the page says that it prints, if it does."""
+    for page in pages:
         text = page.read_text()
         for block in BLOCK.finditer(text):
             if block[1] in SUFFIXES:
                 line = text.count("\n", 0, block.start()) + 1
-                yield pytest.param(block[1], block[2], id=f"{page.relative_to(ROOT)}:{line}")
+                output = OUTPUT.match(text, block.end())
+                yield pytest.param(block[1], block[2], output and output[1], id=f"{page.relative_to(ROOT)}:{line}")
 
 
 def run(*command, **options):
-    done = subprocess.run(command, capture_output=True, text=True, timeout=600, check=False, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, process_group=0, **pipes, **options) as process:
+        try:
+            output, errors = process.communicate(timeout=600)
+        except BaseException:
+            # Some programs have children, which would otherwise wait on their ring for ever.
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
+    assert process.returncode == 0, output + errors
+    return output
 
 
 def words(variable):
@@ -49,8 +61,8 @@ def crates():
     return [*externs, "-L", Path(built["zerocopy"]).parent]
 
 
-@pytest.mark.parametrize(("language", "text"), list(programs()))
-def test_a_program_runs(language, text, tmp_path, request):
+@pytest.mark.parametrize(("language", "text", "expected"), list(programs(PAGES)))
+def test_a_program_runs_and_prints_what_its_page_says(language, text, expected, tmp_path, request):
     source, program = tmp_path / f"program{SUFFIXES[language]}", tmp_path / "program"
     source.write_text(text)
     if language == "rust":
@@ -58,7 +70,19 @@ def test_a_program_runs(language, text, tmp_path, request):
     elif language != "python":
         run(*words(f"COMPILE_{language.upper()}"), source, "-o", program, *words("LINK"))
     command = [sys.executable, source] if language == "python" else [program]
-    run(*command, cwd=tmp_path, env={**os.environ, "DISRUPTOR_DIR": str(tmp_path / "rings")})
+    output = run(*command, cwd=tmp_path, env={**os.environ, "DISRUPTOR_DIR": str(tmp_path / "rings")})
+    assert expected is None or output == expected
+
+
+def test_every_recipe_has_a_program_whose_output_is_checked():
+    page = ROOT / "docs/recipes.md"
+    checked = [program for program in programs([page]) if program.values[2]]
+    assert len(checked) == page.read_text().count("\n### ") > 0
+
+
+def test_the_readme_lists_every_page():
+    listed = set(re.findall(r"\]\((docs/[^)#]*\.md)", (ROOT / "README.md").read_text().partition("\n## Manual")[2]))
+    assert listed == {str(page.relative_to(ROOT)) for page in ROOT.glob("docs/*.md")}
 
 
 def anchors(page):
