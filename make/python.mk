@@ -1,4 +1,4 @@
-.PHONY: python test-python lint-python
+.PHONY: python test-python test-python-oldest test-all lint-python
 
 # A prerequisite of whatever imports the package: it is installed in $(VENV), built with $(PROFILE).
 # Makefiles that are read before this one name it as $(VENV)/.package-$(PROFILE), or depend on `python`.
@@ -15,9 +15,29 @@ $(PACKAGE): $(TOOLS) $(PACKAGE_SOURCES)
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check --no-index --no-deps --force-reinstall $(BUILD)/wheel/*.whl
 	touch $@
 
+# The libraries whose tables `publish_many` takes. Only the tests import them.
+TABLE_LIBRARIES := $(VENV)/.table-libraries
+$(TABLE_LIBRARIES): python/tests/requirements-tables.txt $(TOOLS)
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile -r $<
+	touch $@
+
 test: test-python
-test-python: $(PACKAGE)
+test-python: $(PACKAGE) $(TABLE_LIBRARIES)
 	$(VENV)/bin/pytest -q -rs python/tests
+
+# The same tests and the same wheel, on the oldest NumPy that pyproject.toml admits. That NumPy needs Python 3.11.
+OLDEST_PYTHON ?= $(PYTHON)
+OLDEST_VENV := $(BUILD)/python-oldest
+$(OLDEST_VENV)/.tools: python/tests/requirements-oldest.txt
+	$(OLDEST_PYTHON) -m venv --clear $(OLDEST_VENV)
+	$(OLDEST_VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile --only-binary :all: -r $<
+	touch $@
+
+test-all: test-python-oldest
+test-python-oldest: $(PACKAGE) $(OLDEST_VENV)/.tools
+	$(OLDEST_VENV)/bin/pip install --quiet --disable-pip-version-check --no-index --no-deps --force-reinstall \
+		$(BUILD)/wheel/*.whl
+	env -u DISRUPTOR_TEST_EXITS $(OLDEST_VENV)/bin/pytest -q -rs -m "not table_libraries" python/tests
 
 lint: lint-python
 lint-python: $(PACKAGE)
