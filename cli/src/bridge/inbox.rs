@@ -14,19 +14,18 @@ use tokio::time::sleep;
 
 use super::info::Config;
 use super::link::setback;
+use super::pull_size::PullSize;
 use super::stream::{PullConsumer, Stream};
 
 const PULL_MESSAGES: u64 = 256;
-const PULL_BYTES: usize = 8 << 20;
 /// How long the server holds a pull open. The status with which it then ends the pull shows that the consumer exists.
 const PULL_EXPIRY: Duration = Duration::from_secs(1);
-/// The server counts a message's subject and reply subject against a pull's bytes. This is more than they can take.
-const SUBJECTS_SIZE: usize = 4096;
 const DELETION_POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 pub struct Inbox<'a> {
     stream: Stream<'a>,
     consumer: PullConsumer,
+    pull_size: &'a mut PullSize,
     reply_prefix: String,
     replies: Subscriber,
     pulls_sent: u64,
@@ -48,11 +47,14 @@ struct Pull {
 }
 
 impl<'a> Inbox<'a> {
-    pub async fn open(stream: Stream<'a>, config: &Config) -> Result<Self> {
+    pub async fn open(stream: Stream<'a>, config: &Config, pull_size: &'a mut PullSize) -> Result<Self> {
         let (reply_prefix, replies) = stream.link.inbox().await?;
+        let consumer = stream.create_consumer(config).await?;
+        pull_size.begin_session(stream.link);
         Ok(Self {
             stream,
-            consumer: stream.create_consumer(config).await?,
+            consumer,
+            pull_size,
             reply_prefix,
             replies,
             pulls_sent: 0,
@@ -93,7 +95,7 @@ impl<'a> Inbox<'a> {
                 }
                 (409, "Batch Completed") => {}
                 (409, "Message Size Exceeds MaxBytes") => ensure!(
-                    pull.has_delivered,
+                    pull.has_delivered || self.pull_size.grow(),
                     "cannot read the next message of stream {name:?}: it exceeds {} bytes, so it was not written by a \
                      bridge",
                     pull.bytes_left,
@@ -130,7 +132,7 @@ impl<'a> Inbox<'a> {
         let pull = Pull {
             reply_subject: format!("{}.{}", self.reply_prefix, self.pulls_sent),
             messages_left: PULL_MESSAGES.min(self.consumer.max_batch),
-            bytes_left: PULL_BYTES.max(client.max_payload() + SUBJECTS_SIZE),
+            bytes_left: self.pull_size.bytes(self.stream.link),
             has_delivered: false,
         };
         let expires = PULL_EXPIRY.as_nanos() as u64;

@@ -10,6 +10,7 @@ mod info;
 mod link;
 mod options;
 mod outbox;
+mod pull_size;
 mod receiver;
 mod sender;
 mod sink;

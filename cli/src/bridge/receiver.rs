@@ -11,6 +11,7 @@ use super::inbox::Inbox;
 use super::info::Info;
 use super::link::Link;
 use super::options::Options;
+use super::pull_size::PullSize;
 use super::sink::{Blueprint, Sink};
 use super::stream::{self, Stream};
 use crate::output::note;
@@ -37,7 +38,8 @@ pub async fn run(args: &Args) -> Result<()> {
     let sink = Sink::open(&args.ring)?;
     let link = Link::connect(&args.connection).await?;
     let mut receiver = Receiver { args, stream: Stream { link: &link, name: &args.stream }, sink };
-    link.persist(async || receiver.session().await).await
+    let mut pull_size = PullSize::default();
+    link.persist(async || receiver.session(&mut pull_size).await).await
 }
 
 struct Receiver<'a> {
@@ -48,10 +50,10 @@ struct Receiver<'a> {
 }
 
 impl Receiver<'_> {
-    async fn session(&mut self) -> Result<()> {
+    async fn session(&mut self, pull_size: &mut PullSize) -> Result<()> {
         let Stream { link, name } = self.stream;
         let info = self.wait_for_stream().await?;
-        let mut inbox = Inbox::open(self.stream, &info.config).await?;
+        let mut inbox = Inbox::open(self.stream, &info.config, pull_size).await?;
         let mut assembly = Assembly::default();
         let mut pieces = 0;
         let mut at_head = true;

@@ -198,3 +198,14 @@ fn a_message_that_is_too_large_for_any_pull_stops_the_receiver() {
     server.revive();
     Route::new(&server, plain(1)).receiver(&[]).fails_with("not written by a bridge");
 }
+
+#[test]
+fn a_backlog_is_read_from_a_server_whose_max_pending_is_less_than_a_usual_pull() {
+    require_server!();
+    let server = Server::with("max_payload: 262144\nmax_pending: 400000");
+    let route = Route::new(&server, plain(1).layout(Layout::bytes(12 << 20).unwrap()));
+    route.publish_last(0..1);
+    route.sender(&[]).succeeds();
+    route.receiver(&[]).succeeds();
+    route.checker().expect_last(0..1);
+}
