@@ -1,7 +1,8 @@
 //! The bridge's messages, format version 1. `docs/bridge.md` lays them out byte by byte.
 //!
-//! A *batch* accounts for a range of the source ring's sequences, and its body holds the events in that range as
-//! runs. An *envelope* is one NATS message: the batch's header and a piece of its body, usually all of it.
+//! A *batch* covers a range of the sending ring's sequences, and its body holds the events in that range as *runs*
+//! of consecutive events. An *envelope* is one NATS message: the batch's header and a piece of its body, usually all
+//! of it.
 
 use std::borrow::Cow;
 
@@ -11,7 +12,7 @@ use disruptor_core::Layout;
 
 const MAGIC: &[u8; 4] = b"DSRB";
 const VERSION: u16 = 1;
-const LAST: u16 = 1;
+const FINAL: u16 = 1;
 const CUT_SHORT: &str = "it is cut short";
 
 /// The bytes of an envelope before its layout.
@@ -38,23 +39,23 @@ impl Source<'_> {
     }
 }
 
-/// Where a batch lies among the source's sequences.
+/// Where a batch lies among the sending ring's sequences.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Extent {
-    /// The sequence after the last event that the sender has let go of, and cannot send again.
+pub struct BatchRange {
+    /// The sequence after the last event that the sender has released. It cannot send any earlier event again.
     pub released: u64,
     /// The previous batch's `end`. A sequence in `start..end` that no run holds was never committed.
     pub start: u64,
     /// The sequence after the last event, or `start` if there is none.
     pub end: u64,
-    /// The stream finishes at `end`.
-    pub last: bool,
+    /// The sending ring is finished, and this is its final batch.
+    pub is_final: bool,
 }
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Envelope<'a> {
     pub source: Source<'a>,
-    pub extent: Extent,
+    pub range: BatchRange,
     pub body_size: u64,
     /// Where in the body `piece` belongs.
     pub offset: u64,
@@ -63,11 +64,11 @@ pub struct Envelope<'a> {
 
 impl<'a> Envelope<'a> {
     /// Cuts a batch into envelopes of at most `max_size` bytes, which must exceed the source's overhead.
-    pub fn cut(source: &'a Source, extent: Extent, body: &'a [u8], max_size: usize) -> impl Iterator<Item = Self> {
+    pub fn cut(source: &'a Source, range: BatchRange, body: &'a [u8], max_size: usize) -> impl Iterator<Item = Self> {
         let room = max_size - source.overhead();
         (0..body.len().max(1)).step_by(room).map(move |offset| Envelope {
             source: Source { layout: Cow::Borrowed(&source.layout), ..*source },
-            extent,
+            range,
             body_size: body.len() as u64,
             offset: offset as u64,
             piece: &body[offset..body.len().min(offset + room)],
@@ -79,15 +80,13 @@ impl<'a> Envelope<'a> {
     }
 
     pub fn encode(&self) -> Bytes {
-        let Self { source, extent, .. } = self;
+        let Self { source, range, .. } = self;
         let mut out = Vec::with_capacity(source.overhead() + self.piece.len());
         out.put_slice(MAGIC);
         out.put_u16_le(VERSION);
-        out.put_u16_le(if extent.last { LAST } else { 0 });
+        out.put_u16_le(if range.is_final { FINAL } else { 0 });
         out.put_u128_le(source.id);
-        for word in
-            [source.slots, source.origin, extent.released, extent.start, extent.end, self.body_size, self.offset]
-        {
+        for word in [source.slots, source.origin, range.released, range.start, range.end, self.body_size, self.offset] {
             out.put_u64_le(word);
         }
         out.put_u32_le(source.layout.len() as u32);
@@ -102,7 +101,7 @@ impl<'a> Envelope<'a> {
         ensure!(version == VERSION, "it has format version {version}, and this build reads version {VERSION}");
         ensure!(message.len() >= HEADER_SIZE, CUT_SHORT);
         let flags = rest.get_u16_le();
-        ensure!(flags & !LAST == 0, "it has unknown flags {flags:#06x}");
+        ensure!(flags & !FINAL == 0, "it has unknown flags {flags:#06x}");
         let id = rest.get_u128_le();
         let [slots, origin, released, start, end, body_size, offset] = std::array::from_fn(|_| rest.get_u64_le());
         let layout_size = rest.get_u32_le() as usize;
@@ -111,7 +110,7 @@ impl<'a> Envelope<'a> {
         ensure!(offset <= body_size && piece.len() as u64 <= body_size - offset, "it overruns its batch");
         Ok(Self {
             source: Source { id, slots, origin, layout: str::from_utf8(layout).context("its layout")?.into() },
-            extent: Extent { released, start, end, last: flags & LAST != 0 },
+            range: BatchRange { released, start, end, is_final: flags & FINAL != 0 },
             body_size,
             offset,
             piece,
@@ -121,52 +120,53 @@ impl<'a> Envelope<'a> {
 
 /// Puts the pieces of a batch together again.
 #[derive(Default)]
-pub struct Assembly {
-    /// The extent and body size of the batch that is partly here.
-    open: Option<(Extent, u64)>,
+pub struct Reassembler {
+    /// The range and body size of the batch of which only some pieces have come.
+    incomplete: Option<(BatchRange, u64)>,
     body: Vec<u8>,
 }
 
-impl Assembly {
+impl Reassembler {
     /// Takes the stream's next envelope, and returns the body that it completes.
     ///
-    /// A batch whose pieces do not follow one another is dropped: its sender saw the same break, and sends it again.
+    /// A batch whose pieces do not follow one another is dropped: the sender's acknowledgements showed it the same
+    /// gap, so it sends the batch again.
     pub fn add<'a>(&'a mut self, envelope: &Envelope<'a>) -> Result<Option<&'a [u8]>> {
-        let batch = Some((envelope.extent, envelope.body_size));
-        let open = self.open.take();
+        let batch = Some((envelope.range, envelope.body_size));
+        let incomplete = self.incomplete.take();
         if envelope.offset == 0 {
             if envelope.completes_batch() {
                 return Ok(Some(envelope.piece));
             }
             self.body.clear();
             reserve_body(&mut self.body, envelope.body_size)?;
-        } else if open != batch || envelope.offset != self.body.len() as u64 {
+        } else if incomplete != batch || envelope.offset != self.body.len() as u64 {
             return Ok(None);
         }
         self.body.extend_from_slice(envelope.piece);
         if envelope.completes_batch() {
             return Ok(Some(&self.body));
         }
-        self.open = batch;
+        self.incomplete = batch;
         Ok(None)
     }
 
-    /// Whether the last envelope left a batch unfinished.
-    pub fn is_open(&self) -> bool {
-        self.open.is_some()
+    /// Whether the last envelope left a batch incomplete.
+    pub fn is_incomplete(&self) -> bool {
+        self.incomplete.is_some()
     }
 }
 
 /// How events are written in a body.
 #[derive(Clone, Copy, Debug)]
-pub enum Shape {
+pub enum Framing {
     /// Each has exactly this many bytes.
     Fixed(usize),
     /// Each has a length, then at most this many bytes.
     Message(usize),
 }
 
-impl Shape {
+impl Framing {
     pub fn of(layout: &Layout) -> Self {
         if layout.is_message() { Self::Message(layout.size()) } else { Self::Fixed(layout.size()) }
     }
@@ -206,18 +206,19 @@ pub struct Run<'a> {
 
 impl<'a> Run<'a> {
     /// Reads a batch's body, checking all of it.
-    pub fn parse_all(mut body: &'a [u8], extent: Extent, shape: Shape) -> Result<Vec<Self>> {
+    pub fn parse_all(mut body: &'a [u8], range: BatchRange, framing: Framing) -> Result<Vec<Self>> {
         let mut runs = Vec::new();
-        let mut floor = extent.start;
+        let mut previous_end = range.start;
         while !body.is_empty() {
             ensure!(body.len() >= RUN_HEADER_SIZE, CUT_SHORT);
             let (first, count) = (body.get_u64_le(), body.get_u32_le() as usize);
-            let end = first.checked_add(count as u64).filter(|&end| floor <= first && first < end && end <= extent.end);
-            floor = end.context("it holds a run that is empty or out of place")?;
+            let end =
+                first.checked_add(count as u64).filter(|&end| previous_end <= first && first < end && end <= range.end);
+            previous_end = end.context("it holds a run that is empty or out of place")?;
             runs.try_reserve(1).context("there is not enough memory for its runs")?;
-            runs.push(Self { first, count, events: shape.take(&mut body, count)? });
+            runs.push(Self { first, count, events: framing.take(&mut body, count)? });
         }
-        ensure!(floor == extent.end, "its runs stop short of its end");
+        ensure!(previous_end == range.end, "its runs stop short of its end");
         Ok(runs)
     }
 
@@ -226,15 +227,15 @@ impl<'a> Run<'a> {
     }
 
     /// Takes up to `count` events off the front.
-    pub fn split_off(&mut self, count: usize, shape: Shape) -> Result<Self> {
+    pub fn split_off(&mut self, count: usize, framing: Framing) -> Result<Self> {
         let count = count.min(self.count);
-        let front = Self { first: self.first, count, events: shape.take(&mut self.events, count)? };
+        let front = Self { first: self.first, count, events: framing.take(&mut self.events, count)? };
         self.first = front.end();
         self.count -= count;
         Ok(front)
     }
 
-    /// The events, where the shape is [`Shape::Message`].
+    /// The events, where the framing is [`Framing::Message`].
     pub fn messages(&self) -> impl Iterator<Item = &'a [u8]> {
         let mut rest = self.events;
         std::iter::from_fn(move || take_message(&mut rest))
@@ -269,8 +270,8 @@ mod tests {
     use super::*;
 
     const SOURCE: Source = Source { id: 7, slots: 16, origin: 1, layout: Cow::Borrowed("layout") };
-    const EXTENT: Extent = Extent { released: 2, start: 3, end: 8, last: true };
-    const SHAPE: Shape = Shape::Message(5);
+    const RANGE: BatchRange = BatchRange { released: 2, start: 3, end: 8, is_final: true };
+    const FRAMING: Framing = Framing::Message(5);
 
     fn put_message(body: &mut Vec<u8>, message: &[u8]) {
         put_length(body, message.len() as u32);
@@ -288,12 +289,12 @@ mod tests {
     }
 
     fn pieces(body: &[u8], room: usize) -> Vec<Bytes> {
-        Envelope::cut(&SOURCE, EXTENT, body, SOURCE.overhead() + room).map(|envelope| envelope.encode()).collect()
+        Envelope::cut(&SOURCE, RANGE, body, SOURCE.overhead() + room).map(|envelope| envelope.encode()).collect()
     }
 
     fn assemble<'a>(messages: impl IntoIterator<Item = &'a Bytes>) -> Vec<Vec<u8>> {
-        let mut assembly = Assembly::default();
-        let add = |message: &Bytes| assembly.add(&Envelope::decode(message).unwrap()).unwrap().map(<[u8]>::to_vec);
+        let mut reassembler = Reassembler::default();
+        let add = |message: &Bytes| reassembler.add(&Envelope::decode(message).unwrap()).unwrap().map(<[u8]>::to_vec);
         messages.into_iter().filter_map(add).collect()
     }
 
@@ -320,8 +321,8 @@ mod tests {
     #[test]
     fn runs_keep_their_sequences_when_split() {
         let body = body();
-        let mut runs = Run::parse_all(&body, EXTENT, SHAPE).unwrap();
-        runs[0].split_off(1, SHAPE).unwrap();
+        let mut runs = Run::parse_all(&body, RANGE, FRAMING).unwrap();
+        runs[0].split_off(1, FRAMING).unwrap();
         let events: Vec<_> = runs.iter().flat_map(|run| (run.first..).zip(run.messages())).collect();
         assert_eq!(events, [(5, &b"hello"[..]), (7, b"!")]);
     }
@@ -334,9 +335,9 @@ mod tests {
             for byte in 0..=u8::MAX {
                 let mut message = intact.to_vec();
                 message[index] = byte;
-                let Ok(Envelope { extent, piece, .. }) = Envelope::decode(&message) else { continue };
-                for run in Run::parse_all(piece, extent, SHAPE).unwrap_or_default() {
-                    assert!(extent.start <= run.first && run.end() <= extent.end);
+                let Ok(Envelope { range, piece, .. }) = Envelope::decode(&message) else { continue };
+                for run in Run::parse_all(piece, range, FRAMING).unwrap_or_default() {
+                    assert!(range.start <= run.first && run.end() <= range.end);
                     assert_eq!(run.messages().filter(|message| message.len() <= 5).count(), run.count);
                 }
             }

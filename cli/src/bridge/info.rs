@@ -1,7 +1,7 @@
 //! What the server reports about a stream, and which of its settings a bridge can work with.
 //!
 //! These types have only the fields that the bridge reads, and keep enumerations as text, so that a later server's
-//! additions do not make its answers unreadable. A field that an older server lacks takes its default.
+//! additions do not make its answers describe_failure. A field that an older server lacks takes its default.
 
 use serde::Deserialize;
 

@@ -1,21 +1,32 @@
 //! `disruptor bridge`: a ring carried to another host through NATS JetStream.
 //!
-//! The sender releases only what the server has stored in order, and after any trouble begins again from its stage.
-//! The receiver commits its place in the source together with the events, passes over what it has already, and deletes
-//! a message only once it has no more need of it. So neither keeps any state outside its ring.
+//! The *sender* (`bridge out`) consumes a stage of the sending ring and writes its events to a stream. The *receiver*
+//! (`bridge in`) reads that stream and publishes the events into the receiving ring.
+//!
+//! Neither keeps any state outside its ring, so either may be killed at any moment. The sender releases an event only
+//! once the server has stored it, and after a failure starts again from its stage's position. The receiver commits a
+//! bookmark (its position in the sending ring) atomically with the events, ignores events that it has already, and
+//! deletes a message from the stream only when a restart would not need it.
+//!
+//! | | The ring | The loop | The stream |
+//! |---|---|---|---|
+//! | sender | `source` | `sender` | `writer` |
+//! | receiver | `sink` | `receiver` | `reader` |
+//!
+//! Both use `envelope` for the format, `stream` for requests to JetStream, and `connection` to recover from failures.
 
+mod connection;
 mod envelope;
-mod inbox;
 mod info;
-mod link;
 mod options;
-mod outbox;
 mod pull_size;
+mod reader;
 mod receiver;
 mod sender;
 mod sink;
 mod source;
 mod stream;
+mod writer;
 
 use std::io;
 use std::time::Duration;
@@ -31,12 +42,12 @@ const LONG_WAIT: Duration = Duration::from_secs(1);
 #[derive(clap::Args)]
 pub struct Args {
     #[command(subcommand)]
-    direction: Direction,
+    direction: Box<Direction>,
 }
 
 #[derive(clap::Subcommand)]
 enum Direction {
-    /// Work a stage of a ring, sending its events to a stream
+    /// Consume a stage of a ring, and send its events to a stream
     Out(sender::Args),
     /// Publish a stream's events into a ring, in order and once each
     In(receiver::Args),
@@ -44,12 +55,12 @@ enum Direction {
 
 pub fn run(args: Args) -> Result<()> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    match args.direction {
+    match *args.direction {
         Direction::Out(args) => runtime.block_on(sender::run(&args)),
         Direction::In(args) => runtime.block_on(receiver::run(&args)),
     }
 }
 
-fn is_absent(error: &disruptor_core::Error) -> bool {
+fn is_not_found(error: &disruptor_core::Error) -> bool {
     matches!(error, disruptor_core::Error::Io(cause) if cause.kind() == io::ErrorKind::NotFound)
 }

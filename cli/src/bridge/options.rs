@@ -20,7 +20,8 @@ pub struct Options {
     #[arg(long, env = unless_empty("NATS_USER"), hide_env_values = true, allow_hyphen_values = true)]
     user: Option<String>,
     /// Password; other users of this host can see an option, but not a variable
-    #[arg(long, env = unless_empty("NATS_PASSWORD"), hide_env_values = true, allow_hyphen_values = true, requires = "user")]
+    #[arg(long, env = unless_empty("NATS_PASSWORD"), hide_env_values = true)]
+    #[arg(allow_hyphen_values = true, requires = "user")]
     password: Option<String>,
     /// Token
     #[arg(long, env = unless_empty("NATS_TOKEN"), hide_env_values = true, allow_hyphen_values = true)]
@@ -47,7 +48,8 @@ pub struct Options {
     #[arg(long, value_name = "DOMAIN", value_parser = super::stream::name)]
     pub js_domain: Option<String>,
     /// How long the server may take to answer before it is asked again
-    #[arg(long, value_name = "SECONDS", env = unless_empty("NATS_TIMEOUT"), default_value = "5", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = seconds)]
+    #[arg(env = unless_empty("NATS_TIMEOUT"))]
     pub timeout: Duration,
     /// How long to wait for the server and the sending ring at start-up, and for a stream that has vanished
     #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
@@ -87,7 +89,7 @@ impl Options {
         Ok(options)
     }
 
-    /// A user and password, or a token alone. A URL's come first.
+    /// A user and password, or a token alone. Those in a URL take precedence over the other options.
     fn login(&self) -> Result<Option<(String, Option<String>)>> {
         let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
         let servers = self.servers()?;
@@ -100,13 +102,13 @@ impl Options {
     }
 }
 
-/// Takes the credentials out of a complaint that quotes a URL, such as one that was given without `--url`.
-pub fn hide_logins(complaint: String) -> String {
-    std::env::args_os().fold(complaint, |complaint, argument| {
+/// Removes the credentials from a usage error that quotes a URL, such as one that was given without `--url`.
+pub fn hide_logins(message: String) -> String {
+    std::env::args_os().fold(message, |message, argument| {
         let argument = argument.to_string_lossy();
         let url = argument.split_once("://").map_or(&*argument, |(_, rest)| rest);
         let login = url.rfind('@').map(|at| &url[..=at]);
-        login.map(|login| complaint.replace(login, "***@")).unwrap_or(complaint)
+        login.map(|login| message.replace(login, "***@")).unwrap_or(message)
     })
 }
 
@@ -128,7 +130,7 @@ fn parse_server(text: &str) -> Result<ServerAddr> {
     )
 }
 
-/// The path stays out of the error, since a secret itself is easily given in place of its file.
+/// Reads an option's file. The error omits the path, because a user may have given the secret itself in its place.
 fn read(option: &str, path: &Path) -> Result<String> {
     fs::read_to_string(path).with_context(|| format!("cannot read the file of {option}"))
 }

@@ -6,23 +6,23 @@ use anyhow::{Context, Result, bail, ensure};
 use tokio::task::yield_now;
 
 use super::RING_WAIT;
-use super::envelope::{Envelope, Extent};
+use super::connection::Connection;
+use super::envelope::{BatchRange, Envelope};
 use super::info::{Config, State};
-use super::link::Link;
 use super::options::Options;
-use super::outbox::Outbox;
-use super::source::{Stage, Supply};
+use super::source::{Stage, StopReason};
 use super::stream::{self, Stream};
+use super::writer::Writer;
 
 const DEFAULT_MAX_BYTES: u64 = 256 << 20;
-/// After a batch that was not full, events gather until an acknowledgement comes or this much time has passed.
-const GATHERING: Duration = Duration::from_millis(1);
+/// After a batch that was not full, the sender lets events accumulate until an acknowledgement comes, or for this long.
+const LINGER: Duration = Duration::from_millis(1);
 
 #[derive(clap::Args)]
 pub struct Args {
     /// The ring's name or path
     ring: String,
-    /// The stage to work; the stages after it see an event only once the server has it
+    /// The stage to consume; the stages after it see an event only once the server has it
     #[arg(long, value_name = "NAME")]
     stage: String,
     /// The JetStream stream, created if there is none
@@ -38,36 +38,39 @@ pub struct Args {
     #[arg(long)]
     accept_loss: bool,
     #[command(flatten)]
-    connection: Options,
+    server: Options,
 }
 
 pub async fn run(args: &Args) -> Result<()> {
-    let mut stage = Stage::open(&args.ring, &args.stage, args.connection.wait)?;
-    let link = Link::connect(&args.connection).await?;
-    let stream = Stream { link: &link, name: &args.stream };
-    link.persist(async || {
-        let info = match stream.find().await? {
-            Some(info) => info,
-            None => {
-                let default = DEFAULT_MAX_BYTES.max(8 * stage.largest_body() as u64);
-                stream.create(args.replicas.into(), args.max_bytes.unwrap_or(default)).await?
+    let mut stage = Stage::open(&args.ring, &args.stage, args.server.wait)?;
+    let connection = Connection::connect(&args.server).await?;
+    let stream = Stream { connection: &connection, name: &args.stream };
+    connection
+        .run_sessions(async || {
+            let info = match stream.find().await? {
+                Some(info) => info,
+                None => {
+                    let default = DEFAULT_MAX_BYTES.max(8 * stage.largest_body() as u64);
+                    stream.create(args.replicas.into(), args.max_bytes.unwrap_or(default)).await?
+                }
+            };
+            connection.clear_deadline();
+            check_durability(args, &info.config)?;
+            let ownership = ownership(&stage, stream, &info.state).await?;
+            if ownership == Ownership::Complete {
+                return Ok(());
             }
-        };
-        link.established();
-        check_durability(args, &info.config)?;
-        let ownership = ownership(&stage, stream, &info.state).await?;
-        if ownership == Ownership::Complete {
-            return Ok(());
-        }
-        let mut outbox = Outbox::open(stream, &info, stage.source().overhead()).await?;
-        outbox.check_fits(stage.source().overhead(), stage.largest_body())?;
-        if ownership == Ownership::Free {
-            // Another sender may have found it free too. The server takes the first message of only one of them.
-            outbox.expect_last_sequence(info.state.last_seq);
-        }
-        Session { sent: stage.released(), overlapped: false, stage: &mut stage, outbox, body: Vec::new() }.run().await
-    })
-    .await
+            let mut writer = Writer::open(stream, &info, stage.source().overhead()).await?;
+            writer.check_fits(stage.source().overhead(), stage.largest_body())?;
+            if ownership == Ownership::Free {
+                // Another sender may have found it free too. The server takes the first message of only one of them.
+                writer.expect_last_sequence(info.state.last_seq);
+            }
+            Session { sent: stage.released(), owes_release_notice: false, stage: &mut stage, writer, body: Vec::new() }
+                .run()
+                .await
+        })
+        .await
 }
 
 /// Checks that the stream keeps what it acknowledges as safely as the user has asked.
@@ -103,15 +106,15 @@ async fn ownership(stage: &Stage, stream: Stream<'_>, state: &State) -> Result<O
     for sequence in [state.first_seq, state.last_seq] {
         // The receiver may have deleted it since.
         let Some(message) = stream.message(sequence).await? else { continue };
-        let Envelope { source, extent, .. } = Envelope::decode(&message)
+        let Envelope { source, range, .. } = Envelope::decode(&message)
             .with_context(|| format!("cannot add to stream {:?}, because of its message {sequence}", stream.name))?;
         if source.id == stage.source().id {
-            let complete = extent.last && extent.end <= stage.released();
+            let complete = range.is_final && range.end <= stage.released();
             ownership = if complete { Ownership::Complete } else { Ownership::Begun };
         } else {
             // A receiver that has read a ring to its end leaves the final envelope, and deletes all before it.
             ensure!(
-                extent.last && (sequence < state.last_seq || state.messages == 1),
+                range.is_final && (sequence < state.last_seq || state.messages == 1),
                 "stream {:?} carries another ring, which has not been read to its end: name a new stream, or stop \
                  that ring's sender and delete the stream",
                 stream.name,
@@ -123,72 +126,74 @@ async fn ownership(stage: &Stage, stream: Stream<'_>, state: &State) -> Result<O
 
 struct Session<'a> {
     stage: &'a mut Stage,
-    outbox: Outbox<'a>,
-    /// The end of the last batch.
+    writer: Writer<'a>,
+    /// The position in the ring at which the latest batch ended.
     sent: u64,
-    /// The last batch was sent before the one ahead of it was released.
-    overlapped: bool,
+    /// The latest envelope was sent while earlier batches were unreleased, so no envelope says yet that they are.
+    owes_release_notice: bool,
     body: Vec<u8>,
 }
 
 impl Session<'_> {
     async fn run(mut self) -> Result<()> {
-        // From an empty batch the receiver can make its ring, and tell whether it has missed anything.
+        // An empty batch lets the receiver create its ring, and tells it whether it has missed any released event.
         self.send(self.sent, false).await?;
         // That write may be conditional, and nothing must follow it unless it has succeeded.
-        self.settle().await?;
-        let room = self.outbox.max_message_size() - self.stage.source().overhead();
+        self.flush().await?;
+        let room = self.writer.max_message_size() - self.stage.source().overhead();
         loop {
             self.wait_for_room().await?;
-            let patience = if self.outbox.is_empty() { RING_WAIT } else { Duration::ZERO };
-            let (end, supply) = self.stage.gather(self.sent, &mut self.body, room, patience)?;
-            // A receiver that lacks a batch waits for it to come again, until it hears that it has been released.
-            if end > self.sent || self.overlapped && self.outbox.is_empty() {
+            let max_wait = if self.writer.is_idle() { RING_WAIT } else { Duration::ZERO };
+            let (end, stop_reason) = self.stage.read_batch(self.sent, &mut self.body, room, max_wait)?;
+            // A receiver that lacks a batch expects it to be sent again, unless an envelope says that it was released.
+            // So before the sender goes idle it says that with an empty batch, and such a receiver reports the loss.
+            if end > self.sent || self.owes_release_notice && self.writer.is_idle() {
                 self.send(end, false).await?;
             }
-            match supply {
-                Supply::Finished => break,
-                Supply::Drained if !self.outbox.is_empty() => self.outbox.collect(GATHERING).await?,
-                Supply::Drained | Supply::More => yield_now().await,
+            match stop_reason {
+                StopReason::Finished => break,
+                StopReason::CaughtUp if !self.writer.is_idle() => self.writer.collect_acks(LINGER).await?,
+                StopReason::CaughtUp | StopReason::Full => yield_now().await,
             }
             self.release()?;
         }
-        // Nothing comes after the last batch, so it must itself tell the receiver that everything has been released.
-        self.settle().await?;
+        // No envelope follows the final one, so everything must be released first for it to say so.
+        self.flush().await?;
         self.send(self.sent, true).await?;
-        self.settle().await
+        self.flush().await
     }
 
-    async fn settle(&mut self) -> Result<()> {
-        while !self.outbox.is_empty() {
-            self.outbox.acknowledge().await?;
+    /// Waits until every message in flight is stored, and releases their events.
+    async fn flush(&mut self) -> Result<()> {
+        while !self.writer.is_idle() {
+            self.writer.wait_for_ack().await?;
             self.release()?;
         }
         Ok(())
     }
 
     /// Sends the body as the batch that ends at `end`, and empties it.
-    async fn send(&mut self, end: u64, last: bool) -> Result<()> {
-        let extent = Extent { released: self.stage.released(), start: self.sent, end, last };
+    async fn send(&mut self, end: u64, is_final: bool) -> Result<()> {
+        let range = BatchRange { released: self.stage.released(), start: self.sent, end, is_final };
         let (source, mut body) = (self.stage.source().clone(), std::mem::take(&mut self.body));
-        for envelope in Envelope::cut(&source, extent, &body, self.outbox.max_message_size()) {
+        for envelope in Envelope::cut(&source, range, &body, self.writer.max_message_size()) {
             self.wait_for_room().await?;
-            self.outbox.send(envelope.encode(), envelope.completes_batch().then_some(end)).await?;
+            self.writer.send(envelope.encode(), envelope.completes_batch().then_some(end)).await?;
         }
         body.clear();
-        (self.sent, self.overlapped, self.body) = (end, extent.released < extent.start, body);
+        (self.sent, self.owes_release_notice, self.body) = (end, range.released < range.start, body);
         Ok(())
     }
 
     async fn wait_for_room(&mut self) -> Result<()> {
-        while !self.outbox.has_room() {
-            self.outbox.make_room().await?;
+        while !self.writer.has_room() {
+            self.writer.make_room().await?;
             self.release()?;
         }
         Ok(())
     }
 
     fn release(&mut self) -> Result<()> {
-        self.outbox.take_secured().map_or(Ok(()), |position| self.stage.release_to(position))
+        self.writer.take_stored_position().map_or(Ok(()), |position| self.stage.release_to(position))
     }
 }

@@ -1,4 +1,4 @@
-//! The receiver's side of its ring: events committed together with their place in the source.
+//! The receiver's side of its ring: it commits events atomically with a bookmark, its position in the sending ring.
 
 use std::ptr;
 use std::time::Duration;
@@ -8,13 +8,13 @@ use disruptor_core::raw::{Producer, Ring, Span};
 use disruptor_core::{Bookmark, Error, Layout, OpenOptions, RingOptions};
 use tokio::task::yield_now;
 
-use super::envelope::{Run, Shape, Source};
-use super::link::Notices;
+use super::connection::Notices;
+use super::envelope::{Framing, Run, Source};
 use super::{LONG_WAIT, RING_WAIT};
 
 /// Which ring to publish into, and how to make it if there is none.
 #[derive(clap::Args)]
-pub struct Blueprint {
+pub struct RingArgs {
     /// The ring's name or path; if there is none, it is created with the sender's layout
     #[arg(value_name = "RING")]
     pub name: String,
@@ -26,8 +26,8 @@ pub struct Blueprint {
     slots: Option<usize>,
 }
 
-impl Blueprint {
-    /// Finds a mistake in the options now, and not when a sender turns up.
+impl RingArgs {
+    /// Checks the options at start-up, since the ring may not be created until a sender appears much later.
     pub fn check(&self) -> Result<()> {
         if let Some(slots) = self.slots {
             ensure!(slots.is_power_of_two(), "--slots must be a power of two, not {slots}");
@@ -44,27 +44,28 @@ pub struct Sink {
     name: String,
     ring: Ring,
     producer: Producer,
-    /// The source's id, and the sequence after the last event from it. `None` until its layout has been checked.
-    place: Option<Bookmark>,
+    /// The sending ring's id, and the sequence there of the next event to publish. It is `None` until the two rings'
+    /// layouts have been compared.
+    bookmark: Option<Bookmark>,
 }
 
 impl Sink {
     /// Attaches to the ring, if there is one.
-    pub fn open(blueprint: &Blueprint) -> Result<Option<Self>> {
-        match Ring::open(&blueprint.name, &OpenOptions::new()) {
-            Err(error) if super::is_absent(&error) => Ok(None),
-            opened => Self::attach(&blueprint.name, opened?).map(Some),
+    pub fn open(args: &RingArgs) -> Result<Option<Self>> {
+        match Ring::open(&args.name, &OpenOptions::new()) {
+            Err(error) if super::is_not_found(&error) => Ok(None),
+            opened => Self::attach(&args.name, opened?).map(Some),
         }
     }
 
     /// Makes a ring like the source, unless one has appeared meanwhile.
-    pub fn create(blueprint: &Blueprint, source: &Source) -> Result<Self> {
-        let options = blueprint.options(blueprint.slots.unwrap_or(source.slots as usize), layout_of(source)?);
-        match Ring::create(&blueprint.name, &options) {
-            Ok(ring) => Self::attach(&blueprint.name, ring),
-            Err(error) => Self::open(blueprint)?
+    pub fn create(args: &RingArgs, source: &Source) -> Result<Self> {
+        let options = args.options(args.slots.unwrap_or(source.slots as usize), layout_of(source)?);
+        match Ring::create(&args.name, &options) {
+            Ok(ring) => Self::attach(&args.name, ring),
+            Err(error) => Self::open(args)?
                 .ok_or(error)
-                .with_context(|| format!("cannot create ring {:?} like the sender's", blueprint.name)),
+                .with_context(|| format!("cannot create ring {:?} like the sender's", args.name)),
         }
     }
 
@@ -74,58 +75,59 @@ impl Sink {
             producers == 1,
             "ring {name:?} has max_producers {producers}, and a bridge can keep its place only in a ring with 1",
         );
-        Ok(Self { name: name.to_owned(), producer: ring.producer()?, ring, place: None })
+        Ok(Self { name: name.to_owned(), producer: ring.producer()?, ring, bookmark: None })
     }
 
-    pub fn shape(&self) -> Shape {
-        Shape::of(self.ring.layout())
+    pub fn framing(&self) -> Framing {
+        Framing::of(self.ring.layout())
     }
 
-    /// Whether the ring has had events from a source, and not yet its end.
-    pub fn is_under_way(&self) -> bool {
+    /// Whether the ring has received events from a sending ring, and is not finished yet.
+    pub fn is_in_mid_stream(&self) -> bool {
         self.producer.bookmark().is_some() && !self.ring.is_finished()
     }
 
     /// The sequence in the sending ring of the next event that this ring needs, if it has begun to follow one.
     pub fn position(&self) -> Option<u64> {
-        self.place.or(self.producer.bookmark()).map(|place| place.position)
+        self.bookmark.or(self.producer.bookmark()).map(|bookmark| bookmark.position)
     }
 
-    /// Whether the end of this source can be meant for this ring.
-    pub fn may_end_with(&self, source: u128) -> bool {
-        self.place.or(self.producer.bookmark()).map_or(self.ring.is_finished(), |place| place.source == source)
+    /// Whether this ring receives the events of the sending ring with this id. A finished ring without a bookmark
+    /// counts too, because a sending ring that had no events leaves none.
+    pub fn is_fed_by(&self, source: u128) -> bool {
+        self.bookmark.or(self.producer.bookmark()).map_or(self.ring.is_finished(), |bookmark| bookmark.source == source)
     }
 
-    /// Checks that the ring can take this source's events, and returns the place in it.
+    /// Checks that the ring can take this source's events, and returns the bookmark.
     pub fn follow(&mut self, source: &Source) -> Result<&mut Bookmark> {
         let name = &self.name;
         let start = Bookmark { source: source.id, position: source.origin };
-        let place = self.place.or(self.producer.bookmark()).unwrap_or(start);
+        let bookmark = self.bookmark.or(self.producer.bookmark()).unwrap_or(start);
         ensure!(
-            place.source == source.id,
+            bookmark.source == source.id,
             "ring {name:?} holds the events of another ring than the one that the stream carries: name a new ring, \
              or remove that one",
         );
-        if self.place.is_none() {
+        if self.bookmark.is_none() {
             let expected = OpenOptions::new().layout(layout_of(source)?);
             Ring::from_fd(&self.ring, &expected).with_context(|| format!("ring {name:?} is not like the sender's"))?;
         }
-        Ok(self.place.insert(place))
+        Ok(self.bookmark.insert(bookmark))
     }
 
-    /// Publishes whatever the ring does not have yet of these runs, which come from the source that it follows.
+    /// Publishes the events of these runs from the bookmark on. [`Self::follow`] must have accepted their source.
     pub async fn publish(&mut self, runs: Vec<Run<'_>>, notices: &Notices) -> Result<()> {
-        let shape = self.shape();
-        let mut place = self.place.context("no source is being followed")?;
+        let framing = self.framing();
+        let mut bookmark = self.bookmark.context("no source is being followed")?;
         for mut run in runs {
-            run.split_off(place.position.saturating_sub(run.first) as usize, shape)?;
+            run.split_off(bookmark.position.saturating_sub(run.first) as usize, framing)?;
             while run.count > 0 {
                 let span = self.claim(run.count, notices).await?;
-                let part = run.split_off(span.count, shape)?;
+                let part = run.split_off(span.count, framing)?;
                 self.fill(&span, &part)?;
-                place.position = part.end();
-                self.producer.commit_with_bookmark(part.count, place)?;
-                self.place = Some(place);
+                bookmark.position = part.end();
+                self.producer.commit_with_bookmark(part.count, bookmark)?;
+                self.bookmark = Some(bookmark);
             }
         }
         Ok(())
@@ -135,21 +137,22 @@ impl Sink {
         Ok(self.ring.finish()?)
     }
 
+    /// Claims up to `most` slots. While the ring is full, it lets the connection run between waits.
     async fn claim(&mut self, most: usize, notices: &Notices) -> Result<Span> {
         // A quarter of the ring at a time, so that consumers work on one part while the next is copied.
         let most = most.min(self.ring.slots().div_ceil(4));
-        let (mut patience, mut waited) = (Duration::ZERO, Duration::ZERO);
+        let (mut max_wait, mut waited) = (Duration::ZERO, Duration::ZERO);
         loop {
-            match self.producer.claim_up_to(most, patience) {
+            match self.producer.claim_up_to(most, max_wait) {
                 Err(Error::Full(_)) => yield_now().await,
                 Err(Error::Finished) => bail!("ring {:?} is finished, but the stream has more events", self.name),
                 claimed => return Ok(claimed?),
             }
-            waited += patience;
+            waited += max_wait;
             if waited >= LONG_WAIT {
                 notices.say(format_args!("ring {:?} is full; waiting for its consumers", self.name));
             }
-            patience = RING_WAIT;
+            max_wait = RING_WAIT;
         }
     }
 
@@ -159,9 +162,9 @@ impl Sink {
             // SAFETY: the slots are claimed, and hold that many bytes.
             unsafe { ptr::copy_nonoverlapping(bytes.as_ptr(), span.slot(index).as_ptr(), bytes.len()) };
         };
-        match self.shape() {
-            Shape::Fixed(_) => copy(run.events, 0),
-            Shape::Message(_) => {
+        match self.framing() {
+            Framing::Fixed(_) => copy(run.events, 0),
+            Framing::Message(_) => {
                 for (index, message) in run.messages().enumerate() {
                     self.producer.set_length(index, message.len())?;
                     copy(message, index);

@@ -1,8 +1,8 @@
 //! The JetStream stream between the two bridges, and the requests that they make of it.
 //!
-//! It keeps each message until the receiver deletes it by number. The obvious alternatives lose unread messages on
-//! 2.9 servers: a restarted replica replays a partial purge as a full one, and a work queue's replicas apply its
-//! limits each by its own state.
+//! The stream keeps each message until the receiver deletes it by its sequence. The two simpler designs lose unread
+//! messages on 2.9 servers. With a purge up to a sequence, a replica that restarts replays it as a purge of everything.
+//! With work-queue retention, each replica applies the stream's limits to its own state, which may lag the leader's.
 
 use std::time::Duration;
 
@@ -15,8 +15,8 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+use super::connection::{self, Connection, retryable};
 use super::info::{Config, Info, limit};
-use super::link::{self, Link, setback};
 
 /// How long the server keeps the consumer of a receiver that has stopped asking.
 const CONSUMER_LIFETIME: Duration = Duration::from_secs(30);
@@ -38,12 +38,12 @@ pub struct PullConsumer {
 
 #[derive(Clone, Copy)]
 pub struct Stream<'a> {
-    pub link: &'a Link,
+    pub connection: &'a Connection,
     pub name: &'a str,
 }
 
 impl Stream<'_> {
-    /// The stream's settings and state, if it exists.
+    /// The stream's settings and state, if it exists. It is an error if its settings cannot carry a ring.
     pub async fn find(self) -> Result<Option<Info>> {
         let info = match self.request::<Info>("STREAM.INFO", json!({})).await? {
             Ok(info) => info,
@@ -56,8 +56,9 @@ impl Stream<'_> {
         Ok(Some(info))
     }
 
+    /// The settings and state of a stream that existed a moment ago.
     pub async fn info(self) -> Result<Info> {
-        self.find().await?.ok_or_else(|| setback(format_args!("stream {:?} is gone", self.name)))
+        self.find().await?.ok_or_else(|| retryable(format_args!("stream {:?} is gone", self.name)))
     }
 
     pub async fn create(self, replicas: usize, max_bytes: u64) -> Result<Info> {
@@ -83,13 +84,14 @@ impl Stream<'_> {
         })
     }
 
+    /// The payload of the message with this sequence, if the stream has it.
     pub async fn message(self, sequence: u64) -> Result<Option<Bytes>> {
         #[derive(Deserialize)]
         struct Found {
             message: RawMessage,
         }
         match self.request::<Found>("STREAM.MSG.GET", json!({ "seq": sequence })).await? {
-            Ok(found) => Ok(Some(StreamMessage::try_from(found.message).map_err(setback)?.payload)),
+            Ok(found) => Ok(Some(StreamMessage::try_from(found.message).map_err(retryable)?.payload)),
             Err(error) if error.error_code() == ErrorCode::NO_MESSAGE_FOUND => Ok(None),
             Err(error) => Err(self.refused("read", error)),
         }
@@ -98,7 +100,7 @@ impl Stream<'_> {
     /// Asks for a message to be deleted, and does not wait to hear that it was.
     pub async fn delete_message(self, sequence: u64) -> Result<()> {
         let request = json!({ "seq": sequence, "no_erase": true }).to_string();
-        Ok(self.link.client.publish(self.subject("STREAM.MSG.DELETE"), request.into()).await?)
+        Ok(self.connection.client.publish(self.subject("STREAM.MSG.DELETE"), request.into()).await?)
     }
 
     /// Makes a consumer that delivers all that the stream holds, once.
@@ -128,7 +130,7 @@ impl Stream<'_> {
 
     /// The error for a request that JetStream refused. It stops the bridge if asking again cannot help.
     pub fn refused(self, action: &str, error: jetstream::Error) -> anyhow::Error {
-        if may_pass(&error) {
+        if is_temporary(&error) {
             return self.failed(action, error);
         }
         anyhow!("cannot {action} stream {:?}: {error}", self.name)
@@ -136,35 +138,35 @@ impl Stream<'_> {
 
     /// The error for a failure after which the bridge tries again.
     pub fn failed(self, action: &str, cause: impl std::fmt::Display) -> anyhow::Error {
-        setback(format_args!("cannot {action} stream {:?}: {cause}", self.name))
+        retryable(format_args!("cannot {action} stream {:?}: {cause}", self.name))
     }
 
     fn subject(self, operation: &str) -> String {
-        match &self.link.domain {
+        match &self.connection.domain {
             Some(domain) => format!("$JS.{domain}.API.{operation}.{}", self.name),
             None => format!("$JS.API.{operation}.{}", self.name),
         }
     }
 
     async fn request<T: DeserializeOwned>(self, operation: &str, body: Value) -> Result<Result<T, jetstream::Error>> {
-        match self.link.client.request(self.subject(operation), body.to_string().into()).await {
-            Ok(reply) => link::parse(&reply),
-            Err(error) if error.kind() == async_nats::RequestErrorKind::NoResponders => Err(match &self.link.domain {
-                Some(domain) => setback(format_args!("JetStream does not answer in domain {domain:?}")),
-                None => {
-                    setback("JetStream does not answer (is the server running with -js, or is --js-domain needed?)")
-                }
-            }),
+        match self.connection.client.request(self.subject(operation), body.to_string().into()).await {
+            Ok(reply) => connection::parse(&reply),
+            Err(error) if error.kind() == async_nats::RequestErrorKind::NoResponders => {
+                Err(match &self.connection.domain {
+                    Some(domain) => retryable(format_args!("JetStream does not answer in domain {domain:?}")),
+                    None => retryable("JetStream does not answer (the server needs -js, or the bridge --js-domain)"),
+                })
+            }
             Err(error) => Err(self.failed("reach", error)),
         }
     }
 }
 
-/// Whether a later session may be spared this error.
+/// Whether the same request may succeed in a later session.
 ///
 /// JetStream gives code 400 to a request that is wrong in itself, but also to the ones listed here, which depend on
 /// what other clients and servers are doing. Its other codes report trouble in the server.
-fn may_pass(error: &jetstream::Error) -> bool {
+fn is_temporary(error: &jetstream::Error) -> bool {
     error.code() != 400
         || matches!(
             error.error_code(),

@@ -17,7 +17,7 @@ use super::server::{Port, Server, require_server};
 const SECRET: &str = "hunter2";
 
 #[track_caller]
-fn is_discreet(said: String) {
+fn assert_no_secret(said: String) {
     assert!(!said.contains(SECRET), "{said}");
 }
 
@@ -29,9 +29,9 @@ fn route_as(server: &Server, login: &str) -> Route {
 fn a_password_is_taken_from_the_url_an_option_or_a_variable_and_never_printed() {
     require_server!();
     let mut server = Server::with(r#"authorization { user: ann, password: "hunter2/@" }"#);
-    is_discreet(route_as(&server, "ann:hunter2%2F%40").carry(&[]));
-    is_discreet(route_as(&server, "ann:hunter2").sender(&[]).fails_with("authorization violation"));
-    is_discreet(Route::new(&server, plain(16)).carry(&["--user", "ann", "--password", "hunter2/@"]));
+    assert_no_secret(route_as(&server, "ann:hunter2%2F%40").carry(&[]));
+    assert_no_secret(route_as(&server, "ann:hunter2").sender(&[]).fails_with("authorization violation"));
+    assert_no_secret(Route::new(&server, plain(16)).carry(&["--user", "ann", "--password", "hunter2/@"]));
 
     let route = Route::new(&server, plain(16));
     let mut command = route.command(&["out", "near", "--stage", "replica", "--stream", "wire"]);
@@ -40,16 +40,16 @@ fn a_password_is_taken_from_the_url_an_option_or_a_variable_and_never_printed() 
     route.wait_until_sent();
     server.process.kill();
     sender.says("cannot reconnect");
-    is_discreet(sender.log());
+    assert_no_secret(sender.log());
 }
 
 #[test]
 fn a_token_is_taken_in_each_of_its_forms() {
     require_server!();
     let server = Server::with("authorization { token: hunter2 }");
-    is_discreet(route_as(&server, SECRET).carry(&[]));
+    assert_no_secret(route_as(&server, SECRET).carry(&[]));
     for option in ["--token", "--user"] {
-        is_discreet(Route::new(&server, plain(16)).carry(&[option, SECRET]));
+        assert_no_secret(Route::new(&server, plain(16)).carry(&[option, SECRET]));
     }
 }
 
@@ -64,17 +64,19 @@ fn neither_help_nor_a_mistake_prints_a_secret() {
         (format!("http://hunter2@{host}"), "--url takes"),
         (format!("ann:hunter2@{host},bob:hunter2@{host}"), "different credentials"),
     ] {
-        is_discreet(Route::through(url, plain(1)).receiver(&["--wait", "0.01"]).fails_with(words));
+        assert_no_secret(Route::through(url, plain(1)).receiver(&["--wait", "0.01"]).fails_with(words));
     }
     let route = Route::through(format!("hunter2@{host}"), plain(1));
-    is_discreet(route.receiver(&[&format!("nats://ann:hunter2@{host}")]).fails_with("'nats://***@127.0.0.1"));
+    assert_no_secret(route.receiver(&[&format!("nats://ann:hunter2@{host}")]).fails_with("'nats://***@127.0.0.1"));
     fs::write(route.home.path().join("junk"), SECRET).unwrap();
     for option in ["--creds", "--nkey", "--tlsca"] {
-        is_discreet(route.receiver(&[option, "junk"]).fails_with(option));
-        is_discreet(route.receiver(&[option, SECRET]).fails_with(option));
+        assert_no_secret(route.receiver(&[option, "junk"]).fails_with(option));
+        assert_no_secret(route.receiver(&[option, SECRET]).fails_with(option));
     }
     let variables = ["NATS_USER", "NATS_PASSWORD", "NATS_TOKEN", "NATS_CREDS", "NATS_NKEY", "NATS_KEY"];
-    is_discreet(Process::spawn(route.command(&["in", "--help"]).envs(variables.map(|name| (name, SECRET)))).succeeds());
+    assert_no_secret(
+        Process::spawn(route.command(&["in", "--help"]).envs(variables.map(|name| (name, SECRET)))).succeeds(),
+    );
 }
 
 #[test]

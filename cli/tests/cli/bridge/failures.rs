@@ -24,7 +24,7 @@ fn survives_kills(options: RingOptions, max_bytes: &str, step: u64) {
         for kill in 0..KILLS {
             checker.expect(kill * step..(kill + 1) * step);
             assert!(route.near.cursor() < total);
-            // One of each alone, then in pairs, and last all three.
+            // Bit 1 is the sender, 2 the receiver and 4 the server: each alone, then in pairs, and last all three.
             let victims = [1, 2, 4, 1, 2, 3, 1, 2, 5, 6, 3, 7][kill as usize];
             if victims & 4 != 0 {
                 server.process.kill();
@@ -38,7 +38,7 @@ fn survives_kills(options: RingOptions, max_bytes: &str, step: u64) {
                 receiver = route.receiver(&[]);
             }
             if victims & 4 != 0 {
-                server.revive();
+                server.restart();
             }
         }
         checker.expect_last(KILLS * step..total);
@@ -71,7 +71,7 @@ fn a_later_stage_sees_nothing_that_the_server_has_not_stored() {
     route.publish_last(5..10);
     sender.says("cannot reconnect");
     assert_eq!(route.released(), 5);
-    server.revive();
+    server.restart();
     assert!(sender.succeeds().contains("resumed"));
     assert_eq!(route.released(), 10);
 }
@@ -144,7 +144,7 @@ fn a_server_that_lost_its_storage_stops_the_receiver() {
     let route = half_read(&server);
     server.process.kill();
     server.wipe_storage();
-    server.revive();
+    server.restart();
     let _sender = route.sender(&[]);
     route.receiver(&[]).fails_with("events 10 to 19 of the sending ring are lost");
 }
@@ -209,12 +209,12 @@ fn a_receiver_says_what_it_waits_for_when_the_server_has_lost_the_end_of_the_str
     let route = half_read(&server);
     server.process.kill();
     server.save_storage();
-    server.revive();
+    server.restart();
     route.publish_last(20..30);
     route.sender(&[]).succeeds();
     server.process.kill();
     server.restore_storage();
-    server.revive();
+    server.restart();
     let mut receiver = route.receiver(&[]);
     receiver.says("waiting for event 20 of the sending ring");
     receiver.says("if `bridge out` has exited, run it again");

@@ -39,6 +39,7 @@ impl Process {
         self.child.try_wait().unwrap().is_none()
     }
 
+    /// Waits until the log contains these words.
     #[track_caller]
     pub fn says(&mut self, words: &str) {
         until(words, || !self.is_running() || self.log().contains(words));
@@ -53,6 +54,7 @@ impl Process {
         self.child.wait().unwrap();
     }
 
+    /// Waits for exit code 0, and returns the log.
     #[track_caller]
     pub fn succeeds(mut self) -> String {
         assert_eq!(self.wait().code(), Some(0));

@@ -1,4 +1,5 @@
-//! Two rings, `near` and `far`, and the bridges between them through the stream `wire`.
+//! The set-up of most tests: a sending ring named `near`, a receiving ring named `far`, and the two bridges between
+//! them, which use the stream `wire`.
 
 use std::ops::Range;
 use std::process::Command;

@@ -34,15 +34,15 @@ pub fn is_missing() -> bool {
     let missing = program().is_none();
     if missing {
         assert!(env::var_os("CI").is_none(), "CI must install nats-server");
-        // Written past the harness, which would hide `eprintln!`.
+        // Written directly, because the test harness would capture `eprintln!`.
         let test = std::thread::current();
         let _ = writeln!(io::stderr(), "SKIPPED {}: nats-server is not installed", test.name().unwrap());
     }
     missing
 }
 
-/// A port that stays free while its server is down: it lies below those that the kernel hands out, and other tests
-/// see that it is taken from an abstract socket of its name.
+/// A port that nothing else takes while its server is down. It lies below the range from which the kernel assigns
+/// ports, and an abstract Unix socket that is named after it acts as a lock against other tests.
 pub struct Port {
     pub number: u16,
     _claim: UnixListener,
@@ -116,7 +116,7 @@ impl Server {
     }
 
     /// Starts it again after it was killed.
-    pub fn revive(&mut self) {
+    pub fn restart(&mut self) {
         self.process = launch(&self.home);
     }
 

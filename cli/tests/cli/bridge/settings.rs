@@ -195,7 +195,7 @@ fn a_message_that_is_too_large_for_any_pull_stops_the_receiver() {
     assert_eq!(server.request("wire", &vec![0; 9_000_000]).unwrap()["seq"], 1);
     server.process.kill();
     server.edit_config("max_payload: 10000000", "");
-    server.revive();
+    server.restart();
     Route::new(&server, plain(1)).receiver(&[]).fails_with("not written by a bridge");
 }
 

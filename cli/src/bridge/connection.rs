@@ -1,4 +1,8 @@
-//! The connection to the server, and the one way to recover: end the session and begin another.
+//! The connection to the server, and the bridge's one way to recover from a failure.
+//!
+//! A bridge does its work in *sessions*. A session starts from what the ring and the stream hold, and shares no request
+//! or reply with an earlier one. After a lost connection or a [`Retryable`] error, the bridge drops the session and
+//! starts another.
 
 use std::cell::{Cell, RefCell};
 use std::error::Error;
@@ -19,27 +23,27 @@ use crate::output::note;
 
 const RETRY_DELAY: Duration = Duration::from_millis(100);
 
-/// A failure that a new session may not meet. Every other error stops the bridge.
+/// An error after which the bridge starts a new session. Every other error stops the bridge.
 #[derive(Debug)]
-pub struct Setback(String);
+pub struct Retryable(String);
 
-impl fmt::Display for Setback {
+impl fmt::Display for Retryable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
     }
 }
 
-impl Error for Setback {}
+impl Error for Retryable {}
 
-pub fn setback(cause: impl fmt::Display) -> anyhow::Error {
-    Setback(cause.to_string()).into()
+pub fn retryable(cause: impl fmt::Display) -> anyhow::Error {
+    Retryable(cause.to_string()).into()
 }
 
-pub fn silence() -> anyhow::Error {
-    setback("the server does not answer")
+pub fn no_answer() -> anyhow::Error {
+    retryable("the server does not answer")
 }
 
-/// Tells the user what the bridge is waiting for, once for as long as it stays the same.
+/// Tells the user what the bridge is waiting for. A notice that repeats the previous one is not printed.
 #[derive(Default)]
 pub struct Notices(RefCell<String>);
 
@@ -55,23 +59,26 @@ impl Notices {
 #[derive(Clone, PartialEq)]
 enum Status {
     Up,
+    /// The client is reconnecting, for this reason.
     Down(String),
+    /// The server forbids something that the bridge needs, so the bridge stops with this message.
     Denied(String),
 }
 
-pub struct Link {
+pub struct Connection {
     pub client: Client,
     pub timeout: Duration,
     /// The JetStream domain, if it is not that of the server to which the bridge connects.
     pub domain: Option<String>,
     pub notices: Notices,
     status: watch::Receiver<Status>,
-    /// When to give up, until JetStream has first answered.
+    /// When to stop retrying at start-up. It is `None` once JetStream has answered.
     deadline: Cell<Option<Instant>>,
-    troubled: Cell<bool>,
+    /// The user has been told of a failure, and not yet that messages flow again.
+    is_retrying: Cell<bool>,
 }
 
-impl Link {
+impl Connection {
     pub async fn connect(options: &Options) -> Result<Self> {
         let deadline = Instant::now() + options.wait;
         let servers = options.servers()?;
@@ -89,15 +96,15 @@ impl Link {
                 .read_buffer_capacity(u16::MAX)
                 .reconnect_delay_callback(|attempt| RETRY_DELAY * (attempt.saturating_sub(1).min(10) as u32))
                 .event_callback(move |event| {
-                    report.send_if_modified(|status| status.follow(event, &payload_refused));
+                    report.send_if_modified(|status| status.update(event, &payload_refused));
                     async {}
                 })
                 .connect(&servers);
             let error = match connecting.await {
                 Ok(client) => {
-                    let (deadline, troubled) = (Cell::new(Some(deadline)), Cell::new(false));
+                    let (deadline, is_retrying) = (Cell::new(Some(deadline)), Cell::new(false));
                     let (timeout, domain) = (options.timeout, options.js_domain.clone());
-                    return Ok(Self { client, timeout, domain, notices, status, deadline, troubled });
+                    return Ok(Self { client, timeout, domain, notices, status, deadline, is_retrying });
                 }
                 Err(error) => error,
             };
@@ -105,7 +112,7 @@ impl Link {
             if error.kind() == ConnectErrorKind::TimedOut && !options.tlsfirst {
                 failure += " (a server with handshake_first needs --tlsfirst)";
             }
-            if is_refusal(&error) || Instant::now() >= deadline {
+            if is_permanent(&error) || Instant::now() >= deadline {
                 bail!(failure);
             }
             notices.say(format_args!("{failure}; trying again"));
@@ -113,14 +120,16 @@ impl Link {
         }
     }
 
-    /// Runs sessions until one succeeds or fails for good. A session may be dropped wherever it awaits.
-    pub async fn persist(&self, mut session: impl AsyncFnMut() -> Result<()>) -> Result<()> {
+    /// Runs sessions until one succeeds or meets an error that is not retryable.
+    ///
+    /// A session may be dropped wherever it awaits.
+    pub async fn run_sessions(&self, mut session: impl AsyncFnMut() -> Result<()>) -> Result<()> {
         let mut status = self.status.clone();
         loop {
             let current = status.borrow_and_update().clone();
             let outcome = match current {
                 Status::Denied(cause) => bail!(cause),
-                Status::Down(cause) => Err(setback(cause)),
+                Status::Down(cause) => Err(retryable(cause)),
                 Status::Up => tokio::select! {
                     biased;
                     _ = status.changed() => continue,
@@ -128,9 +137,9 @@ impl Link {
                 },
             };
             match outcome {
-                Err(error) if error.is::<Setback>() && self.deadline.get().is_none_or(|end| Instant::now() < end) => {
+                Err(error) if error.is::<Retryable>() && self.deadline.get().is_none_or(|end| Instant::now() < end) => {
                     self.notices.say(format_args!("{error:#}; trying again"));
-                    self.troubled.set(true);
+                    self.is_retrying.set(true);
                     sleep(RETRY_DELAY).await;
                 }
                 outcome => return outcome,
@@ -138,36 +147,36 @@ impl Link {
         }
     }
 
-    /// JetStream works, so from now on it is worth waiting for however long it is away.
-    pub fn established(&self) {
+    /// Called when JetStream has answered. The options are then known to be right, so any later outage is waited out.
+    pub fn clear_deadline(&self) {
         self.deadline.set(None);
     }
 
-    /// Messages flow.
-    pub fn progressed(&self) {
-        if self.troubled.take() {
+    /// Called for each message that is stored or read, to tell the user when a failure is over.
+    pub fn report_progress(&self) {
+        if self.is_retrying.take() {
             self.notices.say("resumed");
         }
     }
 
-    /// A subscription that no earlier session's replies reach, and the prefix of its subjects.
-    pub async fn inbox(&self) -> Result<(String, Subscriber)> {
+    /// Subscribes to `PREFIX.*` for a new prefix, so that late replies to an earlier session cannot arrive on it.
+    pub async fn subscribe_to_replies(&self) -> Result<(String, Subscriber)> {
         let prefix = self.client.new_inbox();
         let subscriber = self.client.subscribe(format!("{prefix}.*")).await?;
         Ok((prefix, subscriber))
     }
 
-    /// The inbox's next message, which is due within `delay`.
-    pub async fn reply(&self, inbox: &mut Subscriber, delay: Duration) -> Result<Message> {
-        let reply = timeout(delay + self.timeout, inbox.next()).await;
-        reply.map_err(|_| silence())?.ok_or_else(|| anyhow!("the connection is closed"))
+    /// Waits for the next reply. `delay` is how long the server may hold it back on purpose, on top of the timeout.
+    pub async fn reply(&self, replies: &mut Subscriber, delay: Duration) -> Result<Message> {
+        let reply = timeout(delay + self.timeout, replies.next()).await;
+        reply.map_err(|_| no_answer())?.ok_or_else(|| anyhow!("the connection is closed"))
     }
 }
 
-/// Reads an answer of JetStream's.
+/// Parses a reply from JetStream. The inner error is JetStream's refusal; the outer one means that it gave no answer.
 pub fn parse<T: DeserializeOwned>(reply: &Message) -> Result<Result<T, async_nats::jetstream::Error>> {
     if reply.status.is_some() {
-        return Err(setback("the stream is not available"));
+        return Err(retryable("the stream is not available"));
     }
     Ok(match serde_json::from_slice(&reply.payload).context("cannot understand the server's answer")? {
         Response::Ok(value) => Ok(value),
@@ -176,8 +185,8 @@ pub fn parse<T: DeserializeOwned>(reply: &Message) -> Result<Result<T, async_nat
 }
 
 impl Status {
-    /// Returns whether the event changed anything.
-    fn follow(&mut self, event: Event, payload_refused: &AtomicBool) -> bool {
+    /// Applies an event of the client's, and returns whether the status changed.
+    fn update(&mut self, event: Event, payload_refused: &AtomicBool) -> bool {
         let next = match (&*self, event) {
             (Self::Denied(_), _) => return false,
             (_, Event::Connected) => Self::Up,
@@ -186,7 +195,7 @@ impl Status {
             (_, Event::ServerError(error)) => match denial(&error, payload_refused) {
                 Some(cause) => Self::Denied(cause),
                 None => {
-                    // The server closes the connection next, and this is the only word of why.
+                    // The server closes the connection next, and this is its only explanation.
                     note(format_args!("the server reports: {error}"));
                     return false;
                 }
@@ -214,7 +223,7 @@ fn denial(error: &ServerError, payload_refused: &AtomicBool) -> Option<String> {
 }
 
 /// Whether the same attempt would fail again. A failed TLS handshake arrives as invalid data.
-fn is_refusal(error: &ConnectError) -> bool {
+fn is_permanent(error: &ConnectError) -> bool {
     let cause = error.source().and_then(|source| source.downcast_ref::<io::Error>());
     match error.kind() {
         ConnectErrorKind::Io => cause.is_some_and(|cause| cause.kind() == io::ErrorKind::InvalidData),

@@ -12,8 +12,8 @@ use bytes::Bytes;
 use serde_json::json;
 use tokio::time::sleep;
 
+use super::connection::retryable;
 use super::info::Config;
-use super::link::setback;
 use super::pull_size::PullSize;
 use super::stream::{PullConsumer, Stream};
 
@@ -22,7 +22,7 @@ const PULL_MESSAGES: u64 = 256;
 const PULL_EXPIRY: Duration = Duration::from_secs(1);
 const DELETION_POLL_INTERVAL: Duration = Duration::from_millis(10);
 
-pub struct Inbox<'a> {
+pub struct Reader<'a> {
     stream: Stream<'a>,
     consumer: PullConsumer,
     pull_size: &'a mut PullSize,
@@ -46,11 +46,11 @@ struct Pull {
     has_delivered: bool,
 }
 
-impl<'a> Inbox<'a> {
+impl<'a> Reader<'a> {
     pub async fn open(stream: Stream<'a>, config: &Config, pull_size: &'a mut PullSize) -> Result<Self> {
-        let (reply_prefix, replies) = stream.link.inbox().await?;
+        let (reply_prefix, replies) = stream.connection.subscribe_to_replies().await?;
         let consumer = stream.create_consumer(config).await?;
-        pull_size.begin_session(stream.link);
+        pull_size.begin_session(stream.connection);
         Ok(Self {
             stream,
             consumer,
@@ -72,7 +72,7 @@ impl<'a> Inbox<'a> {
                 Some(pull) => pull,
                 None => self.send_pull().await?,
             };
-            let reply = self.stream.link.reply(&mut self.replies, PULL_EXPIRY).await?;
+            let reply = self.stream.connection.reply(&mut self.replies, PULL_EXPIRY).await?;
             let Some(status) = reply.status else {
                 pull.messages_left -= 1;
                 pull.bytes_left = pull.bytes_left.saturating_sub(reply.length);
@@ -118,7 +118,7 @@ impl<'a> Inbox<'a> {
     /// Waits until the server has carried out the deletions that it was asked for.
     pub async fn confirm_deletions(&self) -> Result<()> {
         let Some(&oldest_kept) = self.undeleted.front() else { return Ok(()) };
-        let deadline = Instant::now() + self.stream.link.timeout;
+        let deadline = Instant::now() + self.stream.connection.timeout;
         while self.stream.find().await?.is_some_and(|info| info.state.first_seq < oldest_kept) {
             ensure!(Instant::now() < deadline, "the server has not deleted them");
             sleep(DELETION_POLL_INTERVAL).await;
@@ -127,12 +127,12 @@ impl<'a> Inbox<'a> {
     }
 
     async fn send_pull(&mut self) -> Result<Pull> {
-        let client = &self.stream.link.client;
+        let client = &self.stream.connection.client;
         self.pulls_sent += 1;
         let pull = Pull {
             reply_subject: format!("{}.{}", self.reply_prefix, self.pulls_sent),
             messages_left: PULL_MESSAGES.min(self.consumer.max_batch),
-            bytes_left: self.pull_size.bytes(self.stream.link),
+            bytes_left: self.pull_size.bytes(self.stream.connection),
             has_delivered: false,
         };
         let expires = PULL_EXPIRY.as_nanos() as u64;
@@ -145,11 +145,11 @@ impl<'a> Inbox<'a> {
     fn accept(&mut self, message: Message) -> Result<(u64, Bytes)> {
         self.delivered += 1;
         self.mismatch_seen = false;
-        // The consumer numbers its deliveries. A gap means that one was lost on the way, though the stream still has it.
+        // The consumer numbers its deliveries. A gap means that one was lost on the way, and is still in the stream.
         let numbers = message.reply.as_deref().and_then(sequences).filter(|&(_, count)| count == self.delivered);
         let (sequence, _) = numbers.ok_or_else(|| self.stream.failed("read", "a delivery went missing"))?;
         self.undeleted.push_back(sequence);
-        self.stream.link.progressed();
+        self.stream.connection.report_progress();
         Ok((sequence, message.payload))
     }
 
@@ -162,7 +162,7 @@ impl<'a> Inbox<'a> {
         let matches = state.messages == self.undeleted.len() as u64
             && self.undeleted.back().is_none_or(|&last| last == state.last_seq);
         if !matches && self.mismatch_seen {
-            return Err(setback(format_args!("stream {:?} does not hold what was read", self.stream.name)));
+            return Err(retryable(format_args!("stream {:?} does not hold what was read", self.stream.name)));
         }
         self.mismatch_seen = !matches;
         Ok(matches)
