@@ -1,19 +1,20 @@
-# The tests that cross languages, processes and hosts. `make test-across ONLY=kills` runs those whose names match.
+# The tests that cross languages, processes and hosts.
 
-.PHONY: test-across FORCE
+.PHONY: test-across peer-programs
 
 PEER_SOURCE := tests/across/peers
-PEER_PROGRAMS := $(OUT)/peers/c-peer $(OUT)/peers/c-peer.so $(OUT)/peers/cpp-peer $(OUT)/rust-peer
+peer-programs: $(OUT)/peers/c-peer $(OUT)/peers/c-peer.so $(OUT)/peers/cpp-peer $(OUT)/rust-peer
 
+## test-across: Test programs in different languages together. ONLY=kills picks tests by name.
 test: test-across
-test-across: $(PEER_PROGRAMS) demo-programs $(OUT)/disruptor
+test-across: peer-programs demo-programs cli
 	DISRUPTOR_TEST_OUT=$(OUT) $(VENV)/bin/pytest -q -rs tests/across $(if $(ONLY),-k '$(ONLY)')
 
-$(OUT)/peers/c-peer $(OUT)/peers/c-peer.so: $(PEER_SOURCE)/peer.c $(wildcard include/*.h) $(OUT)/libdisruptor.so
+$(OUT)/peers/c-peer $(OUT)/peers/c-peer.so: $(PEER_SOURCE)/peer.c $(HEADERS) $(OUT)/libdisruptor.so
 	@mkdir -p $(@D)
 	$(COMPILE_C) $(if $(suffix $(@F)),-shared -fPIC) $< -o $@ $(LINK_SHARED)
 
-$(OUT)/peers/cpp-peer: $(PEER_SOURCE)/peer.cpp $(wildcard include/*.h* include/*/*.hpp) $(OUT)/libdisruptor.so
+$(OUT)/peers/cpp-peer: $(PEER_SOURCE)/peer.cpp $(HEADERS) $(OUT)/libdisruptor.so
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) $< -o $@ $(LINK_SHARED)
 

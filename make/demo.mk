@@ -1,4 +1,4 @@
-# The market-data example: `make demo [INPUT=file.csv] [RATE=events-a-second]`.
+# The market-data example.
 
 .PHONY: demo demo-programs lint-demo
 
@@ -9,6 +9,7 @@ DEMO_SAMPLE := $(DEMO_OUTPUT)/sample.csv
 
 demo-programs: $(DEMO)/feed $(DEMO)/journal $(DEMO)/risk $(DEMO)/replay python
 
+## demo: Run the market-data example. INPUT=file.csv gives it your data, and RATE=1000 that many events a second.
 # The file's name goes by the environment, so that neither make nor the shell reads anything into it.
 unexport INPUT
 demo: export DEMO_INPUT := $(or $(value INPUT),$(DEMO_SAMPLE))
@@ -21,11 +22,11 @@ $(DEMO_SAMPLE): $(DEMO_SOURCE)/sample.py
 
 $(DEMO)/feed: $(DEMO_SOURCE)/csv.c
 
-$(DEMO)/%: $(DEMO_SOURCE)/%.c $(wildcard $(DEMO_SOURCE)/*.h include/*.h) $(OUT)/libdisruptor.so
+$(DEMO)/%: $(DEMO_SOURCE)/%.c $(wildcard $(DEMO_SOURCE)/*.h) $(HEADERS) $(OUT)/libdisruptor.so
 	@mkdir -p $(@D)
 	$(COMPILE_C) $(filter %.c,$^) -o $@ $(LINK_SHARED)
 
-$(DEMO)/%: $(DEMO_SOURCE)/%.cpp $(wildcard $(DEMO_SOURCE)/*.h include/*.h* include/*/*.hpp) $(OUT)/libdisruptor.so
+$(DEMO)/%: $(DEMO_SOURCE)/%.cpp $(wildcard $(DEMO_SOURCE)/*.h) $(HEADERS) $(OUT)/libdisruptor.so
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) $< -o $@ $(LINK_SHARED)
 

@@ -1,8 +1,6 @@
 # Builds the first release from git history, for the compatibility tests and the benchmark to compare with.
 # It is built once for each profile, by its own makefiles, and kept until `make clean`.
 
-FIRST_RELEASE_COMMIT := 1e50c6b58c9d9d9544960e01e1c3828d2a37e0da
-
 $(FIRST_RELEASE)/Makefile:
 	rm -rf $(@D) $(@D).part
 	mkdir -p $(@D).part
@@ -17,7 +15,7 @@ $(FIRST_RELEASE)/Makefile:
 define copy-compiled-dependencies
 	mkdir -p $(2)
 	if test -d $(1)/deps; then cd $(1) && \
-		find .fingerprint build deps/lib* deps/*.d -type f -not -path '*disruptor*' -not -path '*_native*' -not -path '*bench*' \
+		find .fingerprint build deps/lib* deps/*.d -type f -not -path '*disruptor*' -not -path '*_native*' \
 		| xargs cp --parents --preserve --update --target-directory=$(2); fi
 endef
 
@@ -29,4 +27,9 @@ MAKE_FIRST_RELEASE = env -u CARGO_TARGET_DIR MAKEFLAGS= make --no-print-director
 $(FIRST_RELEASE)/built-%: | $(FIRST_RELEASE)/Makefile $(TOOLS)
 	$(call copy-compiled-dependencies,$(TARGET)/$(call profile-directory,$*),$(@D)/target/$(call profile-directory,$*))
 	$(MAKE_FIRST_RELEASE) PROFILE=$* native cli python-package
+	touch $@
+
+# Its examples, and its peers for the tests across languages.
+$(FIRST_RELEASE)/built-programs: $(FIRST_RELEASE)/built-dev
+	$(MAKE_FIRST_RELEASE) PROFILE=dev programs
 	touch $@

@@ -1,6 +1,4 @@
-# make install [PREFIX=/usr/local] [DESTDIR=] [LIBDIR=$(PREFIX)/lib]
-#
-# Nothing that is installed holds an absolute path, so the tree can be moved.
+# Installing: see docs/install.md. Nothing that is installed holds an absolute path, so the tree can be moved.
 
 .PHONY: install uninstall wheel test-install lint-install
 
@@ -24,6 +22,7 @@ fill_in = sed -e 's|@VERSION@|$(VERSION)|; s|@SONAME@|$(SONAME)|; s|@STATIC_LIBS
 	-e "s|@LIB_TO_INCLUDE@|$$(realpath -ms --relative-to=$(call staged,$(LIBDIR)) $(call staged,$(INCLUDEDIR)))|" \
 	install/$(1).in | $(INSTALL_DATA) /dev/stdin $(call staged,$(LIBDIR)/$(2)/$(1))
 
+## install: Install the libraries, the headers and the command: PREFIX=/usr/local, DESTDIR=, LIBDIR=PREFIX/lib.
 # Under sudo there is seldom a cargo, and then what `make native cli` built is installed as it is.
 install: $(if $(shell command -v $(CARGO)),native cli)
 	@test -f $(OUT)/libdisruptor.so -a -f $(OUT)/disruptor || \
@@ -42,6 +41,7 @@ install: $(if $(shell command -v $(CARGO)),native cli)
 	@$(OUT)/disruptor completions fish | $(INSTALL_DATA) /dev/stdin $(call staged,$(FISH_COMPLETIONS))
 	@$(OUT)/disruptor completions zsh | $(INSTALL_DATA) /dev/stdin $(call staged,$(ZSH_COMPLETIONS))
 
+## uninstall: Remove them, given the same variables.
 uninstall:
 	rm -f $(call staged,$(BINDIR)/disruptor) $(call staged,$(LIBDIR)/pkgconfig/disruptor.pc) \
 		$(foreach file,libdisruptor.a libdisruptor.so $(SONAME) libdisruptor.so.$(VERSION),$(call staged,$(LIBDIR)/$(file))) \
@@ -50,11 +50,13 @@ uninstall:
 	rm -rf $(call staged,$(LIBDIR)/cmake/disruptor)
 	! test -d $(call staged,$(INCLUDEDIR)/disruptor) || rmdir $(call staged,$(INCLUDEDIR)/disruptor)
 
-# The whole wheel, with the command and the C library. `make python` installs only the module.
+## wheel: Build the whole wheel, with the command and the C library, in build/dist.
 wheel: $(TOOLS)
 	MATURIN_PEP517_ARGS='--profile $(PROFILE)' $(VENV)/bin/pip wheel --disable-pip-version-check --no-deps -w $(BUILD)/dist .
 
-# Not part of `make test`: it needs CMake, pkg-config, git and a package index. PYTHONS lists more interpreters to try.
+## test-install: Test each way of installing. PYTHONS lists more interpreters to try the wheel on.
+# It needs CMake, pkg-config, git and a package index.
+test-all: test-install
 test-install: native cli python
 	PROFILE=$(PROFILE) CARGO_TARGET_DIR=$(TARGET) PYTHONS='$(PYTHONS)' \
 		$(VENV)/bin/pytest -q -rs --confcutdir tests/install --durations 10 --timeout 900 tests/install/check_*.py

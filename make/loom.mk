@@ -1,4 +1,5 @@
-# The protocols under the loom model checker: see docs/verification.md.
+# The loom cases, which run the protocols under every interleaving of their threads: see docs/verification.md.
+
 .PHONY: test-loom loom-long loom-breaks lint-loom
 
 WITH_LOOM := RUSTFLAGS="--cfg loom" RUST_BACKTRACE=0
@@ -7,7 +8,10 @@ LOOM_TEST := $(CARGO) test --locked -p disruptor-core --lib --profile loom --
 LOOM_DEPTH ?= 1
 LOOM_SECONDS ?= 120
 
-test: test-loom
+## test-loom: Run every loom case, and check that each deliberate break fails one.
+## loom-long: Run the cases with wider bounds: LOOM_DEPTH=1 LOOM_SECONDS=120.
+## loom-breaks: Run the deliberate breaks alone, and show the failure that each one causes.
+test-all: test-loom
 test-loom:
 	$(WITH_LOOM) $(LOOM_TEST) model::
 

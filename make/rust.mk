@@ -1,5 +1,8 @@
+# The tests and lints of the Rust code.
+
 .PHONY: test-rust test-rust-examples lint-rust
 
+## test-rust: Test the crate disruptor-core.
 test: test-rust
 test-rust:
 	$(CARGO) test --locked -p disruptor-core
@@ -9,6 +12,7 @@ example-prints = output=$$(timeout 300 $(CARGO) run --quiet --locked -p disrupto
 	set -f && test "$$(echo $$output)" = '$(2)' || { echo "example $(1) failed, after printing: $$output" >&2; exit 1; }
 IN_ORDER := in order: [100000, 100000, 100000]
 
+## test-rust-examples: Run its examples, and check what they print.
 test: test-rust-examples
 test-rust-examples:
 	$(call example-prints,fizzbuzz,1 2 Fizz 4 Buzz Fizz 7 8 Fizz Buzz 11 Fizz 13 14 FizzBuzz)

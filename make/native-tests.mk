@@ -1,0 +1,52 @@
+# The tests of the C and C++ APIs. Each test program takes part of a test's name, to run that test alone.
+
+.PHONY: test-native test-c test-cpp test-memory test-abi
+
+test: test-native
+test-native: test-c test-cpp test-abi test-native-examples
+test-all: test-memory
+
+TEST_HEADERS := $(HEADERS) $(wildcard ffi/tests/*.h ffi/tests/c/*.h ffi/tests/cpp/*.hpp ffi/tests/abi/*/*.h)
+test_objects = $(patsubst %,$(NATIVE)/%.o,ffi/tests/harness.c $(wildcard $(1)))
+
+# Optimising the tests would take longer than running them.
+$(NATIVE)/%.c.o: %.c $(TEST_HEADERS)
+	@mkdir -p $(@D)
+	$(COMPILE_C) -O0 -g -c $< -o $@
+$(NATIVE)/%.cpp.o: %.cpp $(TEST_HEADERS)
+	@mkdir -p $(@D)
+	$(COMPILE_CXX) -O0 -g -c $< -o $@
+
+$(NATIVE)/test-c: $(call test_objects,ffi/tests/c/*.c) | native
+	$(COMPILE_C) $^ -o $@ $(LINK_SHARED)
+$(NATIVE)/test-cpp: $(call test_objects,ffi/tests/cpp/*.cpp) | native
+	$(COMPILE_CXX) $^ -o $@ $(LINK_SHARED)
+$(NATIVE)/test-allocations: $(call test_objects,ffi/tests/allocations.c) | native
+	$(COMPILE_C) $^ -o $@ $(LINK_SHARED)
+
+## test-c: Test the C API.
+test-c: $(NATIVE)/test-c $(NATIVE)/test-allocations
+	$(NATIVE)/test-c
+	$(NATIVE)/test-allocations
+
+## test-cpp: Test the C++ API.
+test-cpp: $(NATIVE)/test-cpp
+	$<
+
+VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full --fair-sched=yes
+
+## test-memory: Run the C and C++ tests under valgrind.
+test-memory: $(NATIVE)/test-c $(NATIVE)/test-cpp
+	@if command -v valgrind > /dev/null; then set -ex; $(foreach tests,$^,$(VALGRIND) $(tests);) \
+	else echo 'SKIPPED: the memory checks need valgrind'; test "$$CI" != true; fi
+
+$(NATIVE)/test-old-client: $(call test_objects,ffi/tests/abi/client.c) | native
+	$(COMPILE_C) $^ -o $@ $(LINK_SHARED)
+$(NATIVE)/test-static: $(call test_objects,ffi/tests/abi/client.c) $(OUT)/libdisruptor.a
+	$(COMPILE_C) $^ -o $@ $(STATIC_LIBS)
+
+## test-abi: Check the library's symbols and declarations against the first release's header.
+test-abi: $(NATIVE)/test-old-client $(NATIVE)/test-static
+	CC='$(CC)' ffi/tests/abi/check $(OUT)/libdisruptor.so $(SONAME)
+	$(NATIVE)/test-old-client
+	$(NATIVE)/test-static

@@ -1,0 +1,45 @@
+# The variables that more than one part uses. This file is read before the parts.
+
+CARGO ?= cargo
+PYTHON ?= python3
+PROFILE ?= release
+# The seed of the tests that make random choices.
+SEED ?= 1
+
+BUILD := $(CURDIR)/build
+VENV := $(CURDIR)/.venv
+TARGET := $(or $(CARGO_TARGET_DIR),$(CURDIR)/target)
+
+# Cargo's name for the directory of a profile, and where today's libraries and command are built.
+profile-directory = $(if $(filter dev,$(1)),debug,$(1))
+OUT := $(TARGET)/$(call profile-directory,$(PROFILE))
+
+# Where the first release is unpacked and built.
+FIRST_RELEASE := $(BUILD)/first-release
+FIRST_RELEASE_COMMIT := 1e50c6b58c9d9d9544960e01e1c3828d2a37e0da
+
+# $(call if-history,GOALS) makes the goals if git has the first release. Otherwise it says so, which fails in CI.
+if-history = if git cat-file -e $(FIRST_RELEASE_COMMIT) 2>/dev/null; then $(MAKE) --no-print-directory $(1); \
+	else echo 'SKIPPED: $@ needs commit $(FIRST_RELEASE_COMMIT): try `git fetch --unshallow`'; test "$$CI" != true; fi
+
+# A prerequisite of whatever needs the tools in requirements-dev.txt. Whatever imports the package depends on `python`.
+TOOLS := $(VENV)/.tools
+
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+SONAME := libdisruptor.so.$(firstword $(subst ., ,$(VERSION)))
+HEADERS := $(wildcard include/*.h include/*.hpp include/disruptor/*.hpp)
+
+# To build a program against the C library:
+#
+#     $(BUILD)/x: x.c $(HEADERS) $(OUT)/libdisruptor.so
+#     	$(COMPILE_C) $< -o $@ $(LINK_SHARED)
+WARNINGS := -Wall -Wextra -Wpedantic -Werror
+CFLAGS ?= $(if $(filter dev,$(PROFILE)),-O0 -g,-O2)
+CXXFLAGS ?= $(CFLAGS)
+COMPILE_C = $(CC) -std=c99 $(WARNINGS) $(CFLAGS) -pthread -I$(CURDIR)/include
+COMPILE_CXX = $(CXX) -std=c++17 $(WARNINGS) $(CXXFLAGS) -pthread -I$(CURDIR)/include
+LINK_SHARED = -L$(OUT) -ldisruptor -Wl,-rpath,$(OUT)
+# What the static library needs of the system.
+STATIC_LIBS := -lpthread -ldl -lm
+# Where the C and C++ tests and examples are built.
+NATIVE := $(BUILD)/native/$(PROFILE)
