@@ -1,12 +1,16 @@
 # The benchmarks: docs/performance.md has the method, and bench/README.md the parts.
-#
-#   make bench [ROWS="one-8 py-*"] [PEERS=rtrb] [PAIRS=15] [RESULTS=file.json]
-#   make bench-build   what `make bench` builds, for the same ROWS and PEERS
-#   make bench-list    the rows
-#   make bench-redraw  the tables and charts of the docs, from the results
-#   make bench-check   builds and runs everything for a moment, checking what arrives but not how fast
+
+## bench: Measure beside the peers, and store the results: ROWS="one-8 py-*", PEERS=rtrb, PAIRS=15, RESULTS=file.json.
+## bench-build: Only build what that needs, for the same ROWS and PEERS.
+## bench-release: Measure beside the first release, and store nothing: ROWS, PAIRS.
+## bench-release-build: Only build what that needs, for the same ROWS.
+## bench-list: List the rows.
+## bench-redraw: Write the stored results into the manual's tables and charts.
+## bench-check: Run every contestant for a moment, checking what arrives but not how fast.
+## bench-release-check: Do the same for the comparison with the first release.
 
 .PHONY: bench bench-build bench-list bench-redraw bench-check bench-smoke lint-bench
+.PHONY: bench-release bench-release-build bench-release-check bench-release-smoke
 .PHONY: bench-c bench-command bench-python bench-python-peers bench-moodycamel bench-lmax
 
 LMAX_JAR ?= /usr/share/java/disruptor.jar
@@ -15,15 +19,17 @@ LMAX_JAR ?= /usr/share/java/disruptor.jar
 BENCH_PROFILE := release
 BENCH_IS_DEV := $(filter dev,$(BENCH_PROFILE))
 BENCH_NATIVE := $(BUILD)/bench/$(BENCH_PROFILE)
+BENCH_FIRST_RELEASE := $(FIRST_RELEASE)/target/$(call profile-directory,$(BENCH_PROFILE))
 BENCH_CFLAGS := $(WARNINGS) $(if $(BENCH_IS_DEV),-O0,-O3) -g -pthread
 BENCH_CARGO := $(CARGO) build --manifest-path bench/Cargo.toml --target-dir $(TARGET)/bench
 BENCH_OPTIONS = --rows '$(ROWS)' --peers '$(PEERS)' $(if $(PAIRS),--pairs '$(PAIRS)') \
 	$(if $(RESULTS),--results '$(abspath $(RESULTS))')
-BENCH_DRIVER = cd bench && BENCH_RUST=$(TARGET)/bench/$(if $(BENCH_IS_DEV),debug,release) \
+BENCH_DRIVER = cd bench && BENCH_RUST=$(TARGET)/bench/$(call profile-directory,$(BENCH_PROFILE)) \
+	BENCH_FIRST_RELEASE=$(BENCH_FIRST_RELEASE) \
 	BENCH_NATIVE=$(BENCH_NATIVE) BENCH_COMMAND=$(OUT)/disruptor LMAX_JAR=$(LMAX_JAR) $(VENV)/bin/python -m driver
 
-ifeq ($(filter bench,$(MAKECMDGOALS))-$(PROFILE),bench-dev)
-$(error `make bench` measures optimised builds only; `make bench-check` takes PROFILE=dev)
+ifeq ($(PROFILE)-$(if $(filter bench bench-release,$(MAKECMDGOALS)),measuring),dev-measuring)
+$(error Only optimised builds are measured; `make bench-check` and `make bench-release-check` take PROFILE=dev)
 endif
 
 bench: bench-build
@@ -35,11 +41,25 @@ bench-build: $(TOOLS)
 bench-list bench-redraw: bench-%: $(TOOLS)
 	@$(BENCH_DRIVER) $* $(BENCH_OPTIONS)
 
+test-all: bench-check bench-release-check
 bench-check:
-	@$(MAKE) --no-print-directory bench-smoke BENCH_PROFILE=dev
+	@$(MAKE) --no-print-directory bench-smoke BENCH_PROFILE=dev BENCH_WHOLE_WORKSPACE=yes
 
 bench-smoke: bench-build
 	@$(BENCH_DRIVER) check $(BENCH_OPTIONS)
+
+bench-release: bench-release-build
+	@$(BENCH_DRIVER) release $(BENCH_OPTIONS)
+
+bench-release-build: $(TOOLS)
+	@targets=$$($(BENCH_DRIVER) release-targets $(BENCH_OPTIONS)) && $(MAKE) --no-print-directory --silent $$targets
+
+bench-release-check:
+	+@$(call if-history,bench-release-smoke BENCH_PROFILE=dev)
+
+bench-release-smoke: bench-release-build
+	$(VENV)/bin/python -m doctest bench/driver/speedup.py
+	@$(BENCH_DRIVER) release-check $(BENCH_OPTIONS)
 
 # Clippy stands in for rustc in a real build, so that this and bench-check compile the peers' dependencies only once.
 lint: lint-bench
@@ -51,8 +71,9 @@ lint-bench: bench-python bench-python-peers
 	cd bench && $(VENV)/bin/mypy --strict driver pyworkers
 
 # What the driver asks for, row by row. A peer that is not installed is left out here, and reported by the driver.
+# bench-check builds all the crates at once, as lint-bench does, so that their dependencies have the same features.
 bench-rust-%:
-	$(BENCH_CARGO) $(if $(BENCH_IS_DEV),--workspace,--release -p bench-$*)
+	$(BENCH_CARGO) --profile $(BENCH_PROFILE) $(if $(BENCH_WHOLE_WORKSPACE),--workspace,-p bench-$*)
 
 bench-command: cli
 bench-python: python
@@ -84,3 +105,19 @@ bench-lmax: $(if $(and $(wildcard $(LMAX_JAR)),$(shell command -v javac)),$(BENC
 
 $(BENCH_NATIVE)/Lmax.class: bench/java/Lmax.java
 	javac -Xlint:all,-path -Werror -cp $(LMAX_JAR) -d $(@D) $<
+
+# Today's contestants, built against the first release, so that the library is all that differs.
+.PHONY: bench-first-release bench-first-release-rust bench-first-release-c
+bench-first-release: $(FIRST_RELEASE)/built-$(BENCH_PROFILE)
+
+# The crates name the library by a relative path, which from a copy in the release's tree leads to the release's.
+bench-first-release-rust: | $(FIRST_RELEASE)/Makefile
+	mkdir -p $(FIRST_RELEASE)/contestants $(BENCH_FIRST_RELEASE)
+	cp -R --preserve --update bench/Cargo.* $(dir $(wildcard bench/*/Cargo.toml)) $(FIRST_RELEASE)/contestants
+	$(CARGO) build --manifest-path $(FIRST_RELEASE)/contestants/Cargo.toml --target-dir $(FIRST_RELEASE)/target/bench \
+		--profile $(BENCH_PROFILE) -p bench-ours
+	cp $(FIRST_RELEASE)/target/bench/$(notdir $(BENCH_FIRST_RELEASE))/bench-ours $(BENCH_FIRST_RELEASE)/bench-ours
+
+bench-first-release-c: $(BENCH_NATIVE)/harness.o bench-first-release
+	$(CC) -std=c99 $(BENCH_CFLAGS) -I$(FIRST_RELEASE)/include bench/native/ours.c $< -o $(BENCH_FIRST_RELEASE)/bench-ours-c \
+		-L$(BENCH_FIRST_RELEASE) -ldisruptor -Wl,-rpath,$(BENCH_FIRST_RELEASE)

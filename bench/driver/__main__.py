@@ -9,10 +9,10 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from . import costs, manual, results, tables
+from . import costs, first_release, manual, results, tables
 from .costs import COSTS, Cost
+from .definitions import Row
 from .measure import check, measure
-from .model import Row
 from .programs import BENCH
 from .rows import SECTIONS
 from .worker import Failure
@@ -120,6 +120,19 @@ def targets(options: argparse.Namespace) -> None:
     print(*(f"bench-{name}" for name in sorted(builds)))
 
 
+def release(options: argparse.Namespace) -> None:
+    first_release.compare(*select(options), two_cpus(), options.pairs)
+
+
+def release_check(options: argparse.Namespace) -> None:
+    first_release.check(*select(options), two_cpus())
+
+
+def release_targets(options: argparse.Namespace) -> None:
+    rows, chosen_costs = select(options)
+    print(*(f"bench-{name}" for name in first_release.builds(rows + [cost.row for cost in chosen_costs])))
+
+
 def list_rows(options: argparse.Namespace) -> None:
     for section, rows in CATALOGUE.items():
         print(section, *(f"  {row.name:16}{row.title}" for row in rows), sep="\n")
@@ -133,6 +146,7 @@ def positive(text: str) -> int:
 
 def main() -> None:
     commands = {"run": run, "check": check_all, "redraw": redraw, "targets": targets, "list": list_rows}
+    commands |= {"release": release, "release-check": release_check, "release-targets": release_targets}
     parser = argparse.ArgumentParser(prog="python -m driver")
     parser.add_argument("command", choices=commands)
     parser.add_argument("--rows", default="", help="names of rows or sections, or patterns such as 'py-*'")

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from .model import Row
+from .definitions import Row
 from .results import State
 from .tables import quantity
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
-from .model import Case, Row
+from .definitions import Case, Row
 from .results import Reading
 from .rows import OURS, OURS_BRIDGE
 from .venue import venue

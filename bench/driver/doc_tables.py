@@ -1,7 +1,7 @@
 """The tables of the README and of docs/performance.md. They are for users, so they show no targets and no row names."""
 
 from .costs import Cost
-from .model import Row
+from .definitions import Row
 from .results import Comparison, Outcome, Reading, State
 from .tables import best_peer, figure_cells, figure_headings, markdown, missing_notices, number, quantity, shown_states
 

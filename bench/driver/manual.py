@@ -6,7 +6,7 @@ from pathlib import Path
 from . import doc_tables
 from .charts import chart
 from .costs import COSTS
-from .model import Row
+from .definitions import Row
 from .programs import BENCH
 from .results import Outcome, Results, State
 from .rows import HEADLINE, ROWS, SECTIONS

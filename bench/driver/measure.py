@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from statistics import median, quantiles
 
-from .model import Case, Contestant, Row
+from .definitions import Case, Contestant, Row
 from .results import Comparison, Figures, Outcome, State
 from .rows import LINE, ROWS
 from .venue import venue
@@ -65,8 +65,7 @@ def check(row: Row, cpus: list[int]) -> Outcome:
     outcome = _blank(row)
     if row.ours.name in outcome["missing"]:
         return outcome
-    small = replace(row, case=replace(row.case, slots=min(row.case.slots, max(512, 4 * row.case.batch))))
-    events = small.case.whole(20 if row.case.is_latency else small.case.slots * (1 if row.events else 3))
+    small, events = shrunk(row)
     runs = []
     with venue(small, cpus) as place:
         for each in (row.ours, *row.peers):
@@ -76,6 +75,12 @@ def check(row: Row, cpus: list[int]) -> Outcome:
     if pairs := [Pair(worker, runs[0][1], run, (0,)) for worker, run in runs[1:]]:
         outcome["states"] = [_summarise(pairs)]
     return outcome
+
+
+def shrunk(row: Row) -> tuple[Row, int]:
+    """The row with a small ring, and enough events to check that its contestants work."""
+    small = replace(row, case=replace(row.case, slots=min(row.case.slots, max(512, 4 * row.case.batch))))
+    return small, small.case.whole(20 if row.case.is_latency else small.case.slots * (1 if row.events else 3))
 
 
 def _blank(row: Row) -> Outcome:

@@ -3,7 +3,7 @@
 import os
 import shutil
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,6 +12,7 @@ BENCH = Path(__file__).resolve().parent.parent
 RUST = Path(os.environ.get("BENCH_RUST", BENCH.parent / "target/bench/release"))
 NATIVE = Path(os.environ.get("BENCH_NATIVE", BENCH.parent / "build/bench/release"))
 COMMAND = Path(os.environ.get("BENCH_COMMAND", BENCH.parent / "target/release/disruptor"))
+FIRST_RELEASE = Path(os.environ.get("BENCH_FIRST_RELEASE", BENCH.parent / "build/first-release/target/release"))
 LMAX_JAR = Path(os.environ.get("LMAX_JAR", "/usr/share/java/disruptor.jar"))
 
 NATS_SERVER = shutil.which("nats-server", path=f"{os.environ['PATH']}:/usr/sbin") or "nats-server"
@@ -29,6 +30,8 @@ class Program:
     how_to_get: str = "run `make bench-build`"
     #: For a just-in-time compiler.
     warm_up_seconds: float = 0
+    #: The `disruptor` command, for a program that starts bridges.
+    disruptor: Path = COMMAND
 
     @property
     def installed(self) -> bool:
@@ -59,6 +62,24 @@ OURS = _rust("ours")
 OURS_C = Program((str(NATIVE / "ours"),), ("c",), (NATIVE / "ours",))
 OURS_PYTHON = _python("ours", "disruptor", "python")
 OURS_BRIDGE = _nats("ours", "command")
+
+
+def _on_first_release(file: str, *builds: str) -> Program:
+    return Program((str(FIRST_RELEASE / file),), builds, (FIRST_RELEASE / file,), "run `make bench-release-build`")
+
+
+#: Each of our programs, built against the first release instead of today's code.
+ON_FIRST_RELEASE = {
+    OURS: _on_first_release("bench-ours", "first-release-rust"),
+    OURS_C: _on_first_release("bench-ours-c", "first-release-c"),
+    OURS_PYTHON: replace(
+        _on_first_release("site-packages/disruptor", "first-release"),
+        command=("env", f"PYTHONPATH={FIRST_RELEASE / 'site-packages'}", *OURS_PYTHON.command),
+    ),
+    OURS_BRIDGE: replace(
+        _on_first_release("bench-ours", "first-release-rust", "first-release"), disruptor=FIRST_RELEASE / "disruptor"
+    ),
+}
 
 PEERS = _rust("peers")
 ICEORYX = _rust("iceoryx")

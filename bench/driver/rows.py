@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from . import programs
-from .model import Case, Contestant, Row, Target
+from .definitions import Case, Contestant, Row, Target
 
 OURS = Contestant("libdisruptor", programs.OURS)
 OURS_C = Contestant("libdisruptor, C", programs.OURS_C)

@@ -1,7 +1,7 @@
 """The tables that a run prints, with its targets, and the cells that the tables of the docs share with them."""
 
 from .costs import Cost
-from .model import Row, Target
+from .definitions import Row, Target
 from .results import Comparison, Figures, Outcome, Reading, State
 from .worker import PERCENTILES
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from .model import Row
+from .definitions import Row
 from .programs import NATIVE, NATS_SERVER
 from .worker import DEADLINE_SECONDS, Failure, Venue
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from .model import Contestant, Row
-from .programs import BENCH, COMMAND
+from .definitions import Contestant, Row
+from .programs import BENCH
 
 DEADLINE_SECONDS = 120
 #: The bridges must not take the credentials that a user has for another server.
@@ -57,7 +57,7 @@ class Worker:
         self.events = self._fit(256)
         cpus = ",".join(map(str, venue.cpus[: row.cores]))
         arguments = asdict(self.case) | asdict(venue) | {"peer": contestant.peer, "setting": setting}
-        arguments |= {"cpus": cpus, "command": COMMAND}
+        arguments |= {"cpus": cpus, "command": contestant.program.disruptor}
         words = [f"{key}={int(value) if isinstance(value, bool) else value}" for key, value in arguments.items()]
         self._process = subprocess.Popen(
             ["taskset", "--cpu-list", cpus, *contestant.program.command, *words],

@@ -10,7 +10,7 @@
 enum { WORDS = 8 };
 
 /* The most events that a consumer takes at a time, as in the Rust contestants. */
-enum { APPETITE = 8192 };
+enum { MAX_BATCH = 8192 };
 
 /* Ring `i` carries what role `i` sends. */
 static const char *const names[] = {"forth", "back"};
@@ -54,7 +54,7 @@ static uint64_t consume(void *state, uint64_t events) {
     uint64_t sum = 0;
     for (uint64_t received = 0; received < events;) {
         disruptor_span batch;
-        check(disruptor_next_batch(consumer, APPETITE, DISRUPTOR_FOREVER, &batch));
+        check(disruptor_next_batch(consumer, MAX_BATCH, DISRUPTOR_FOREVER, &batch));
         sum += sum_words(batch.data, batch.count * WORDS);
         received += batch.count;
         check(disruptor_release(consumer, batch.count));

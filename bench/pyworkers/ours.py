@@ -11,7 +11,7 @@ from .harness import BATCH, BYTES, SLOTS, WORK, Role, serve
 from .workloads import WORDS, Words, array_roles, message_roles
 
 #: The most events that a consumer takes at a time, as in the Rust and C contestants.
-APPETITE = min(SLOTS // 4, 8192)
+MAX_BATCH = min(SLOTS // 4, 8192)
 
 
 @contextmanager
@@ -39,7 +39,7 @@ def writer(ring: Ring) -> Iterator[Callable[[Words, np.uint64], None]]:
 @contextmanager
 def reader(ring: Ring) -> Iterator[Callable[[], tuple[int, int]]]:
     def read() -> tuple[int, int]:
-        with consumer.next_batch(max_events=APPETITE) as batch:
+        with consumer.next_batch(max_events=MAX_BATCH) as batch:
             return len(batch), int(batch.array["words"].sum())
 
     with ring.consumer("reader") as consumer:

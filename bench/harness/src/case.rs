@@ -65,7 +65,7 @@ impl Case {
 
     /// The most events that a consumer takes at a time. Releasing a backlog in pieces keeps the producer moving, so
     /// this is the bound that libdisruptor's handlers have by default, unless the setting says `all`.
-    pub fn appetite(&self) -> usize {
+    pub fn max_batch(&self) -> usize {
         if self.has("all") { self.slots } else { (self.slots / 4).clamp(1, 8192) }
     }
 }

@@ -55,7 +55,7 @@ pub fn sender<const W: usize>(case: &Case, ring: &Ring<Event<W>>) -> Open<Tx<W>>
 }
 
 pub fn receiver<const W: usize>(case: &Case, ring: &Ring<Event<W>>, stage: &'static str) -> Open<Rx<W>> {
-    let (ring, wait, most) = (handle(case, ring), wait(case), case.appetite());
+    let (ring, wait, most) = (handle(case, ring), wait(case), case.max_batch());
     Box::new(move || {
         let mut consumer = ring().consumer(stage).unwrap();
         consumer.set_wait(wait);

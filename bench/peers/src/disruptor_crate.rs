@@ -62,11 +62,11 @@ pub fn roles<const W: usize>(case: &Case) -> Vec<Role> {
             let (poller, builder) = build_multi_producer(case.slots, || [0; W], BusySpin).new_event_poller();
             let producers = vec![builder.build(); case.producers];
             let senders = producers.into_iter().map(|producer| opened(Publisher::<_, W>(producer, wait)));
-            (senders.collect(), opened(Poller(poller, wait, case.appetite())))
+            (senders.collect(), opened(Poller(poller, wait, case.max_batch())))
         }),
         _ => workload::roles(case, || {
             let (poller, builder) = build_single_producer(case.slots, || [0; W], BusySpin).new_event_poller();
-            (vec![opened(Publisher::<_, W>(builder.build(), wait))], opened(Poller(poller, wait, case.appetite())))
+            (vec![opened(Publisher::<_, W>(builder.build(), wait))], opened(Poller(poller, wait, case.max_batch())))
         }),
     }
 }
@@ -76,7 +76,7 @@ fn graph<const W: usize>(case: &Case, wait: Wait) -> Vec<Role> {
         ($builder:ident, $($poller:ident),*) => {
             vec![
                 workload::producer(case, 0, opened(Publisher::<_, W>($builder.build(), wait))),
-                $(workload::consumer(opened(Poller($poller, wait, case.appetite())))),*
+                $(workload::consumer(opened(Poller($poller, wait, case.max_batch())))),*
             ]
         };
     }

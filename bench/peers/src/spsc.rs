@@ -14,7 +14,7 @@ pub fn roles<const W: usize>(case: &Case) -> Vec<Role> {
     if case.has("chunks") {
         workload::roles(case, || {
             let (senders, receiver) = link();
-            (senders, opened(Chunks(receiver, case.appetite())))
+            (senders, opened(Chunks(receiver, case.max_batch())))
         })
     } else {
         workload::roles(case, || {
