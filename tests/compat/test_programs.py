@@ -133,3 +133,10 @@ def test_the_command_keeps_every_subcommand_and_flag():
     old = set(usages(OLD))
     assert {"bridge in --accept-loss", "replay -q", "stage add --after"} <= old
     assert old - set(usages(NEW)) == set()
+
+
+def test_the_python_package_keeps_every_name_and_argument():
+    script = Path(__file__).with_name("python_api.py")
+    old, new = (set(run(*version.python, script).splitlines()) for version in (OLD, NEW))
+    assert {"disruptor.Producer.claim takes count by name", "disruptor.Full derives from TimeoutError"} <= old
+    assert old - new == set()
