@@ -13,11 +13,13 @@ $(SITE_TOOLS): docs/site/requirements.txt $(TOOLS)
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check -r $<
 	touch $@
 
+## docs: Build the manual as a web site in build/site. It needs Doxygen.
 # The Python reference reads the docstrings of the compiled module, so it needs the package.
 docs: docs-c docs-cpp docs-rust python $(SITE_TOOLS)
 	SITE_REFERENCES=$(SITE_REFERENCES) NO_MKDOCS_2_WARNING=1 \
 		$(VENV)/bin/mkdocs build --config-file docs/site/mkdocs.yml --site-dir $(SITE)
 
+## docs-serve: Build it, and serve it to this machine alone: PORT=8000.
 # Browsers run the search only on a site that is served, and not on one that is opened as files.
 docs-serve: docs
 	$(VENV)/bin/python -m http.server --bind 127.0.0.1 --directory $(SITE) $(PORT)
@@ -33,10 +35,11 @@ docs-rust:
 	RUSTDOCFLAGS='-D warnings' $(CARGO) doc --quiet --locked --no-deps -p disruptor-core
 	cp -R $(TARGET)/doc $(SITE_REFERENCES)/rust
 
+## test-site: Build it, and check its links and its API references.
 test-all: test-site
 test-site: docs
 	SITE=$(SITE) $(VENV)/bin/pytest -q tests/site
 
 lint: lint-site
-lint-site: $(SITE_TOOLS)
+lint-site: python $(SITE_TOOLS)
 	$(VENV)/bin/mypy docs/site

@@ -40,6 +40,7 @@ nav:
       - Python: reference/python.md
       - Rust: reference/rust/disruptor_core/index.html
   - For contributors:
+      - CONTRIBUTING.md
       - docs/architecture.md
       - docs/format.md
       - docs/verification.md
