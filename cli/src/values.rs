@@ -6,9 +6,47 @@ use std::time::Duration;
 use disruptor_core::OpenOptions;
 use disruptor_core::raw::Ring;
 
-pub fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    duration.ok_or("expected a number of seconds, such as 0.5")
+/// The units of a duration, with the seconds in each: those of Go, and days and weeks. "Micro" has two code points.
+const UNITS: [(&str, f64); 10] = [
+    ("ns", 1e-9),
+    ("us", 1e-6),
+    ("\u{b5}s", 1e-6),
+    ("\u{3bc}s", 1e-6),
+    ("ms", 1e-3),
+    ("s", 1.0),
+    ("m", 60.0),
+    ("h", 3600.0),
+    ("d", 86_400.0),
+    ("w", 604_800.0),
+];
+
+/// Parses the value of any option that is a length of time: seconds (`0.5`), or numbers with units (`500ms`, `1h30m`).
+///
+/// `inf`, and any time that is too long to represent, give [`Duration::MAX`], which the library takes as "for ever".
+pub fn duration(text: &str) -> Result<Duration, &'static str> {
+    let text = text.trim();
+    let seconds = non_negative(text.strip_suffix('s').unwrap_or(text)).or_else(|| sum_of_units(text));
+    let seconds =
+        seconds.ok_or("expected seconds, or a time in ns, us, ms, s, m, h, d or w, such as 500ms or 1h30m")?;
+    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+}
+
+fn non_negative(text: &str) -> Option<f64> {
+    text.trim().parse().ok().filter(|number| *number >= 0.0)
+}
+
+/// The seconds in one or more numbers that each have a unit.
+fn sum_of_units(mut text: &str) -> Option<f64> {
+    let mut seconds = 0.0;
+    loop {
+        let (number, rest) = text.split_at(text.find(char::is_alphabetic)?);
+        let (unit, rest) = rest.split_at(rest.find(|c: char| !c.is_alphabetic()).unwrap_or(rest.len()));
+        seconds += non_negative(number)? * UNITS.iter().find(|(name, _)| *name == unit)?.1;
+        if rest.is_empty() {
+            return Some(seconds);
+        }
+        text = rest;
+    }
 }
 
 pub fn open(name: &Path) -> disruptor_core::Result<Ring> {
@@ -20,13 +58,42 @@ pub fn open(name: &Path) -> disruptor_core::Result<Ring> {
 pub struct Awaited {
     /// The ring's name or path
     pub ring: PathBuf,
-    /// Wait this long for the ring to appear
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    /// Wait this long for the ring to appear, such as 30 (seconds) or 500ms
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
     wait: Option<Duration>,
 }
 
 impl Awaited {
     pub fn open(&self) -> disruptor_core::Result<Ring> {
         Ring::open(&self.ring, &OpenOptions::new().timeout(self.wait.unwrap_or_default()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_duration_is_seconds_or_has_units() {
+        let millis = [
+            (0, &["0", "-0", "0s", "0ms"][..]),
+            (500, &["0.5", ".5", "+0.5", "5e-1", "5e-1s", "500ms", "500 ms", "500000us", "500000µs", "500000000ns"]),
+            (90_000, &["90", "90.", "90s", "1.5m", "1.5 m", "1m30s", "1m 30s"]),
+            (5_400_300, &["1h30m300ms"]),
+            (604_800_000, &["7d", "1w"]),
+        ];
+        for (millis, spellings) in millis {
+            for text in spellings {
+                assert_eq!(duration(text), Ok(Duration::from_millis(millis)), "{text}");
+            }
+        }
+        assert_eq!(["inf", "1e30"].map(duration), [Ok(Duration::MAX); 2]);
+    }
+
+    #[test]
+    fn a_duration_that_could_be_misread_is_refused() {
+        for text in ["", "s", "ms", "-1", "-1s", "1h-5m", "nan", "1,5", "1m30", "5M", "5MB", "5ss", "1 2s"] {
+            assert!(duration(text).is_err(), "{text}");
+        }
     }
 }

@@ -10,7 +10,7 @@ use disruptor_core::{FOREVER, Layout};
 use super::lines::Lines;
 use super::{Form, encode};
 use crate::output::count;
-use crate::values::{Awaited, seconds};
+use crate::values::{Awaited, duration};
 
 const AFTER_HELP: &str = r#"A line is what `tail` prints: a JSON object where the ring has a schema, the text of a message, or else hex.
 The first bad line ends the command; the lines before it stay published.
@@ -30,8 +30,8 @@ pub struct Publish {
     /// Read each line as hex, whatever the ring holds
     #[arg(long)]
     hex: bool,
-    /// Give up when the ring stays full for this long [default: wait for ever]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    /// Give up when the ring stays full for this long, such as 30 (seconds) or 500ms [default: wait for ever]
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
     timeout: Option<Duration>,
 }
 

@@ -13,7 +13,7 @@ use screen::{Input, Screen};
 
 use crate::look::{self, Listed, Snapshot};
 use crate::output;
-use crate::values::seconds;
+use crate::values::duration;
 
 const AFTER_HELP: &str = "\
 A bar is a stage's lag as a share of the ring: when it is full, producers wait. A < marks the stage that holds the ring
@@ -27,8 +27,8 @@ pub struct Args {
     /// The rings' names or paths [default: all]
     #[arg(value_name = "RING")]
     rings: Vec<PathBuf>,
-    /// The time from one look to the next
-    #[arg(short, long, value_name = "SECONDS", default_value = "1", value_parser = interval)]
+    /// The time between updates, such as 2 (seconds) or 500ms
+    #[arg(short, long, value_name = "DURATION", default_value = "1", value_parser = interval)]
     interval: Duration,
     /// Print this many plain frames, and stop
     #[arg(short, long, value_name = "N")]
@@ -37,7 +37,7 @@ pub struct Args {
 
 fn interval(text: &str) -> Result<Duration, &'static str> {
     let is_sensible = |interval: &Duration| (0.01..=86_400.0).contains(&interval.as_secs_f64());
-    Some(seconds(text)?).filter(is_sensible).ok_or("expected from 0.01 to 86400 seconds")
+    Some(duration(text)?).filter(is_sensible).ok_or("expected from 0.01 to 86400 seconds")
 }
 
 impl Args {

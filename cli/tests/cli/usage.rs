@@ -61,3 +61,12 @@ fn errors_quote_arguments_without_their_control_codes() {
         assert!(!ended.stderr.contains(['\x1b', '\x07', '\u{9b}']), "{ended:?}");
     }
 }
+
+#[test]
+fn durations_take_units() {
+    let shell = Shell::new();
+    shell.run("create r --max-message 1 --slots 1");
+    shell.start("publish r --wait 1m30s --timeout 20ms", "a\nb\n").fails("is full after");
+    shell.run("top r --count 1 --interval 10ms");
+    shell.refuses("tail r --wait 5parsecs", "such as 500ms");
+}
