@@ -104,20 +104,23 @@ fn run(cli: Cli) -> anyhow::Result<()> {
 }
 
 fn main() -> ExitCode {
-    match Cli::try_parse().map(run) {
-        Ok(Ok(())) => ExitCode::SUCCESS,
-        Ok(Err(error)) => {
-            output::note(format_args!("{error:#}"));
-            ExitCode::FAILURE
-        }
+    let outcome = match Cli::try_parse() {
+        Ok(cli) => run(cli),
         Err(usage) if usage.use_stderr() => {
             // It quotes the arguments, which may hold anything.
             let complaint = usage.to_string();
             #[cfg(feature = "bridge")]
             let complaint = bridge::hide_logins(complaint);
             output::to_stderr(&complaint);
-            ExitCode::from(2)
+            return ExitCode::from(2);
         }
-        Err(help) => help.exit(),
+        Err(help) => help.print().map_err(|error| output::exit_if_pipe_closed(error).into()),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::note(format_args!("{error:#}"));
+            ExitCode::FAILURE
+        }
     }
 }

@@ -1,32 +1,39 @@
-//! Lines, however the system that wrote them ends them.
+//! Splits input into lines, whether they end in LF or CRLF.
 
 use std::io::{BufRead, Read};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::memory;
+
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 pub struct Lines<R> {
     input: R,
-    /// No line is longer, so input that never ends a line cannot use up the memory.
-    longest: usize,
+    /// A longer line is refused, so that input with no line ends cannot use up the memory.
+    max_length: usize,
     line: Vec<u8>,
-    /// That of the last line that was asked for, from 1.
-    pub number: u64,
+    number: u64,
 }
 
 impl<R: BufRead> Lines<R> {
-    pub fn new(input: R, longest: usize) -> Self {
-        Self { input, longest, line: Vec::new(), number: 0 }
+    pub fn new(input: R, max_length: usize) -> Self {
+        Self { input, max_length, line: Vec::new(), number: 0 }
     }
 
-    /// The next line, without its LF or CRLF, and the first without its byte-order mark.
+    pub fn max_length(&self) -> usize {
+        self.max_length
+    }
+
+    /// The number of the line that was last asked for, counting from 1.
+    pub fn number(&self) -> u64 {
+        self.number
+    }
+
+    /// The next line without its LF or CRLF. The first also loses its byte-order mark.
     pub fn next(&mut self) -> Result<Option<&[u8]>> {
-        self.line.clear();
         self.number += 1;
-        let most = self.longest + BYTE_ORDER_MARK.len() + b"\r\n".len();
-        let mut input = (&mut self.input).take(most as u64);
-        input.read_until(b'\n', &mut self.line).context("cannot read standard input")?;
+        self.read_line(self.max_length + BYTE_ORDER_MARK.len() + b"\r\n".len())?;
 
         let mut line = &self.line[..];
         if self.number == 1 {
@@ -34,17 +41,33 @@ impl<R: BufRead> Lines<R> {
                 bail!("the input is UTF-16: convert it first, as with `iconv -f UTF-16 -t UTF-8`");
             }
             line = line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line);
-            ensure!(
-                line.ends_with(b"\n") || !line.trim_ascii_end().contains(&b'\r'),
-                "the lines end in CR alone: convert them first, as with `tr '\\r' '\\n'`"
-            );
         }
         if line.is_empty() {
             return Ok(None);
         }
+        ensure!(
+            !line.trim_ascii_end().contains(&b'\r'),
+            "a line ends in CR alone: convert the input first, as with `tr '\\r' '\\n'`"
+        );
         line = line.strip_suffix(b"\n").unwrap_or(line);
         line = line.strip_suffix(b"\r").unwrap_or(line);
-        ensure!(line.len() <= self.longest, "it is longer than the {} bytes that this ring takes", self.longest);
+        ensure!(line.len() <= self.max_length, "it is longer than the {} bytes that this ring takes", self.max_length);
         Ok(Some(line))
+    }
+
+    /// Reads through the next LF, or `limit` bytes if that comes first.
+    fn read_line(&mut self, limit: usize) -> Result<()> {
+        // `read_until` would abort if it could not grow the buffer, so it is only ever given room that is reserved.
+        const STEP: usize = 1 << 16;
+        self.line.clear();
+        while !self.line.ends_with(b"\n") {
+            let step = STEP.min(limit - self.line.len());
+            memory::reserve(&mut self.line, step)?;
+            let mut input = (&mut self.input).take(step as u64);
+            if input.read_until(b'\n', &mut self.line).context("cannot read standard input")? < STEP {
+                break;
+            }
+        }
+        Ok(())
     }
 }

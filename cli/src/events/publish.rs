@@ -3,20 +3,23 @@
 use std::io::{self, BufRead};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use disruptor_core::raw::Producer;
 use disruptor_core::{FOREVER, Layout};
 
+use super::fields::Fields;
+use super::json::{self, Document, ObjectReader};
 use super::lines::Lines;
-use super::{Form, encode};
+use super::{Format, csv, hex, memory};
 use crate::output::count;
 use crate::values::{Awaited, duration};
 
-const AFTER_HELP: &str = r#"A line is what `tail` prints: a JSON object where the ring has a schema, the text of a message, or else hex.
+const AFTER_HELP: &str = r#"A line is what `tail` prints: a JSON object if the ring has a schema, the text of a message, or else hex.
 The first bad line ends the command; the lines before it stay published.
 
 Examples:
   disruptor publish logs --finish < server.log
+  disruptor publish ticks --csv --ignore-unknown < trades.csv
   echo '{"price": 2231400, "size": 100}' | disruptor publish ticks"#;
 
 #[derive(clap::Args)]
@@ -27,9 +30,24 @@ pub struct Publish {
     /// Finish the stream after the last line
     #[arg(long)]
     finish: bool,
-    /// Read each line as hex, whatever the ring holds
+    /// Read each event as hex, whatever the ring holds
     #[arg(long)]
     hex: bool,
+    /// Read what `tail --json` prints: {"sequence": N, "event": ...}
+    #[arg(long)]
+    json: bool,
+    /// Read CSV, whose header names the fields of the ring's schema
+    #[arg(long, conflicts_with_all = ["hex", "json"])]
+    csv: bool,
+    /// Leave out JSON keys and CSV columns that are not fields, instead of refusing them
+    #[arg(long)]
+    ignore_unknown: bool,
+    /// Publish zeros in the fields that have no column in the CSV, instead of refusing the file
+    #[arg(long, requires = "csv")]
+    allow_missing: bool,
+    /// Read 1,5 in the CSV as one and a half
+    #[arg(long, requires = "csv")]
+    decimal_comma: bool,
     /// Give up when the ring stays full for this long, such as 30 (seconds) or 500ms [default: wait for ever]
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     timeout: Option<Duration>,
@@ -37,41 +55,107 @@ pub struct Publish {
 
 impl Publish {
     pub fn run(self) -> Result<()> {
-        let ring = self.ring.open()?;
-        anyhow::ensure!(!ring.is_finished(), "cannot publish to ring {:?}: its stream is finished", self.ring.ring);
-        let (mut producer, layout) = (ring.producer()?, ring.layout());
-        let longest = match Form::of(layout, self.hex) {
-            Form::Text => layout.size(),
-            // Room for every byte spelled out at its longest, and for the fields' names.
-            Form::Json(_) | Form::Hex => 32 * layout.size() + (1 << 20),
-        };
-        let mut lines = Lines::new(io::stdin().lock(), longest);
-        let outcome = self.publish_all(&mut lines, layout, &mut producer);
-        outcome.with_context(|| format!("line {} (after {})", lines.number, count(producer.published(), "event")))?;
+        let (ring, name) = (self.ring.open()?, &self.ring.ring);
+        ensure!(!ring.is_finished(), "cannot publish to ring {name:?}: its stream is finished");
+        let format = Format::of(ring.layout(), self.hex)?;
+        let csv_fields = self.csv.then(|| format.fields_for("--csv", name)).transpose()?;
+        let lines = Lines::new(io::stdin().lock(), self.max_line_length(&format, ring.layout()));
+        let mut producer = ring.producer()?;
+        match csv_fields {
+            Some(fields) => self.publish_csv(lines, fields, &mut producer)?,
+            None => self.publish_lines(lines, &format, &mut producer)?,
+        }
         if self.finish {
             ring.finish()?;
         }
         Ok(())
     }
 
-    fn publish_all(&self, lines: &mut Lines<impl BufRead>, layout: &Layout, producer: &mut Producer) -> Result<()> {
-        let (form, timeout) = (Form::of(layout, self.hex), self.timeout.unwrap_or(FOREVER));
-        let mut slot = vec![0; layout.size()];
-        while let Some(line) = lines.next()? {
-            // An empty message is an event. An empty struct is not.
-            if !layout.is_message() && line.trim_ascii().is_empty() {
-                continue;
+    fn max_line_length(&self, format: &Format, layout: &Layout) -> usize {
+        match format {
+            Format::Message if !self.json => layout.size(),
+            // Room for every byte spelled out at its longest, and for the fields' names.
+            _ => layout.size().saturating_mul(32).saturating_add(1 << 20),
+        }
+    }
+
+    fn publish_csv(&self, lines: Lines<impl BufRead>, fields: &Fields, producer: &mut Producer) -> Result<()> {
+        let Self { ignore_unknown, allow_missing, decimal_comma, .. } = *self;
+        let mut reader =
+            csv::Reader::open(lines, fields, csv::Options { ignore_unknown, allow_missing, decimal_comma })?;
+        let mut event = memory::zeroed(producer.layout().size())?;
+        let mut publish_all = || -> Result<()> {
+            while reader.read(&mut event)? {
+                self.publish(producer, &event)?;
             }
-            match form {
-                Form::Text => producer.publish(line, timeout)?,
-                Form::Hex => producer.publish(&encode::from_hex(line)?, timeout)?,
-                Form::Json(schema) => {
-                    slot.fill(0);
-                    encode::record(schema, line, &mut slot)?;
-                    producer.publish(&slot, timeout)?
-                }
-            };
+            Ok(())
+        };
+        publish_all().with_context(|| stopped_at(reader.line_number(), producer))
+    }
+
+    fn publish_lines(&self, mut lines: Lines<impl BufRead>, format: &Format, producer: &mut Producer) -> Result<()> {
+        let outcome = match format {
+            Format::Fields(fields) => self.publish_objects(&mut lines, fields, producer),
+            Format::Message => self.publish_messages(&mut lines, producer),
+            Format::Hex => self.publish_hex(&mut lines, producer),
+        };
+        outcome.with_context(|| stopped_at(lines.number(), producer))
+    }
+
+    fn publish_objects(&self, lines: &mut Lines<impl BufRead>, fields: &Fields, producer: &mut Producer) -> Result<()> {
+        let mut reader = ObjectReader::new(fields, self.ignore_unknown);
+        let mut event = memory::zeroed(producer.layout().size())?;
+        self.for_each_json_event(lines, |object| {
+            reader.read(object, &mut event)?;
+            self.publish(producer, &event)
+        })
+    }
+
+    fn publish_messages(&self, lines: &mut Lines<impl BufRead>, producer: &mut Producer) -> Result<()> {
+        if self.json {
+            return self.for_each_json_event(lines, |event| self.publish(producer, &json::read_text(event)?));
+        }
+        while let Some(line) = lines.next()? {
+            self.publish(producer, line)?;
         }
         Ok(())
     }
+
+    fn publish_hex(&self, lines: &mut Lines<impl BufRead>, producer: &mut Producer) -> Result<()> {
+        if self.json {
+            return self.for_each_json_event(lines, |event| self.publish(producer, &json::read_hex(event)?));
+        }
+        while let Some(line) = lines.next()? {
+            // A message can be empty, so there a blank line is an event. A slot of a fixed size cannot.
+            if producer.layout().is_message() || !line.trim_ascii().is_empty() {
+                self.publish(producer, &hex::decode(line)?)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Calls `handle` with the event on each line that is not blank.
+    fn for_each_json_event(
+        &self,
+        lines: &mut Lines<impl BufRead>,
+        mut handle: impl FnMut(json::Value<'_>) -> Result<()>,
+    ) -> Result<()> {
+        while let Some(line) = lines.next()? {
+            if !line.trim_ascii().is_empty() {
+                let document = Document::new(line)?;
+                let root = document.root();
+                handle(if self.json { json::unwrap_event(root, self.ignore_unknown)? } else { root })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn publish(&self, producer: &mut Producer, event: &[u8]) -> Result<()> {
+        producer.publish(event, self.timeout.unwrap_or(FOREVER))?;
+        Ok(())
+    }
+}
+
+fn stopped_at(line_number: u64, producer: &Producer) -> String {
+    format!("line {line_number} (after {})", count(producer.published(), "event"))
 }

@@ -5,23 +5,23 @@ use std::time::Duration;
 
 use disruptor_core::raw::{Received, Ring, Tap};
 use disruptor_core::{Error, Wait};
-use serde::Serialize;
 
-use super::Form;
-use super::decode::{Record, Text};
-use crate::output::{self, count, json_line, printable};
+use super::{Format, csv, hex, json, memory};
+use crate::output::{self, Printable, count};
 use crate::values::Awaited;
 
 const AFTER_HELP: &str = "\
-An event is a JSON object where the ring has a schema, the text of a message, or else hex. It starts at the cursor and
-runs until the stream finishes. Events that are overwritten before it gets to them are counted on standard error.
+Each event is one line: a JSON object if the ring has a schema, the text of a message, or else hex. The command starts
+with the next event to be published, and runs until the stream finishes. It never makes a producer wait: events that are
+overwritten before it gets to them are counted on standard error.
 
 Examples:
   disruptor tail ticks --after risk | jq 'select(.flag == 1)'
-  disruptor tail logs --last 10 --no-follow";
+  disruptor tail logs --last 10 --no-follow
+  disruptor tail ticks --last 1000 --no-follow --csv > ticks.csv";
 
 /// How often an idle tail checks that someone is still reading it.
-const PATIENCE: Duration = Duration::from_millis(250);
+const STDOUT_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
@@ -49,13 +49,19 @@ pub struct Tail {
     /// Print each event with its sequence, as {"sequence": N, "event": ...}
     #[arg(long)]
     json: bool,
+    /// Print CSV, with a header that names the fields of the ring's schema
+    #[arg(long, conflicts_with_all = ["hex", "json"])]
+    csv: bool,
 }
 
 impl Tail {
     pub fn run(self) -> anyhow::Result<()> {
         let ring = self.ring.open()?;
-        let (mut tap, form) = (self.tap(&ring)?, Form::of(ring.layout(), self.hex));
-        let (mut out, mut event) = (output::stdout(), vec![0; ring.layout().size()]);
+        let (mut tap, format) = (self.open_tap(&ring)?, Format::of(ring.layout(), self.hex)?);
+        let (mut out, mut event, mut scratch) = (output::stdout(), memory::zeroed(ring.layout().size())?, Vec::new());
+        if self.csv {
+            csv::write_header(&mut out, format.fields_for("--csv", &self.ring.ring)?)?;
+        }
         let (mut left, mut reported) = (self.count.unwrap_or(u64::MAX), 0);
         while left > 0 {
             let received = self.next(&mut tap, &mut event, &mut out)?;
@@ -66,16 +72,16 @@ impl Tail {
             }
             let Some(Received { sequence, length, .. }) = received else { break };
             if sequence >= self.from.unwrap_or(0) {
-                self.write(&mut out, form, sequence, &event[..length])?;
+                self.write_line(&mut out, &format, sequence, &event[..length], &mut scratch)?;
                 left -= 1;
             }
         }
         Ok(out.flush()?)
     }
 
-    fn tap(&self, ring: &Ring) -> disruptor_core::Result<Tap> {
+    fn open_tap(&self, ring: &Ring) -> disruptor_core::Result<Tap> {
         let mut tap = ring.tap(&self.after.iter().map(|name| name.trim()).collect::<Vec<_>>())?;
-        // It neither takes a core nor makes a producer pay for waking it.
+        // Polling between short sleeps uses little CPU, and spares producers the system call that would wake this tap.
         tap.set_wait(Wait::Sleeping(Duration::from_millis(2)));
         let back = self.last.map(|last| tap.position().saturating_sub(last.min(ring.slots() as u64)));
         if let Some(start) = self.from.or(back) {
@@ -89,27 +95,37 @@ impl Tail {
         let mut timeout = Duration::ZERO;
         loop {
             match tap.recv_into(event, timeout) {
-                Err(Error::Empty(_)) if !self.no_follow && !output::is_abandoned() => out.flush()?,
+                Err(Error::Empty(_)) if !self.no_follow && !output::is_stdout_closed() => out.flush()?,
                 Err(Error::Empty(_) | Error::Finished) => return Ok(None),
                 received => return Ok(Some(received?)),
             }
-            timeout = PATIENCE;
+            timeout = STDOUT_CHECK_INTERVAL;
         }
     }
 
-    fn write(&self, out: &mut impl Write, form: Form<'_>, sequence: u64, event: &[u8]) -> io::Result<()> {
-        #[derive(Serialize)]
-        struct Numbered<T> {
-            sequence: u64,
-            event: T,
+    fn write_line(
+        &self,
+        out: &mut impl Write,
+        format: &Format,
+        sequence: u64,
+        event: &[u8],
+        scratch: &mut Vec<u8>,
+    ) -> io::Result<()> {
+        if self.json {
+            write!(out, "{{\"sequence\":{sequence},\"event\":")?;
         }
-        match (form, self.json) {
-            (Form::Json(schema), false) => json_line(out, &Record(schema, event)),
-            (Form::Text, false) => writeln!(out, "{}", printable(event)),
-            (Form::Hex, false) => writeln!(out, "{}", hex::encode(event)),
-            (Form::Json(schema), true) => json_line(out, &Numbered { sequence, event: Record(schema, event) }),
-            (Form::Text, true) => json_line(out, &Numbered { sequence, event: Text(event) }),
-            (Form::Hex, true) => json_line(out, &Numbered { sequence, event: hex::encode(event) }),
+        match format {
+            Format::Fields(fields) if self.csv => csv::write_row(out, fields, event, scratch)?,
+            Format::Fields(fields) => json::write_object(out, fields, event, scratch)?,
+            Format::Message if self.json => json::write_text(out, event)?,
+            Format::Message => write!(out, "{}", Printable(event))?,
+            Format::Hex if self.json => {
+                out.write_all(b"\"")?;
+                hex::write(out, event)?;
+                out.write_all(b"\"")?;
+            }
+            Format::Hex => hex::write(out, event)?,
         }
+        out.write_all(if self.json { b"}\n" } else { b"\n" })
     }
 }

@@ -8,7 +8,7 @@ use disruptor_core::Error;
 use crate::shell::{PATIENCE, Shell, eventually};
 
 /// Every event of a finished ring, as the library gives it.
-fn events(shell: &Shell, ring: &str) -> Vec<Vec<u8>> {
+pub fn events(shell: &Shell, ring: &str) -> Vec<Vec<u8>> {
     let ring = shell.open(ring);
     let (mut consumer, mut buffer) = (ring.unnamed_consumer(&[]).unwrap(), vec![0; ring.layout().size()]);
     std::iter::from_fn(|| match consumer.recv_into(&mut buffer, PATIENCE) {
@@ -18,7 +18,7 @@ fn events(shell: &Shell, ring: &str) -> Vec<Vec<u8>> {
     .collect()
 }
 
-fn ring_of(options: &str, input: impl AsRef<[u8]>) -> Shell {
+pub fn ring_of(options: &str, input: impl AsRef<[u8]>) -> Shell {
     let shell = Shell::new();
     shell.run(&format!("create r {options}"));
     shell.start("publish r --finish", input).output();

@@ -2,7 +2,9 @@
 
 #[cfg(feature = "bridge")]
 mod bridge;
+mod csv;
 mod events;
+mod input;
 mod journal;
 mod look;
 mod manage;

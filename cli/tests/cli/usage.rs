@@ -70,3 +70,9 @@ fn durations_take_units() {
     shell.run("top r --count 1 --interval 10ms");
     shell.refuses("tail r --wait 5parsecs", "such as 500ms");
 }
+
+#[test]
+fn help_that_cannot_be_written_is_an_error() {
+    let full = File::options().write(true).open("/dev/full").unwrap();
+    Shell::new().start_with(&["--help"], |command| command.stdout(full)).fails("cannot write to standard output");
+}

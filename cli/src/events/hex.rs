@@ -1,0 +1,25 @@
+//! Bytes as hex digits.
+
+use std::io::{self, Write};
+
+use anyhow::Result;
+
+use super::{memory, unexpected};
+
+/// Decodes pairs of hex digits, with any spaces between them.
+pub fn decode(text: &[u8]) -> Result<Vec<u8>> {
+    let digits = || text.iter().filter(|digit| !digit.is_ascii_whitespace()).map(|&c| char::from(c).to_digit(16));
+    let (mut bytes, mut digits) = (memory::zeroed(digits().count().div_ceil(2))?, digits());
+    for byte in &mut bytes {
+        let (Some(Some(high)), Some(Some(low))) = (digits.next(), digits.next()) else {
+            return Err(unexpected("pairs of hex digits", text));
+        };
+        *byte = (high << 4 | low) as u8;
+    }
+    Ok(bytes)
+}
+
+/// Writes the digits a piece at a time, so that a large event needs no buffer of twice its size.
+pub fn write(out: &mut impl Write, bytes: &[u8]) -> io::Result<()> {
+    bytes.chunks(4096).try_for_each(|piece| out.write_all(::hex::encode(piece).as_bytes()))
+}

@@ -1,0 +1,113 @@
+//! Turns JSON into the bytes of an event.
+
+use std::borrow::Cow;
+use std::mem;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use serde::Deserialize;
+
+use super::syntax::Value;
+use crate::events::fields::Fields;
+use crate::events::scalar::{Kind, TextForm};
+use crate::events::{excerpt, hex, unexpected};
+
+/// Reads objects whose keys are the names of fields.
+pub struct ObjectReader<'a> {
+    fields: &'a Fields,
+    ignore_unknown: bool,
+    /// For each field, whether the current object has given it a value.
+    seen: Vec<bool>,
+}
+
+impl<'a> ObjectReader<'a> {
+    pub fn new(fields: &'a Fields, ignore_unknown: bool) -> Self {
+        Self { fields, ignore_unknown, seen: vec![false; fields.len()] }
+    }
+
+    /// Fills `event` from an object. The fields that it leaves out are zero.
+    pub fn read(&mut self, object: Value<'_>, event: &mut [u8]) -> Result<()> {
+        let fields = self.fields;
+        let mut has_unknown_key = false;
+        self.seen.fill(false);
+        event.fill(0);
+        let expected = || format!("a JSON object with the fields {}", fields.names());
+        object.for_each_entry(expected, |key, value| {
+            let Some(position) = fields.position(key) else {
+                has_unknown_key = true;
+                return if self.ignore_unknown { Ok(()) } else { Err(unknown_key(key, fields)) };
+            };
+            ensure!(!mem::replace(&mut self.seen[position], true), "the key {key:?} appears twice");
+            let field = &fields[position];
+            read_value(value, field.form, &field.shape, &mut event[field.range.clone()])
+                .with_context(|| format!("field {key:?}"))
+        })?;
+        // Such an object is some other kind of record, and would be published as an event of zeros.
+        let is_foreign = has_unknown_key && !self.seen.contains(&true);
+        ensure!(!is_foreign, "none of the keys is a field; the fields are {}", fields.names());
+        Ok(())
+    }
+}
+
+fn unknown_key(key: &str, fields: &Fields) -> anyhow::Error {
+    let advice = match key {
+        "sequence" | "event" => "To read the output of `tail --json`, pass --json",
+        _ => "To leave out other keys, pass --ignore-unknown",
+    };
+    anyhow!("there is no field \"{}\"; the fields are {}. {advice}", excerpt(key.as_bytes()), fields.names())
+}
+
+/// The event in a line of `tail --json`. Its sequence is not needed, because the ring gives it a new one.
+pub fn unwrap_event(line: Value<'_>, ignore_unknown: bool) -> Result<Value<'_>> {
+    const EXPECTED: &str = r#"{"sequence": N, "event": ...}, as `tail --json` prints it"#;
+    let mut event = None;
+    let visit = |key: &str, value| match key {
+        "event" if event.replace(value).is_some() => bail!("the key \"event\" appears twice"),
+        "event" | "sequence" => Ok(()),
+        _ if ignore_unknown => Ok(()),
+        _ => bail!("expected {EXPECTED}, found the key \"{}\"", excerpt(key.as_bytes())),
+    };
+    line.for_each_entry(|| EXPECTED.into(), visit)?;
+    event.with_context(|| format!("expected {EXPECTED}, found no key \"event\""))
+}
+
+/// Reads a field's value, or nested arrays of them, into bytes that start as zeros.
+pub fn read_value(json: Value<'_>, form: TextForm, shape: &[usize], bytes: &mut [u8]) -> Result<()> {
+    if let Some((&length, item_shape)) = shape.split_first() {
+        let expected = || format!("an array of {length}");
+        let wrong_length = || unexpected(&expected(), json.text());
+        let mut places = bytes.chunks_mut(bytes.len() / length);
+        json.for_each_item(expected, |item| {
+            read_value(item, form, item_shape, places.next().ok_or_else(wrong_length)?)
+        })?;
+        return if places.next().is_some() { Err(wrong_length()) } else { Ok(()) };
+    }
+    match form.kind {
+        Kind::Text => (form.parse)(&read_text(json)?, bytes),
+        Kind::Integer | Kind::Float | Kind::Boolean => {
+            (form.parse)(json.as_string().unwrap_or(json.text().into()).as_bytes(), bytes)
+        }
+    }
+}
+
+/// The bytes of a string, or of `{"hex": "..."}`.
+pub fn read_text(json: Value<'_>) -> Result<Cow<'_, [u8]>> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Binary<'a> {
+        #[serde(borrow)]
+        hex: Cow<'a, str>,
+    }
+    match json.as_string() {
+        Some(Cow::Borrowed(text)) => Ok(text.as_bytes().into()),
+        Some(Cow::Owned(text)) => Ok(text.into_bytes().into()),
+        None => match serde_json::from_str::<Binary<'_>>(json.text()) {
+            Ok(binary) if json.text().starts_with('{') => Ok(hex::decode(binary.hex.as_bytes())?.into()),
+            _ => Err(unexpected("a string", json.text())),
+        },
+    }
+}
+
+/// The bytes of a string of hex digits.
+pub fn read_hex(json: Value<'_>) -> Result<Vec<u8>> {
+    hex::decode(json.as_string().ok_or_else(|| unexpected("a string of hex digits", json.text()))?.as_bytes())
+}
