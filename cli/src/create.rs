@@ -18,7 +18,7 @@ pub struct Args {
     /// How many events it holds: a power of two
     #[arg(long, value_name = "N", default_value_t = 1024)]
     slots: usize,
-    /// The stages that hold it from its first event, such as 'journal, risk -> strategy'
+    /// The stages that must read every event, from the first on, such as 'journal, risk -> strategy'
     #[arg(long, value_name = "GRAPH")]
     stages: Option<String>,
     /// How many producers may be attached at once
@@ -41,15 +41,15 @@ pub struct Args {
     mode: u32,
     /// What to do when the name is taken
     #[arg(long, value_name = "ACTION", default_value = "error")]
-    if_exists: Taken,
+    if_exists: WhenExists,
     #[command(flatten)]
-    slot: Slot,
+    slot: SlotContents,
 }
 
 #[derive(clap::Args)]
 #[group(required = true, multiple = true)]
 #[command(next_help_heading = "What a slot holds")]
-struct Slot {
+struct SlotContents {
     /// Named fields, such as 'time:i64,price:f64,symbol:bytes[8]'
     #[arg(long, value_name = "FIELDS")]
     schema: Option<String>,
@@ -62,7 +62,7 @@ struct Slot {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Taken {
+enum WhenExists {
     /// Fail
     Error,
     /// Keep that ring, if it agrees with these options
@@ -87,9 +87,9 @@ impl Args {
             .overwrite(self.overwrite)
             .mode(self.mode)
             .if_exists(match self.if_exists {
-                Taken::Error => IfExists::Error,
-                Taken::Open => IfExists::Open,
-                Taken::Replace => IfExists::Replace,
+                WhenExists::Error => IfExists::Error,
+                WhenExists::Open => IfExists::Open,
+                WhenExists::Replace => IfExists::Replace,
             });
         Ring::create(&self.ring, &options)?;
         Ok(())

@@ -4,8 +4,8 @@
 mod bridge;
 mod create;
 mod events;
+mod inspect;
 mod journal;
-mod look;
 mod manage;
 mod output;
 mod remove;
@@ -38,16 +38,16 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// List the rings
-    Ls(look::Ls),
-    /// Show one ring: its shape, its stages and what holds it back
-    Stat(look::Stat),
+    Ls(inspect::Ls),
+    /// Show one ring: its slots, its stages, and which stage is the slowest
+    Stat(inspect::Stat),
     /// Watch rings live, with rates and a lag bar for each stage
     Top(top::Args),
-    /// Print a ring's events, without holding it back
+    /// Print a ring's events, without making its producers wait
     Tail(events::Tail),
     /// Create a ring
     Create(create::Args),
-    /// Publish each line of standard input as an event
+    /// Publish each line of standard input, or each row of CSV, as an event
     Publish(events::Publish),
     /// End a ring's stream for good
     Finish(manage::Finish),
@@ -58,9 +58,9 @@ enum Command {
     Stage(manage::Stage),
     /// Remove rings
     Rm(remove::Rm),
-    /// List the rings that no one holds, and remove them when told
+    /// List the rings that no process has open, and remove them with --remove
     Gc(remove::Gc),
-    /// Work a stage by storing its events in a journal on disk
+    /// Store a stage's events in a journal on disk
     Record(journal::Record),
     /// Publish a journal's events into a ring
     Replay(journal::Replay),
@@ -107,11 +107,11 @@ fn main() -> ExitCode {
     let outcome = match Cli::try_parse() {
         Ok(cli) => run(cli),
         Err(usage) if usage.use_stderr() => {
-            // It quotes the arguments, which may hold anything.
-            let complaint = usage.to_string();
+            // The message quotes the arguments, which may hold control codes or a password.
+            let message = usage.to_string();
             #[cfg(feature = "bridge")]
-            let complaint = bridge::hide_logins(complaint);
-            output::to_stderr(&complaint);
+            let message = bridge::hide_logins(message);
+            output::to_stderr(&message);
             return ExitCode::from(2);
         }
         Err(help) => help.print().map_err(|error| output::exit_if_pipe_closed(error).into()),

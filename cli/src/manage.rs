@@ -28,7 +28,7 @@ pub struct Skip {
     ring: PathBuf,
     /// The stage to move
     stage: String,
-    /// How many events to pass, at most
+    /// How many events to skip, at most
     #[arg(default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..))]
     count: u64,
 }
@@ -45,7 +45,7 @@ impl Skip {
 
 #[derive(clap::Subcommand)]
 pub enum Stage {
-    /// Add a stage, which holds the ring from now on
+    /// Add a stage, for which the ring keeps every event from now on
     ///
     /// It starts at the slowest stage that it follows, or else at the cursor. On a ring with no stage it starts at the
     /// oldest unread event.

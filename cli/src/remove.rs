@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::bail;
 use disruptor_core::{Error, directory};
 
-use crate::look::{Listed, is_absent, list, size};
+use crate::inspect::{ListEntry, format_size, is_absent, list, report_unopened_files};
 use crate::output::{self, count, printable};
 
 #[derive(clap::Args)]
@@ -14,7 +14,7 @@ pub struct Rm {
     /// The rings' names or paths
     #[arg(required = true, value_name = "RING")]
     rings: Vec<PathBuf>,
-    /// Remove a ring that is in use, whose users go on with it, and pass over one that does not exist
+    /// Remove a ring even if it is in use (its users keep it until they close it), and ignore one that does not exist
     #[arg(short, long)]
     force: bool,
 }
@@ -23,7 +23,7 @@ impl Rm {
     pub fn run(self) -> anyhow::Result<()> {
         output::for_each(&self.rings, |ring| {
             match if self.force { directory::unlink(ring) } else { directory::unlink_unused(ring) } {
-                Err(error) if self.force && is_absent(&error) => Ok(()),
+                Err(error) if self.force && is_absent(ring, &error) => Ok(()),
                 Err(error @ Error::Busy(_)) => bail!("{error}, or pass --force"),
                 outcome => Ok(outcome?),
             }
@@ -32,7 +32,9 @@ impl Rm {
 }
 
 #[derive(clap::Args)]
-#[command(after_help = "A ring outlives its users, so one that no one holds may be waiting for a restart.")]
+#[command(
+    after_help = "A ring outlives its users, so one that no process has open may be waiting for them to restart."
+)]
 pub struct Gc {
     /// Remove the rings, and whatever is unread in them
     #[arg(long)]
@@ -44,19 +46,20 @@ pub struct Gc {
 
 impl Gc {
     pub fn run(self) -> anyhow::Result<()> {
-        let mut removable = 0;
-        output::for_each(&list()?, |listed| {
-            let ring = match listed {
-                Listed::Ring(ring) if ring.in_use => return Ok(()),
-                Listed::Ring(ring) => ring,
-                // It may be a newer library's, with events that this one cannot count.
-                Listed::Unreadable { name, error } => return say("kept", name, error),
+        let (rings, mut removable) = (list()?, 0);
+        report_unopened_files()?;
+        output::for_each(&rings, |entry| {
+            let ring = match entry {
+                ListEntry::Ring(ring) if ring.in_use => return Ok(()),
+                ListEntry::Ring(ring) => ring,
+                // A newer version of the library may have created it, and it may hold unread events.
+                ListEntry::Unreadable { name, error } => return print_outcome("kept", name, error),
             };
             let verb = if self.keep_unread && ring.unread > 0 {
                 "kept"
             } else if self.remove {
                 match directory::unlink_unused(&ring.file) {
-                    Err(error) if matches!(error, Error::Busy(_)) || is_absent(&error) => return Ok(()),
+                    Err(error) if matches!(error, Error::Busy(_)) || is_absent(&ring.file, &error) => return Ok(()),
                     outcome => outcome.map(|()| "removed")?,
                 }
             } else {
@@ -64,7 +67,7 @@ impl Gc {
                 "unused"
             };
             let unread = if ring.unread == 0 { "nothing unread".into() } else { count(ring.unread, "unread event") };
-            say(verb, &ring.name, &format!("{}, {unread}", size(ring.bytes)))
+            print_outcome(verb, &ring.name, &format!("{}, {unread}", format_size(ring.bytes)))
         })?;
         if removable > 0 {
             output::note(format_args!("add --remove to remove {}", count(removable, "unused ring")));
@@ -73,6 +76,6 @@ impl Gc {
     }
 }
 
-fn say(verb: &str, name: &str, detail: &str) -> anyhow::Result<()> {
+fn print_outcome(verb: &str, name: &str, detail: &str) -> anyhow::Result<()> {
     output::print(|out| writeln!(out, "{verb:7} {}: {}", printable(name), printable(detail)))
 }

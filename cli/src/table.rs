@@ -1,4 +1,4 @@
-//! Lines of styled text, and columns of them. All that goes in is made printable.
+//! Lines of styled text, and columns of them. All text is escaped as it is added, so it is safe on a terminal.
 
 use std::fmt::Display;
 
@@ -7,6 +7,7 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::output::printable;
 
+/// One line of output, made of pieces that each have a style.
 #[derive(Clone, Default)]
 pub struct Line(Vec<(Style, String)>);
 
@@ -21,7 +22,7 @@ impl Line {
         Self(vec![(style, printable(text.to_string()).replace('\t', " "))])
     }
 
-    pub fn then(mut self, more: impl Into<Self>) -> Self {
+    pub fn append(mut self, more: impl Into<Self>) -> Self {
         self.0.extend(more.into().0);
         self
     }
@@ -31,7 +32,7 @@ impl Line {
         self.0.iter().map(|(_, text)| text.width()).sum()
     }
 
-    /// Cuts it to `width` columns, of which the last shows that something is missing.
+    /// Cuts it to `width` columns. If anything is cut, the last column is a `~`.
     pub fn clip(mut self, width: usize) -> Self {
         if self.width() <= width {
             return self;
@@ -43,7 +44,7 @@ impl Line {
                 used < width
             });
         }
-        self.then("~")
+        self.append("~")
     }
 
     pub fn render(&self, in_colour: bool) -> String {
@@ -64,10 +65,10 @@ pub fn columns<const N: usize>(aligns: [Align; N], rows: Vec<[Line; N]>) -> Vec<
     let widths: [usize; N] = std::array::from_fn(|at| rows.iter().map(|row| row[at].width()).max().unwrap_or(0));
     let join = |row: [Line; N]| {
         row.into_iter().enumerate().fold(Line::default(), |line, (at, cell)| {
-            let (line, padding) = (line.then(if at == 0 { "" } else { "  " }), " ".repeat(widths[at] - cell.width()));
+            let (line, padding) = (line.append(if at == 0 { "" } else { "  " }), " ".repeat(widths[at] - cell.width()));
             match aligns[at] {
-                Align::Left => line.then(cell).then(padding),
-                Align::Right => line.then(padding).then(cell),
+                Align::Left => line.append(cell).append(padding),
+                Align::Right => line.append(padding).append(cell),
             }
         })
     };

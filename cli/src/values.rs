@@ -49,11 +49,12 @@ fn sum_of_units(mut text: &str) -> Option<f64> {
     }
 }
 
+/// Opens a ring that must exist already.
 pub fn open(name: &Path) -> disruptor_core::Result<Ring> {
     Ring::open(name, &OpenOptions::new())
 }
 
-/// A ring that may not exist yet.
+/// The arguments that name a ring, and say how long to wait for it if it does not exist yet.
 #[derive(clap::Args)]
 pub struct Awaited {
     /// The ring's name or path

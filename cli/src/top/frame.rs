@@ -1,12 +1,13 @@
 //! What `top` shows, as lines of a given width.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use anstyle::{AnsiColor, Style};
 use disruptor_core::directory;
 
-use crate::look::{Listed, Snapshot, Stage, listed};
+use crate::inspect::{ListEntry, Snapshot, Stage, comma_separated};
 use crate::table::Align::{Left, Right};
 use crate::table::{Line, columns};
 
@@ -16,9 +17,14 @@ const GREEN: Style = AnsiColor::Green.on_default();
 const YELLOW: Style = AnsiColor::Yellow.on_default();
 const RED: Style = AnsiColor::Red.on_default();
 
+/// Columns of the table are dropped if they would leave less than this for a bar.
+const MIN_BAR_WIDTH: usize = 9;
+/// The two spaces before a bar, and the ` <` after it.
+const BAR_MARGINS: usize = 4;
+
 /// The rings at one moment.
 pub struct Sample {
-    pub rings: Vec<Listed>,
+    pub rings: Vec<ListEntry>,
     pub at: Instant,
 }
 
@@ -26,22 +32,22 @@ pub fn heading(interval: Duration, shown: Range<usize>, lines: usize, width: usi
     let part =
         if shown.len() < lines { format!("lines {}-{} of {lines}, ", shown.start + 1, shown.end) } else { "".into() };
     let hint = format!("  {part}every {} s, q quits", interval.as_secs_f64());
-    [Line::styled(BOLD, "disruptor top").then(Line::styled(DIM, hint)).clip(width), Line::default()]
+    [Line::styled(BOLD, "disruptor top").append(Line::styled(DIM, hint)).clip(width), Line::default()]
 }
 
 pub fn draw(now: &Sample, before: Option<&Sample>, width: usize) -> Vec<Line> {
+    let earlier_rings = before.iter().flat_map(|before| &before.rings).filter_map(ListEntry::ring);
+    let earlier_rings: HashMap<_, _> = earlier_rings.map(|ring| ((&ring.name, &ring.id), ring)).collect();
+    let elapsed = before.map_or(Duration::ZERO, |before| now.at - before.at);
     let mut lines = Vec::new();
     for entry in &now.rings {
         match entry {
-            Listed::Ring(ring) => {
-                let earlier = before.and_then(|before| {
-                    let same = before.rings.iter().filter_map(Listed::ring).find(|earlier| earlier.id == ring.id);
-                    same.map(|same| (same, now.at - before.at))
-                });
-                lines.extend(Trend { ring, earlier }.draw(width));
+            ListEntry::Ring(ring) => {
+                let earlier = earlier_rings.get(&(&ring.name, &ring.id)).copied();
+                lines.extend(RingView { ring, earlier, elapsed }.draw(width));
             }
-            Listed::Unreadable { name, error } => {
-                lines.push(Line::styled(BOLD, name).then("  ").then(Line::styled(RED, error)));
+            ListEntry::Unreadable { name, error } => {
+                lines.push(Line::styled(BOLD, name).append("  ").append(Line::styled(RED, error)));
             }
         }
         lines.push(Line::default());
@@ -52,13 +58,14 @@ pub fn draw(now: &Sample, before: Option<&Sample>, width: usize) -> Vec<Line> {
     lines.into_iter().map(|line| line.clip(width)).collect()
 }
 
-/// A ring, and the same ring some time before.
-struct Trend<'a> {
+/// A ring, with its snapshot from the previous frame, from which rates are worked out.
+struct RingView<'a> {
     ring: &'a Snapshot,
-    earlier: Option<(&'a Snapshot, Duration)>,
+    earlier: Option<&'a Snapshot>,
+    elapsed: Duration,
 }
 
-impl Trend<'_> {
+impl RingView<'_> {
     fn draw(&self, width: usize) -> Vec<Line> {
         let ring = self.ring;
         let feed = match ring.feed {
@@ -67,11 +74,11 @@ impl Trend<'_> {
             _ => Style::new(),
         };
         let title = Line::styled(BOLD.fg_color(Some(AnsiColor::Cyan.into())), &ring.name).clip(width / 3);
-        let title = title.then(format!("  {}, feed ", ring.shape())).then(Line::styled(feed, ring.feed));
-        let (full, full_rate) = (ring.found_full, self.rate(|ring| Some(ring.found_full)));
+        let title = title.append(format!("  {}, feed ", ring.shape())).append(Line::styled(feed, ring.feed));
+        let (full, full_rate) = (ring.found_full, self.rate(ring.found_full, self.earlier.map(|it| it.found_full)));
         let mut counts = Line::from(format!("found full {full} ({full_rate}/s), abandoned {}", ring.abandoned));
         if let Some(stage) = &ring.held_back_by {
-            counts = counts.then(", held back by ").then(Line::styled(BOLD, stage));
+            counts = counts.append(", held back by ").append(Line::styled(BOLD, stage));
         }
         [title, counts].into_iter().chain(self.table(width)).collect()
     }
@@ -85,49 +92,51 @@ impl Trend<'_> {
             "".into(),
             attached(&ring.producers, ring.max_producers, DIM),
             ring.cursor.into(),
-            self.rate(|ring| Some(ring.cursor)).into(),
+            self.rate(ring.cursor, self.earlier.map(|it| it.cursor)).into(),
             if ring.stages.is_empty() { ring.unread.into() } else { "".into() },
         ];
         let mut rows = vec![header.map(|name| Line::styled(DIM, name)), producers];
-        rows.extend(ring.stages.iter().map(|stage| self.row(stage, (width / 6).max(11))));
+        let earlier_stages = self.earlier.iter().flat_map(|earlier| &earlier.stages);
+        let earlier_positions: HashMap<_, _> = earlier_stages.map(|stage| (&stage.name, stage.position)).collect();
+        let name_width = (width / 6).max(11);
+        let row = |stage: &Stage| self.row(stage, earlier_positions.get(&stage.name).copied(), name_width);
+        rows.extend(ring.stages.iter().map(row));
         let mut lines = columns([Left, Left, Right, Right, Right, Right], rows.clone());
-        if lines[0].width() + 13 > width {
+        if lines[0].width() + MIN_BAR_WIDTH + BAR_MARGINS > width {
             let narrow = rows.into_iter().map(|[name, _, pid, _, rate, lag]| [name, pid, rate, lag]);
             lines = columns([Left, Right, Right, Right], narrow.collect());
         }
 
-        let room = width.saturating_sub(lines[0].width() + 4);
-        let of_stages = ring.stages.iter().map(|stage| {
-            bar(stage.lag, ring.slots, room)
-                .then(Line::styled(BOLD, if ring.is_held_back_by(stage) { " <" } else { "" }))
+        let bar_width = width.saturating_sub(lines[0].width() + BAR_MARGINS);
+        let stage_bars = ring.stages.iter().map(|stage| {
+            bar(stage.lag, ring.slots, bar_width)
+                .append(Line::styled(BOLD, if ring.is_held_back_by(stage) { " <" } else { "" }))
         });
-        let of_ring = if ring.stages.is_empty() { bar(ring.unread, ring.slots, room) } else { Line::default() };
-        let bars = [Line::default(), of_ring].into_iter().chain(of_stages);
-        lines.into_iter().zip(bars).map(|(line, bar)| line.then("  ").then(bar)).collect()
+        let ring_bar = if ring.stages.is_empty() { bar(ring.unread, ring.slots, bar_width) } else { Line::default() };
+        let bars = [Line::default(), ring_bar].into_iter().chain(stage_bars);
+        lines.into_iter().zip(bars).map(|(line, bar)| line.append("  ").append(bar)).collect()
     }
 
-    fn row(&self, stage: &Stage, name_width: usize) -> [Line; 6] {
-        let position = |ring: &Snapshot| Some(ring.stages.iter().find(|same| same.name == stage.name)?.position);
+    fn row(&self, stage: &Stage, earlier_position: Option<u64>, name_width: usize) -> [Line; 6] {
         [
-            Line::from(stage.title()).clip(name_width),
-            Line::from(listed(&stage.after)).clip(name_width),
+            Line::from(stage.graph_name()).clip(name_width),
+            Line::from(comma_separated(&stage.after)).clip(name_width),
             attached(&stage.consumers, stage.workers, RED),
             stage.position.into(),
-            self.rate(position).into(),
+            self.rate(stage.position, earlier_position).into(),
             stage.lag.into(),
         ]
     }
 
-    /// How fast a count has grown, in three figures: `950`, `12.3k`, `1.20M`.
-    fn rate(&self, count: impl Fn(&Snapshot) -> Option<u64>) -> String {
-        let rate = self.earlier.and_then(|(earlier, since)| {
-            Some(count(self.ring)?.checked_sub(count(earlier)?)? as f64 / since.as_secs_f64())
-        });
-        rate.map_or("-".into(), abridged)
+    /// How fast a counter has grown since the previous frame, or a dash if that frame did not have it.
+    fn rate(&self, now: u64, earlier: Option<u64>) -> String {
+        let growth = earlier.and_then(|earlier| now.checked_sub(earlier));
+        growth.map_or("-".into(), |growth| three_figures(growth as f64 / self.elapsed.as_secs_f64()))
     }
 }
 
-fn abridged(number: f64) -> String {
+/// A number rounded to three figures: `950`, `12.3k`, `1.20M`.
+fn three_figures(number: f64) -> String {
     let units = [(1e9, "G"), (1e6, "M"), (1e3, "k")];
     let (scale, unit) = units.into_iter().find(|(scale, _)| number >= scale * 0.9995).unwrap_or((1.0, ""));
     let decimals = match number / scale {
@@ -143,15 +152,16 @@ fn digits(number: usize) -> usize {
     number.to_string().len()
 }
 
-fn attached(pids: &[u32], seats: usize, if_none: Style) -> Line {
+/// The process id of the only producer or consumer, or how many are attached where there can be several.
+fn attached(pids: &[u32], capacity: usize, if_none: Style) -> Line {
     match pids {
         [] => Line::styled(if_none, "none"),
-        [pid] if seats == 1 => pid.into(),
-        _ => format!("{} of {seats}", pids.len()).into(),
+        [pid] if capacity == 1 => pid.into(),
+        _ => format!("{} of {capacity}", pids.len()).into(),
     }
 }
 
-/// Any lag at all shows, and only a full ring fills it.
+/// Draws a lag as a share of the ring. Any lag above zero fills one column, and only a full ring fills them all.
 fn bar(lag: u64, slots: usize, width: usize) -> Line {
     let share = (lag as f64 / slots as f64).min(1.0);
     let filled = ((share * width as f64) as usize).max(usize::from(lag > 0)).min(width);
@@ -161,7 +171,7 @@ fn bar(lag: u64, slots: usize, width: usize) -> Line {
         _ => RED,
     };
     let (full, empty) = if has_unicode() { ("■", "·") } else { ("#", ".") };
-    Line::styled(style, full.repeat(filled)).then(Line::styled(DIM, empty.repeat(width - filled)))
+    Line::styled(style, full.repeat(filled)).append(Line::styled(DIM, empty.repeat(width - filled)))
 }
 
 fn has_unicode() -> bool {

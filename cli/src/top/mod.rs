@@ -11,7 +11,7 @@ use anyhow::Result;
 use frame::Sample;
 use screen::{Input, Screen};
 
-use crate::look::{self, Listed, Snapshot};
+use crate::inspect::{self, ListEntry, Snapshot};
 use crate::output;
 use crate::values::duration;
 
@@ -36,24 +36,31 @@ pub struct Args {
 }
 
 fn interval(text: &str) -> Result<Duration, &'static str> {
-    let is_sensible = |interval: &Duration| (0.01..=86_400.0).contains(&interval.as_secs_f64());
-    Some(duration(text)?).filter(is_sensible).ok_or("expected from 0.01 to 86400 seconds")
+    let is_in_range = |interval: &Duration| (0.01..=86_400.0).contains(&interval.as_secs_f64());
+    Some(duration(text)?).filter(is_in_range).ok_or("expected from 0.01 to 86400 seconds")
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        // A mistyped name is an error now. A ring that goes later may come back.
+        // A name that is wrong at the start is probably mistyped. A ring that is removed later may be created again.
         self.rings.iter().try_for_each(|name| Snapshot::take(name).map(drop))?;
+        if self.rings.is_empty() {
+            inspect::report_unopened_files()?;
+        }
         let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
-        if self.count.is_none() && io::stdout().is_terminal() && !is_dumb { self.watch() } else { self.print() }
+        if self.count.is_none() && io::stdout().is_terminal() && !is_dumb {
+            self.run_interactively()
+        } else {
+            self.print_frames()
+        }
     }
 
     fn sample(&self) -> Result<Sample> {
-        let named = self.rings.iter().map(|name| Listed::new(name, Snapshot::take(name)));
-        Ok(Sample { rings: if self.rings.is_empty() { look::list()? } else { named.collect() }, at: Instant::now() })
+        let named = self.rings.iter().map(|name| ListEntry::new(name, Snapshot::take(name)));
+        Ok(Sample { rings: if self.rings.is_empty() { inspect::list()? } else { named.collect() }, at: Instant::now() })
     }
 
-    fn print(&self) -> Result<()> {
+    fn print_frames(&self) -> Result<()> {
         let mut before = self.sample()?;
         for _ in 0..self.count.unwrap_or(u64::MAX) {
             std::thread::sleep(self.interval);
@@ -65,7 +72,7 @@ impl Args {
         Ok(())
     }
 
-    fn watch(&self) -> Result<()> {
+    fn run_interactively(&self) -> Result<()> {
         let (mut before, mut now, mut scroll) = (None, self.sample()?, 0_usize);
         let mut screen = Screen::open()?;
         loop {
@@ -78,8 +85,8 @@ impl Args {
 
             match screen.wait(self.interval.saturating_sub(now.at.elapsed()))? {
                 Input::Quit => return Ok(()),
-                Input::Lines(lines) => scroll = scroll.saturating_add_signed(lines),
-                Input::Pages(pages) => scroll = scroll.saturating_add_signed(pages * page as isize),
+                Input::ScrollLines(lines) => scroll = scroll.saturating_add_signed(lines),
+                Input::ScrollPages(pages) => scroll = scroll.saturating_add_signed(pages * page as isize),
             }
             if now.at.elapsed() >= self.interval {
                 before = Some(std::mem::replace(&mut now, self.sample()?));

@@ -1,11 +1,11 @@
-//! The terminal while `top` has it: a screen of its own, single keys, and all of it put back at the end.
+//! Takes over the terminal for `top`: draws on the alternate screen, reads single keys, and restores it at the end.
 
 use std::io::{self, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
 use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex, Termios};
@@ -15,25 +15,26 @@ use signal_hook::{flag, low_level};
 use crate::output;
 use crate::table::Line;
 
-/// The alternate screen, with no cursor and no wrapping; and the way back.
+/// Switches to the alternate screen, hides the cursor and turns off line wrapping.
 const ENTER: &str = "\x1b[?1049h\x1b[?25l\x1b[?7l";
+/// Undoes [`ENTER`].
 const LEAVE: &str = "\x1b[?7h\x1b[?25h\x1b[?1049l";
 
 pub enum Input {
     Quit,
-    Lines(isize),
-    Pages(isize),
+    ScrollLines(isize),
+    ScrollPages(isize),
 }
 
 pub struct Screen {
-    /// How the keyboard was set, if standard input is one.
+    /// The terminal's original settings, if standard input is a terminal.
     keyboard: Option<Termios>,
     in_colour: bool,
-    told_to_quit: Arc<AtomicBool>,
-    told_to_stop: Arc<AtomicBool>,
+    quit_requested: Arc<AtomicBool>,
+    suspend_requested: Arc<AtomicBool>,
 }
 
-/// Columns and rows.
+/// The terminal's columns and rows, or 80 by 24 if the output is not a terminal.
 pub fn size() -> (usize, usize) {
     let size = termios::tcgetwinsize(io::stdout()).ok().filter(|size| size.ws_col > 0 && size.ws_row > 0);
     size.map_or((80, 24), |size| (size.ws_col.into(), size.ws_row.into()))
@@ -44,14 +45,14 @@ impl Screen {
         let screen = Self {
             keyboard: termios::tcgetattr(io::stdin()).ok(),
             in_colour: std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
-            told_to_quit: Arc::default(),
-            told_to_stop: Arc::default(),
+            quit_requested: Arc::default(),
+            suspend_requested: Arc::default(),
         };
         for signal in [SIGINT, SIGQUIT, SIGTERM] {
-            flag::register(signal, screen.told_to_quit.clone())?;
+            flag::register(signal, screen.quit_requested.clone())?;
         }
-        flag::register(SIGTSTP, screen.told_to_stop.clone())?;
-        // Being handled is enough: it ends the wait, and every frame is drawn to the size of the moment.
+        flag::register(SIGTSTP, screen.suspend_requested.clone())?;
+        // No one reads this flag. Having a handler makes a resize interrupt the wait, and each frame asks for the size.
         flag::register(SIGWINCH, Arc::default())?;
         screen.enter()?;
         Ok(screen)
@@ -72,16 +73,21 @@ impl Screen {
             Err(Errno::INTR) => 0,
             ready => ready?,
         };
-        if self.told_to_stop.swap(false, Relaxed) {
+        if self.suspend_requested.swap(false, Relaxed) {
             self.leave();
             low_level::raise(SIGSTOP)?;
             self.enter()?;
         } else if ready > 0 {
             let mut keys = [0; 64];
-            let length = rustix::io::read(&stdin, &mut keys).unwrap_or(0);
-            return Ok(meaning(&keys[..length]));
+            match rustix::io::read(&stdin, &mut keys) {
+                Ok(length) => return Ok(parse_keys(&keys[..length])),
+                // The terminal has hung up.
+                Err(Errno::IO) => return Ok(Input::Quit),
+                Err(Errno::INTR | Errno::AGAIN) => {}
+                Err(error) => return Err(error).context("cannot read the keyboard"),
+            }
         }
-        Ok(if self.told_to_quit.load(Relaxed) { Input::Quit } else { Input::Lines(0) })
+        Ok(if self.quit_requested.load(Relaxed) { Input::Quit } else { Input::ScrollLines(0) })
     }
 
     fn enter(&self) -> Result<()> {
@@ -93,7 +99,7 @@ impl Screen {
         output::print(|out| out.write_all(ENTER.as_bytes()))
     }
 
-    /// Fails only where the terminal has gone, and then there is nothing to put back.
+    /// Restores the terminal. That fails only if the terminal has gone, so errors are ignored.
     fn leave(&self) {
         let _ = output::print(|out| out.write_all(LEAVE.as_bytes()));
         if let Some(keyboard) = &self.keyboard {
@@ -108,14 +114,14 @@ impl Drop for Screen {
     }
 }
 
-fn meaning(keys: &[u8]) -> Input {
+fn parse_keys(keys: &[u8]) -> Input {
     match keys {
         // Nothing to read means that the terminal has hung up.
         [] | [0x1b] | [.., b'q'] => Input::Quit,
-        [.., b'k'] | [.., 0x1b, b'[' | b'O', b'A'] => Input::Lines(-1),
-        [.., b'j'] | [.., 0x1b, b'[' | b'O', b'B'] => Input::Lines(1),
-        [.., 0x1b, b'[', b'5', b'~'] => Input::Pages(-1),
-        [.., b' '] | [.., 0x1b, b'[', b'6', b'~'] => Input::Pages(1),
-        _ => Input::Lines(0),
+        [.., b'k'] | [.., 0x1b, b'[' | b'O', b'A'] => Input::ScrollLines(-1),
+        [.., b'j'] | [.., 0x1b, b'[' | b'O', b'B'] => Input::ScrollLines(1),
+        [.., 0x1b, b'[', b'5', b'~'] => Input::ScrollPages(-1),
+        [.., b' '] | [.., 0x1b, b'[', b'6', b'~'] => Input::ScrollPages(1),
+        _ => Input::ScrollLines(0),
     }
 }

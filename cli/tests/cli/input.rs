@@ -132,3 +132,13 @@ fn tail_needs_memory_for_one_event_however_long_its_text_is() {
         assert_eq!(with_heap_limit(&shell, 5, &format!("tail r -n 1 {format}"), ""), (Some(0), String::new()));
     }
 }
+
+#[test]
+fn the_widest_schema_takes_its_fields_in_any_order() {
+    let schema = (0..4096).map(|index| format!("f{index}:u16")).collect::<Vec<_>>().join(",");
+    let entries = (0..4096).rev().map(|index| format!("\"f{index}\":{index}")).collect::<Vec<_>>().join(",");
+    let shell = ring_of(&format!("--slots 2 --schema {schema}"), format!("{{{entries}}}"));
+    assert_eq!(events(&shell, "r"), [(0..4096).flat_map(u16::to_le_bytes).collect::<Vec<_>>()]);
+    shell.run(&format!("create again --slots 2 --schema {schema}"));
+    shell.start("publish again", r#"{"g": 1}"#).fails("f18, f19 and 4076 more");
+}

@@ -22,7 +22,7 @@ fn create_passes_on_every_option() {
 }
 
 #[test]
-fn create_meets_a_namesake_as_told() {
+fn create_obeys_if_exists_when_the_name_is_taken() {
     let shell = Shell::new();
     shell.run("create r --slot-size 8");
     let id = shell.open("r").id();
@@ -107,7 +107,7 @@ fn rm_leaves_other_files_alone() {
 }
 
 #[test]
-fn gc_lists_what_no_one_holds_and_removes_it_only_when_told() {
+fn gc_lists_unused_rings_and_removes_them_only_when_told() {
     let shell = Shell::new();
     for name in ["held", "idle", "unread"] {
         shell.run(&format!("create {name} --max-message 8"));

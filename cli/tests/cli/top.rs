@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use crate::look::jammed;
+use crate::inspect::full_ring;
 use crate::shell::{PATIENCE, Shell, eventually, skip};
 
 #[test]
@@ -17,7 +17,7 @@ risk         -             none           1         0    3  #############.....
 strategy*2   journal,risk  none           0         0    4  ################## <
 
 ";
-    assert_eq!(jammed().run("top --count 1 --interval 0.01"), frame);
+    assert_eq!(full_ring().run("top --count 1 --interval 0.01"), frame);
 }
 
 #[test]
@@ -65,7 +65,7 @@ fn in_a_terminal_it_scrolls_fits_the_window_and_puts_everything_back() {
         return skip("tmux");
     }
     for key in ["q", "C-c"] {
-        let shell = jammed();
+        let shell = full_ring();
         let terminal = Terminal(&shell);
         let script = format!(
             "trap : INT; echo before; was=$(stty -g); '{}' top; status=$?; \

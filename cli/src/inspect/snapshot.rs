@@ -1,10 +1,10 @@
-//! All that the command says of a ring. The field names are those of the JSON, and so are kept.
+//! The state of a ring at one moment. The field names are the keys of `stat --json`, so they must not change.
 
-use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use disruptor_core::{Error, Field, Result, directory};
+use anyhow::{Context, Result};
+use disruptor_core::Field;
 use serde::Serialize;
 
 use crate::output::{count, printable};
@@ -46,7 +46,7 @@ pub struct Snapshot {
 
 #[derive(Serialize)]
 pub struct Stage {
-    /// An unnamed consumer's is `(unnamed 1)`, which no real name can be.
+    /// The stage of an unnamed consumer is called `(unnamed 1)`, which is not a valid name for any other.
     pub name: String,
     pub unnamed: bool,
     pub after: Vec<String>,
@@ -58,35 +58,23 @@ pub struct Stage {
     pub failures: u64,
 }
 
+/// A ring in a listing, or the reason why it could not be opened.
 #[derive(Serialize)]
 #[serde(untagged)]
-pub enum Listed {
+pub enum ListEntry {
     Ring(Box<Snapshot>),
     Unreadable { name: String, error: String },
 }
 
-/// Every ring in the directory, but for those that go while it is read.
-pub fn list() -> Result<Vec<Listed>> {
-    let look = |name: &PathBuf| match Snapshot::take(name) {
-        Err(error) if is_absent(&error) => None,
-        taken => Some(Listed::new(name, taken)),
-    };
-    Ok(directory::list()?.iter().filter_map(look).collect())
-}
-
-pub fn is_absent(error: &Error) -> bool {
-    matches!(error, Error::Io(cause) if cause.kind() == ErrorKind::NotFound)
-}
-
-fn text_of(path: &Path) -> String {
+fn path_text(path: &Path) -> String {
     path.to_str().map_or_else(|| printable(path.as_os_str().as_bytes()), String::from)
 }
 
-impl Listed {
+impl ListEntry {
     pub fn new(name: &Path, taken: Result<Snapshot>) -> Self {
         match taken {
             Ok(ring) => Self::Ring(ring.into()),
-            Err(error) => Self::Unreadable { name: text_of(name), error: error.to_string() },
+            Err(error) => Self::Unreadable { name: path_text(name), error: format!("{error:#}") },
         }
     }
 
@@ -96,10 +84,11 @@ impl Listed {
 }
 
 impl Snapshot {
-    /// Has the ring open only for the length of the call, so that being watched does not keep it in use.
+    /// Opens the ring only for the length of the call, so that watching a ring does not stop anyone from removing it.
     pub fn take(name: &Path) -> Result<Self> {
         let ring = open(name)?;
         let (stats, layout, file) = (ring.stats(), ring.layout(), ring.path().unwrap_or(name));
+        let status = rustix::fs::fstat(&ring).with_context(|| format!("cannot read the size of {file:?}"))?;
         let mut unnamed = 0;
         let stages = stats.stages.into_iter().map(|stage| Stage {
             unnamed: stage.name.is_none(),
@@ -117,11 +106,11 @@ impl Snapshot {
         });
         let stages: Vec<_> = stages.collect();
         Ok(Self {
-            name: text_of(name),
-            path: text_of(file),
+            name: path_text(name),
+            path: path_text(file),
             file: file.into(),
             id: format!("{:032x}", ring.id()),
-            bytes: rustix::fs::fstat(&ring).map_or(0, |stat| stat.st_size as u64),
+            bytes: status.st_size as u64,
             slots: ring.slots(),
             slot_size: (!layout.is_message()).then(|| layout.size()),
             max_message: layout.is_message().then(|| layout.size()),
@@ -151,7 +140,7 @@ impl Snapshot {
         self.held_back_by.as_ref() == Some(&stage.name)
     }
 
-    /// `1024 slots of 16 bytes`.
+    /// Its slots in words, such as `1024 slots of 16 bytes`.
     pub fn shape(&self) -> String {
         let bound = if self.max_message.is_some() { "up to " } else { "" };
         format!("{} of {bound}{}", count(self.slots as u64, "slot"), count(self.event_size() as u64, "byte"))
@@ -163,8 +152,8 @@ impl Snapshot {
 }
 
 impl Stage {
-    /// Its name as a graph has it: `detect*4` for a pool.
-    pub fn title(&self) -> String {
+    /// Its name as it is written in a graph of stages, where a pool of four workers is `detect*4`.
+    pub fn graph_name(&self) -> String {
         if self.workers > 1 { format!("{}*{}", self.name, self.workers) } else { self.name.clone() }
     }
 }

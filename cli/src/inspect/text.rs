@@ -1,16 +1,16 @@
-//! Rings in words and columns, for people.
+//! The default output of `ls` and `stat`: tables for people to read.
 
 use std::io::{self, Write};
 
-use super::{Listed, Snapshot};
+use super::{ListEntry, Snapshot};
 use crate::output::{count, printable};
 use crate::table::Align::{Left, Right};
 use crate::table::{Line, columns};
 
-pub fn write_list(out: &mut impl Write, rings: &[Listed]) -> io::Result<()> {
+pub fn write_list(out: &mut impl Write, rings: &[ListEntry]) -> io::Result<()> {
     let mut rows =
         vec![["RING", "SLOTS", "SLOT", "FEED", "CURSOR", "UNREAD", "IN USE", "HELD BACK BY"].map(Line::from)];
-    rows.extend(rings.iter().filter_map(Listed::ring).map(|ring| {
+    rows.extend(rings.iter().filter_map(ListEntry::ring).map(|ring| {
         [
             (&ring.name).into(),
             ring.slots.into(),
@@ -19,13 +19,13 @@ pub fn write_list(out: &mut impl Write, rings: &[Listed]) -> io::Result<()> {
             ring.cursor.into(),
             ring.unread.into(),
             yes_or_no(ring.in_use).into(),
-            listed(&ring.held_back_by).into(),
+            comma_separated(&ring.held_back_by).into(),
         ]
     }));
     write_lines(out, columns([Left, Right, Right, Left, Right, Right, Left, Left], rows))?;
     rings.iter().try_for_each(|ring| match ring {
-        Listed::Ring(_) => Ok(()),
-        Listed::Unreadable { name, error } => writeln!(out, "{}  unreadable: {}", printable(name), printable(error)),
+        ListEntry::Ring(_) => Ok(()),
+        ListEntry::Unreadable { name, error } => writeln!(out, "{}  unreadable: {}", printable(name), printable(error)),
     })
 }
 
@@ -33,7 +33,7 @@ pub fn write_ring(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
     let overwriting = if ring.overwrite { ", overwriting" } else { "" };
     let mut facts = vec![
         ("ring", ring.name.clone()),
-        ("file", format!("{} ({})", ring.path, size(ring.bytes))),
+        ("file", format!("{} ({})", ring.path, format_size(ring.bytes))),
         ("id", ring.id.clone()),
         ("shape", ring.shape() + overwriting),
     ];
@@ -49,7 +49,7 @@ pub fn write_ring(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
         ("free", count(ring.free_slots as u64, "slot")),
         ("found full", count(ring.found_full, "time")),
         ("abandoned", count(ring.abandoned, "claim")),
-        ("held back by", obstacle(ring)),
+        ("held back by", held_back_by(ring)),
     ]);
     write_lines(
         out,
@@ -62,13 +62,13 @@ pub fn write_ring(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
     let mut rows = vec![["STAGE", "AFTER", "POSITION", "LAG", "SKIPPED", "FAILURES", "PIDS"].map(Line::from)];
     rows.extend(ring.stages.iter().map(|stage| {
         [
-            stage.title().into(),
-            listed(&stage.after).into(),
+            stage.graph_name().into(),
+            comma_separated(&stage.after).into(),
             stage.position.into(),
             stage.lag.into(),
             stage.skipped.into(),
             stage.failures.into(),
-            listed(&stage.consumers).into(),
+            comma_separated(&stage.consumers).into(),
         ]
     }));
     writeln!(out)?;
@@ -79,11 +79,12 @@ fn write_lines(out: &mut impl Write, lines: Vec<Line>) -> io::Result<()> {
     lines.iter().try_for_each(|line| writeln!(out, "{}", line.render(false)))
 }
 
-fn obstacle(ring: &Snapshot) -> String {
+/// What stops the ring from reusing its slots, in words.
+fn held_back_by(ring: &Snapshot) -> String {
     match ring.stages.iter().find(|stage| ring.is_held_back_by(stage)) {
         Some(stage) => {
-            let who = if stage.consumers.is_empty() { ", with no consumer attached" } else { "" };
-            format!("{}: {} behind{who}", stage.name, count(stage.lag, "event"))
+            let unattended = if stage.consumers.is_empty() { ", with no consumer attached" } else { "" };
+            format!("{}: {} behind{unattended}", stage.name, count(stage.lag, "event"))
         }
         None if ring.stages.is_empty() && ring.unread > 0 => "no stage: it keeps what is unread for a consumer".into(),
         None => "nothing".into(),
@@ -91,7 +92,7 @@ fn obstacle(ring: &Snapshot) -> String {
 }
 
 fn pids(pids: &[u32]) -> String {
-    if pids.is_empty() { String::new() } else { format!(" (pid {})", listed(pids)) }
+    if pids.is_empty() { String::new() } else { format!(" (pid {})", comma_separated(pids)) }
 }
 
 fn yes_or_no(fact: bool) -> &'static str {
@@ -99,12 +100,13 @@ fn yes_or_no(fact: bool) -> &'static str {
 }
 
 /// The items with commas between them, or a dash for none.
-pub fn listed(items: impl IntoIterator<Item: ToString>) -> String {
+pub fn comma_separated(items: impl IntoIterator<Item: ToString>) -> String {
     let items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
     if items.is_empty() { "-".into() } else { items.join(",") }
 }
 
-pub fn size(bytes: u64) -> String {
+/// A size in KiB, MiB or GiB.
+pub fn format_size(bytes: u64) -> String {
     let power = (bytes.max(1).ilog2() / 10).clamp(1, 3);
     format!("{:.1} {}", bytes as f64 / f64::from(1 << (10 * power)), ["KiB", "MiB", "GiB"][power as usize - 1])
 }

@@ -1,6 +1,7 @@
 //! `ls` and `stat`.
 
 use std::fs;
+use std::process::Command;
 use std::time::Duration;
 
 use serde_json::json;
@@ -8,7 +9,7 @@ use serde_json::json;
 use crate::shell::Shell;
 
 /// A full ring of 4 slots, in which `journal` has read everything, `risk` one event and `strategy` none.
-pub fn jammed() -> Shell {
+pub fn full_ring() -> Shell {
     let shell = Shell::new();
     shell.run("create ticks --slots 4 --schema price:i64,size:u32 --stages journal,risk->strategy*2");
     shell.start("publish ticks --timeout 0", "{}\n".repeat(5)).fails("line 5 (after 4 events): the ring is full");
@@ -19,7 +20,7 @@ pub fn jammed() -> Shell {
 
 #[test]
 fn stat_says_how_a_ring_stands_and_who_is_attached() {
-    let shell = jammed();
+    let shell = full_ring();
     let ring = shell.open("ticks");
     let _attached = (ring.producer().unwrap(), ring.consumer("risk").unwrap());
     let pid = std::process::id();
@@ -58,8 +59,8 @@ fn stat_says_how_a_ring_stands_and_who_is_attached() {
 }
 
 #[test]
-fn ls_lists_rings_alone_and_owns_up_to_damaged_ones() {
-    let shell = jammed();
+fn ls_lists_only_rings_and_reports_damaged_ones() {
+    let shell = full_ring();
     shell.run("create logs --max-message 100");
     fs::write(shell.path("notes"), "not a ring").unwrap();
     fs::write(shell.path("cut"), &fs::read(shell.path("logs")).unwrap()[..64]).unwrap();
@@ -76,7 +77,7 @@ fn ls_lists_rings_alone_and_owns_up_to_damaged_ones() {
 
 #[test]
 fn prometheus_gets_each_series_once() {
-    let shell = jammed();
+    let shell = full_ring();
     let ring = shell.open("ticks");
     let _unnamed = [(); 2].map(|()| ring.unnamed_consumer(&[]).unwrap());
     let text = shell.run("stat ticks --prometheus");
@@ -96,7 +97,7 @@ fn prometheus_gets_each_series_once() {
 
 #[test]
 fn graphviz_gets_the_graph() {
-    let text = jammed().run("stat ticks --graphviz");
+    let text = full_ring().run("stat ticks --graphviz");
     let edges: Vec<_> = text.lines().filter(|line| line.contains("->")).map(str::trim).collect();
     assert_eq!(edges, ["ring -> stage0;", "ring -> stage1;", "stage0 -> stage2;", "stage1 -> stage2;"]);
     let last = r#"stage2 [label="strategy*2\nposition 0, lag 4\nno consumer", style="rounded,dashed", color=red];"#;
@@ -121,8 +122,8 @@ fn a_name_stays_text_in_every_format() {
 }
 
 #[test]
-fn looking_changes_no_byte_of_a_ring() {
-    let shell = jammed();
+fn inspecting_changes_no_byte_of_a_ring() {
+    let shell = full_ring();
     let before = fs::read(shell.path("ticks")).unwrap();
     for line in ["ls", "stat ticks", "stat ticks --prometheus", "top -c 2 -i 0.01", "tail ticks -n 4 --no-follow"] {
         shell.run(line);
@@ -132,14 +133,46 @@ fn looking_changes_no_byte_of_a_ring() {
 }
 
 #[test]
-fn a_glance_does_not_stop_a_ring_from_being_replaced() {
-    let shell = jammed();
-    let glance = shell.open("ticks");
+fn a_ring_that_is_open_only_briefly_can_still_be_removed() {
+    let shell = full_ring();
+    let briefly_open = shell.open("ticks");
     std::thread::scope(|scope| {
         scope.spawn(|| {
             std::thread::sleep(Duration::from_millis(2));
-            drop(glance);
+            drop(briefly_open);
         });
         disruptor_core::directory::unlink_unused(shell.path("ticks")).unwrap();
     });
+}
+
+#[test]
+fn a_ring_that_cannot_be_opened_without_proc_is_not_taken_for_absent() {
+    let shell = full_ring();
+    let without_proc = |program: &str, line: &str| {
+        let script = format!("mount -t tmpfs none /proc && exec timeout 60 \"$0\" {line}");
+        let mut command = Command::new("unshare");
+        command.args(["--map-root-user", "--mount", "sh", "-c", &script, program]);
+        command.env("DISRUPTOR_DIR", shell.path("")).output()
+    };
+    if !without_proc("true", "").is_ok_and(|ended| ended.status.success()) {
+        let _ = std::io::Write::write_all(&mut std::io::stderr(), b"skipped: needs user namespaces\n");
+        return;
+    }
+    for line in ["ls", "ls --json", "ls --prometheus", "gc", "top -c 1 -i 10ms"] {
+        let ended = without_proc(env!("CARGO_BIN_EXE_disruptor"), line).unwrap();
+        let (listing, errors) = (String::from_utf8_lossy(&ended.stdout), String::from_utf8_lossy(&ended.stderr));
+        let names_the_cause = !ended.status.success() && errors.contains("/proc");
+        assert!(listing.contains("ticks") || names_the_cause, "{line}: {ended:?}");
+    }
+}
+
+#[test]
+fn running_out_of_descriptors_does_not_look_like_an_empty_directory() {
+    let shell = full_ring();
+    for limit in 4..10 {
+        let mut command = Command::new("sh");
+        command.args(["-c", &format!("ulimit -n {limit} && exec \"$0\" ls"), env!("CARGO_BIN_EXE_disruptor")]);
+        let ended = command.env("DISRUPTOR_DIR", shell.path("")).output().unwrap();
+        assert!(!ended.status.success() || String::from_utf8_lossy(&ended.stdout).contains("ticks"), "{ended:?}");
+    }
 }

@@ -1,21 +1,23 @@
-//! `disruptor ls` and `stat`.
+//! `disruptor ls` and `stat`, which take snapshots of rings and print them in several formats.
 
 mod graphviz;
+mod listing;
 mod prometheus;
 mod snapshot;
 mod text;
 
 use std::path::PathBuf;
 
-pub use snapshot::{Listed, Snapshot, Stage, is_absent, list};
-pub use text::{listed, size};
+pub use listing::{is_absent, list, report_unopened_files};
+pub use snapshot::{ListEntry, Snapshot, Stage};
+pub use text::{comma_separated, format_size};
 
 use crate::output::{self, json_line};
 
 #[derive(clap::Args)]
 #[group(multiple = false)]
 pub struct Ls {
-    /// Write a JSON array, with all that `stat --json` says of each ring
+    /// Write a JSON array, with the object that `stat --json` gives for each ring
     #[arg(long)]
     json: bool,
     /// Write every ring's metrics as Prometheus text
@@ -26,6 +28,7 @@ pub struct Ls {
 impl Ls {
     pub fn run(self) -> anyhow::Result<()> {
         let rings = list()?;
+        report_unopened_files()?;
         output::print(|out| match self {
             Self { json: true, .. } => json_line(out, &rings),
             Self { prometheus: true, .. } => prometheus::write(out, &rings),
@@ -55,14 +58,14 @@ impl Stat {
         let ring = Snapshot::take(&self.ring)?;
         output::print(|out| match self {
             Self { json: true, .. } => json_line(out, &ring),
-            Self { prometheus: true, .. } => prometheus::write(out, &[Listed::Ring(ring.into())]),
+            Self { prometheus: true, .. } => prometheus::write(out, &[ListEntry::Ring(ring.into())]),
             Self { graphviz: true, .. } => graphviz::write(out, &ring),
             _ => text::write_ring(out, &ring),
         })
     }
 }
 
-/// The text as it goes between double quotes, for Prometheus and Graphviz alike.
-fn escaped(text: &str) -> String {
+/// Escapes text for use between double quotes. Prometheus and Graphviz have the same rules.
+fn escape_quoted(text: &str) -> String {
     output::printable(text).replace('\\', "\\\\").replace('"', "\\\"")
 }
