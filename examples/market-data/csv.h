@@ -7,18 +7,24 @@
 
 #include "order.h"
 
+/* The values that a row holds, in the order of a file that has no header. */
+enum column { TIME, TYPE, ID, SIZE, PRICE, DIRECTION, COLUMNS };
+
 struct csv {
     const char *path;
     FILE *file;
-    char *text;
+    char *text; /* the current line, in a buffer of `capacity` bytes */
     size_t capacity;
     unsigned long line;
-    bool begun;
+    /* The first row decides the rest. Until it has been read, `separator` is zero. */
+    char separator;
+    size_t width;             /* how many fields a row has */
+    size_t position[COLUMNS]; /* which of them holds each value */
 };
 
-/* Both say what is wrong and exit if the file, or a row of it, cannot be read. */
+/* If the file or one of its rows cannot be read, these functions print the cause and exit. */
 struct csv csv_open(const char *path);
-/* Returns false, and closes the file, at its end. */
+/* Reads the next row into `order`. At the end of the file, it closes the file and returns false. */
 bool csv_next(struct csv *csv, struct order *order);
 
 #endif

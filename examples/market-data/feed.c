@@ -13,7 +13,7 @@
 #define USAGE "usage: feed [-r EVENTS_PER_SECOND] [-s STAGES] RING FILE"
 
 /* Sleeps until `seconds` after `start`. */
-static void pace(struct timespec start, double seconds) {
+static void sleep_until(struct timespec start, double seconds) {
     seconds += start.tv_nsec / 1e9;
     struct timespec due = {start.tv_sec + (time_t)seconds, (long)((seconds - (time_t)seconds) * 1e9)};
     clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
@@ -24,7 +24,7 @@ int main(int argc, char **argv) {
     options.slots = 1024;
     options.slot_size = sizeof(struct order);
     options.schema = ORDER_SCHEMA;
-    /* A stage holds the ring from the first event, even before its program starts. */
+    /* The ring keeps every event for these stages, even before their programs start. */
     options.stages = "journal, risk -> strategy";
 
     double rate = 0;
@@ -45,12 +45,12 @@ int main(int argc, char **argv) {
     clock_gettime(CLOCK_MONOTONIC, &start);
     struct order order = {0};
     for (uint64_t sent = 0; csv_next(&csv, &order); sent++) {
-        if (rate > 0) pace(start, sent / rate);
+        if (rate > 0) sleep_until(start, sent / rate);
         /* Waits while the slowest stage is a whole ring behind. */
         check(disruptor_publish(producer, &order, sizeof order, DISRUPTOR_FOREVER, NULL));
     }
 
-    /* Only this ends the stream, so a feed that fails never passes for one that is complete. */
+    /* Only this call ends the stream. If the feed fails earlier, the stages cannot mistake a part for the whole day. */
     check(disruptor_ring_finish(ring));
     disruptor_producer_close(producer);
     disruptor_ring_close(ring);

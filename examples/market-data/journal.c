@@ -10,12 +10,12 @@ int main(int argc, char **argv) {
     disruptor_ring *ring;
     check(disruptor_ring_open(argv[1], NULL, DISRUPTOR_FOREVER, &ring));
 
-    /* After a kill, this goes on where the files end, and stores nothing twice. */
+    /* If an earlier run was killed, this continues where its files end, and stores nothing twice. */
     disruptor_recorder *recorder;
     check(disruptor_recorder_open(ring, "journal", argv[2], NULL, &recorder));
 
-    /* One sync for each batch, until the stream ends. The risk stage works beside this one, so a stored flag may be
-     * set or not: a replay goes through that stage again. */
+    /* Writes and syncs one batch after another, until the stream ends. The risk stage runs at the same time, so a
+     * stored event may or may not have its flag yet. That is why a replay goes through the risk stage again. */
     check(disruptor_recorder_run(recorder));
 
     disruptor_recorder_close(recorder);

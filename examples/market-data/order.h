@@ -14,7 +14,7 @@ struct order {
     uint8_t flag;     /* written by the risk stage */
 };
 
-/* The ring stores this, so Python finds the fields by name, and a program with another idea of them is refused. */
+/* The ring stores this, so Python finds the fields by name, and a program that expects other fields is refused. */
 #define ORDER_SCHEMA "time:i64,id:i64,price:i64,size:u32,type:u8,direction:i8,flag:u8"
 
 #endif

@@ -13,7 +13,7 @@ int main(int argc, char **argv) try {
     auto expected = disruptor::OpenOptions().schema(ORDER_SCHEMA);
     auto ring = disruptor::Ring<order>::open(argv[1], disruptor::forever, expected);
 
-    // If this program is killed, its successor gets the unreleased events again. Setting a flag twice does no harm.
+    // If this program is killed, the next run gets the events that it had not released. Flagging twice is harmless.
     ring.consumer("risk").run([](order &event) { event.flag = event.size >= 1000; });
 } catch (const std::exception &error) {
     std::cerr << "risk: " << error.what() << '\n';

@@ -18,7 +18,8 @@ HERE = Path(__file__).parent
 
 Command = list[str | Path]
 
-# Signals are only noted. An exception from a handler could strike between a program's start and its cleanup's.
+# The signal handlers only add to this list, and `run` checks it. If they raised an exception, it could come after a
+# program has started but before its cleanup is registered, and leave that program running.
 signals: list[int] = []
 
 
@@ -28,7 +29,10 @@ def remove(ring: str) -> None:
 
 
 def run(ring: str, commands: dict[str, Command]) -> str:
-    """Runs programs side by side and returns what they print. If one fails, it stops the rest, which would wait."""
+    """Runs programs at the same time and returns what they print.
+
+    If one fails, the others are killed, because they would wait for it for ever.
+    """
     with ExitStack() as cleanup:
         cleanup.callback(remove, ring)
         output = cleanup.enter_context(tempfile.TemporaryFile("w+"))
@@ -64,7 +68,7 @@ def main() -> None:
     programs = args.programs.absolute()
     ring = f"market-data-{secrets.token_hex(4)}"
     pace: Command = ["-r", args.rate] if args.rate else []
-    logic: dict[str, Command] = {
+    analysis: dict[str, Command] = {
         "risk stage": [programs / "risk", ring],
         "strategy": [sys.executable, HERE / "strategy.py", ring],
     }
@@ -75,14 +79,15 @@ def main() -> None:
             "feed": [programs / "feed", *pace, "--", ring, os.path.expanduser(args.input)],
             "journal": [programs / "journal", ring, journal],
         }
-        answers = run(ring, live | logic)
+        answers = run(ring, live | analysis)
         print(answers, end="", flush=True)
 
-        again = run(ring, {"replay": [programs / "replay", journal, ring]} | logic)
+        again = run(ring, {"replay": [programs / "replay", journal, ring]} | analysis)
         if again != answers:
             sys.exit(f"demo: a replay of the journal gives other answers:\n{again}")
         kept = args.output / "journal"
-        shutil.rmtree(kept, ignore_errors=True)
+        with suppress(FileNotFoundError):
+            shutil.rmtree(kept)
         journal.rename(kept)
         print(f"A replay of {kept} gives the same answers.")
 

@@ -61,7 +61,6 @@ def test_the_habits_of_spreadsheets_do_not_matter(feed, save):
         ("34200,1,11,21,2238100", "expected 6 fields, found 5"),
         ("34200,1,11,21,2238100,1,9", "found 7"),
         ("garbage", "found 1"),
-        ("34200,5;1;11;21;2238100;1", 'time is "34200,5"'),
         ("noon,1,11,21,2238100,1", 'time is "noon"'),
         ("9:30:00,1,11,21,2238100,1", 'time is "9:30:00"'),
         ("-0.5,1,11,21,2238100,1", 'time is "-0.5"'),
@@ -86,10 +85,40 @@ def test_a_bad_row_is_named_and_the_stream_is_not_finished(feed, before, row, wo
         assert (ring.cursor, ring.finished) == (1 if before else 0, False)
 
 
-def test_a_header_must_come_first_and_keep_the_columns_in_order(feed, rings):
-    assert "line 2: time is" in feed(f"{LINES[0]}\n{HEADER}".encode()).fails()
-    (rings / "orders").unlink()
-    assert "line 1: price must be column 5, not 4" in feed(b"time,type,id,price,size,direction").fails()
+@pytest.mark.parametrize(
+    "header",
+    [HEADER, "time,type,id,size,price,direction", "Time (sec),Event Type,ORDER_ID,Qty,Price,Side"],
+    ids=["lobster", "fields", "synonyms"],
+)
+@pytest.mark.parametrize("order", [(0, 1, 3, 2, 4, 5), (5, 4, 3, 2, 1, 0), (1, 2, 3, 4, 5, 0)], ids=str)
+def test_columns_are_read_by_name(feed, header, order):
+    rows = [line.split(",") for line in [header, *LINES]]
+    feed("\n".join(",".join(row[column] for column in order) for row in rows).encode()).succeeds()
+    assert published() == ROWS
+
+
+def test_other_columns_are_left_out(feed):
+    lines = [f',{HEADER},"Note; free text"', *(f'{n},{line},"a, ""b""; c"' for n, line in enumerate(LINES))]
+    feed("\n".join(lines).encode()).succeeds()
+    assert published() == ROWS
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ([LINES[0], HEADER], "line 2: time is"),
+        (["time,type,id,a,b,direction"], 'line 1: the header has no column called "size"'),
+        (["a,b,c,d,e,f", *LINES], 'line 1: time is "a"'),
+        ([f"{HEADER},Quantity"], "line 1: columns 4 and 7 both hold the size"),
+        ([f"{HEADER},,", "34200,1,11,1,000,2238100,1"], "line 2: expected 6 fields, found 7"),
+        ([f"{HEADER},note", f'{LINES[0]},"open', f"{LINES[1]},x"], "line 2: a quote is not closed"),
+        (["34200,5;1;11;21;2238100;1"], 'line 1: time is "34200,5"'),
+        (["34200;1;11;1.000;2238100;1"], 'line 1: size is "1.000", which may or may not mean thousands'),
+        (["\r".join([HEADER, *LINES])], "line 1: a line ends in CR alone"),
+    ],
+)
+def test_a_file_that_could_be_misread_is_refused(feed, lines, words):
+    assert words in feed("\n".join(lines).encode()).fails()
 
 
 @pytest.mark.parametrize("rate", ["0", "-1", "fast", "nan", "10x"])
