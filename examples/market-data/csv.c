@@ -4,12 +4,12 @@
 
 #include <ctype.h>
 #include <err.h>
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define BLANKS " \t\r\n"
-#define PICOSECONDS INT64_C(1000000000000)
+#define DIGITS "0123456789"
+#define TIME_DECIMALS 12
 #define MAX_FIELDS 256
 
 static const struct {
@@ -19,8 +19,7 @@ static const struct {
     const char *expected;
     int64_t min, max;
 } columns[COLUMNS] = {
-    {"time", " time timesec timestamp seconds ", "a decimal number of seconds after midnight", 0,
-     INT64_MAX / PICOSECONDS - 1},
+    {"time", " time timesec timestamp seconds ", "a decimal number of seconds after midnight", 0, INT64_MAX},
     {"type", " type eventtype event ", "a whole number from 1 to 7", 1, 7},
     {"order id", " orderid id order ", "a whole number of 64 bits", INT64_MIN, INT64_MAX},
     {"size", " size quantity qty shares volume ", "a whole number from 0 to 4294967295", 0, UINT32_MAX},
@@ -35,6 +34,11 @@ struct row {
 };
 
 #define REFUSE(csv, format, ...) errx(1, "%s, line %lu: " format, (csv)->path, (csv)->line, __VA_ARGS__)
+
+/* A first row that cannot be read may be a title, or a header with other names. */
+static const char *first_row_advice(const struct csv *csv) {
+    return csv->rows > 1 ? "" : "; a file starts with an event, or a header like time,type,id,size,price,direction";
+}
 
 /* Returns the first of the characters in `set` that is not between quotes, or else the end of the text. */
 static char *find_unquoted(const struct csv *csv, char *text, const char *set) {
@@ -102,27 +106,58 @@ static bool locate_columns(struct csv *csv, const struct row *row) {
     return is_header;
 }
 
-/* Parses one value of a row. The time is returned in picoseconds. */
-static int64_t number(const struct csv *csv, const struct row *row, enum column column) {
-    char *text = row->fields[csv->position[column]], *end;
-    errno = 0;
-    int64_t value = strtoll(text, &end, 10);
-    bool is_valid = !errno && end != text && columns[column].min <= value && value <= columns[column].max;
-    if (is_valid && column == TIME) {
-        is_valid = *text != '-';
-        value *= PICOSECONDS;
-        if (*end == '.')
-            for (int64_t unit = PICOSECONDS; isdigit((unsigned char)*++end);) value += (*end - '0') * (unit /= 10);
-    } else if (is_valid && *end == '.') {
-        /* Files with another separator than the comma often come from countries that write a thousand as 1.000. */
-        if (csv->separator != ',' && strcmp(end, ".000") == 0 && value != 0 && -1000 < value && value < 1000)
-            REFUSE(csv, "%s is \"%d.000\", which may or may not mean thousands", columns[column].name, (int)value);
-        end += 1 + strspn(end + 1, "0");
+/* Parses a decimal number, such as 12.5 or 1.25e1, and multiplies it by ten to the power of `decimals`. A double would
+ * round it. A fraction that is left over is dropped if `decimals` is above zero, and otherwise makes it fail. */
+static bool parse_decimal(const char *text, int decimals, int64_t *value) {
+    int sign = *text == '-' ? -1 : 1;
+    text += *text == '-' || *text == '+';
+    const char *point = text + strspn(text, DIGITS);
+    const char *end = *point == '.' ? point + 1 + strspn(point + 1, DIGITS) : point;
+    if (end - text == (*point == '.')) return false;
+    long exponent = 0;
+    if (*end) {
+        char *rest;
+        exponent = strtol(end + 1, &rest, 10);
+        if (tolower((unsigned char)*end) != 'e' || rest == end + 1 || *rest) return false;
+        if (exponent < -99 || exponent > 99 || isspace((unsigned char)end[1])) return false;
     }
-    if (is_valid && !*end && (column != DIRECTION || value != 0)) return value;
-    for (end = text; *end; end++)
-        if (!isprint((unsigned char)*end)) *end = '?';
-    REFUSE(csv, "%s is \"%.40s\", but must be %s", columns[column].name, text, columns[column].expected);
+    *value = 0;
+    for (long wanted = (point - text) + exponent + decimals; wanted > 0 || text < end; wanted--) {
+        text += *text == '.';
+        int digit = text < end ? sign * (*text++ - '0') : 0;
+        if (wanted <= 0 && digit != 0 && decimals == 0) return false;
+        if (wanted <= 0) continue;
+        if (sign > 0 ? *value > (INT64_MAX - digit) / 10 : *value < (INT64_MIN - digit) / 10) return false;
+        *value = *value * 10 + digit;
+    }
+    return true;
+}
+
+/* If a whole number is spelled in a way that suggests another value than it parses as, returns the reason. */
+static const char *doubt_about(const struct csv *csv, const char *text, int64_t value) {
+    const char *point = strchr(text, '.'), *exponent = strstr(text, "E+");
+    /* Files with another separator than the comma often come from countries that write a thousand as 1.000. */
+    if (csv->separator != ',' && point && strcmp(point, ".000") == 0 && value != 0 && -1000 < value && value < 1000)
+        return "may or may not mean thousands";
+    /* A spreadsheet saves a number of 12 digits or more as it shows it, such as 1.23457E+11. */
+    if (exponent && atoi(exponent + 2) >= 11 && atoi(exponent + 2) > (point ? exponent - point - 1 : 0))
+        return "looks rounded by a spreadsheet";
+    return NULL;
+}
+
+static int64_t number(const struct csv *csv, const struct row *row, enum column column) {
+    char *text = row->fields[csv->position[column]];
+    int64_t value;
+    if (parse_decimal(text, column == TIME ? TIME_DECIMALS : 0, &value) && columns[column].min <= value &&
+        value <= columns[column].max && (column != DIRECTION || value != 0)) {
+        const char *doubt = column == TIME ? NULL : doubt_about(csv, text, value);
+        if (doubt) REFUSE(csv, "%s is \"%.40s\", which %s", columns[column].name, text, doubt);
+        return value;
+    }
+    for (char *c = text; *c; c++)
+        if (!isprint((unsigned char)*c)) *c = '?';
+    REFUSE(csv, "%s is \"%.40s\", but must be %s%s", columns[column].name, text, columns[column].expected,
+           first_row_advice(csv));
 }
 
 /* Returns the next line that is not blank, or NULL at the end of the file. */
@@ -147,7 +182,7 @@ struct csv csv_open(const char *path) {
 
 bool csv_next(struct csv *csv, struct order *order) {
     for (char *text; (text = next_line(csv));) {
-        bool is_first = !csv->separator;
+        bool is_first = ++csv->rows == 1;
         if (is_first)
             csv->separator = *find_unquoted(csv, text, ";") ? ';' : *find_unquoted(csv, text, ",") ? ',' : '\t';
         struct row row;
@@ -155,7 +190,7 @@ bool csv_next(struct csv *csv, struct order *order) {
         if (is_first && locate_columns(csv, &row)) continue;
         if (row.count < csv->width || row.filled > csv->width)
             REFUSE(csv, "expected %zu fields, found %zu%s", csv->width, row.count < csv->width ? row.count : row.filled,
-                   is_first ? "; the file must start with its header or its first event" : "");
+                   first_row_advice(csv));
         order->time = number(csv, &row, TIME);
         order->type = (uint8_t)number(csv, &row, TYPE);
         order->id = number(csv, &row, ID);

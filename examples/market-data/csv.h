@@ -15,8 +15,8 @@ struct csv {
     FILE *file;
     char *text; /* the current line, in a buffer of `capacity` bytes */
     size_t capacity;
-    unsigned long line;
-    /* The first row decides the rest. Until it has been read, `separator` is zero. */
+    unsigned long line, rows; /* how many have been read; a blank line is not a row */
+    /* The first row decides these. */
     char separator;
     size_t width;             /* how many fields a row has */
     size_t position[COLUMNS]; /* which of them holds each value */

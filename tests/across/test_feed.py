@@ -1,5 +1,7 @@
 """What the example's feed reads, and what it refuses."""
 
+from decimal import Decimal
+
 import pytest
 from disruptor import Ring
 from market import COLUMNS, FEED
@@ -47,8 +49,9 @@ def test_every_way_of_saving_a_file_gives_the_same_events(feed, header, mark, ne
         "\t".join,
         lambda fields: ",".join(fields) + ",,\n,,,,,,,",
         lambda fields: ",".join(f"{field}.0" if field.isdigit() else field for field in fields),
+        lambda fields: ",".join(field if field.isalpha() else f"{Decimal(field):.18e}" for field in fields),
     ],
-    ids=["quotes", "semicolons", "tabs", "empty-cells", "floats"],
+    ids=["quotes", "semicolons", "tabs", "empty-cells", "floats", "exponents"],
 )
 def test_the_habits_of_spreadsheets_do_not_matter(feed, save):
     feed("\n".join(save(line.split(",")) for line in [HEADER, *LINES]).encode()).succeeds()
@@ -67,6 +70,9 @@ def test_the_habits_of_spreadsheets_do_not_matter(feed, save):
         ("1340285400,1,11,21,2238100,1", "seconds after midnight"),
         ("34200,8,11,21,2238100,1", 'type is "8"'),
         ("34200,1,99999999999999999999,21,2238100,1", "order id is"),
+        ("34200,1,9223372036854775808,21,2238100,1", "order id is"),
+        ("34200,1,11,2e-1,2238100,1", 'size is "2e-1"'),
+        ("34200,1,11,.,2238100,1", 'size is "."'),
         ("34200,1,11,,2238100,1", 'size is ""'),
         ("34200,1,11,-21,2238100,1", 'size is "-21"'),
         ("34200,1,11,4294967296,2238100,1", 'size is "4294967296"'),
@@ -114,6 +120,8 @@ def test_other_columns_are_left_out(feed):
         ([f"{HEADER},note", f'{LINES[0]},"open', f"{LINES[1]},x"], "line 2: a quote is not closed"),
         (["34200,5;1;11;21;2238100;1"], 'line 1: time is "34200,5"'),
         (["34200;1;11;1.000;2238100;1"], 'line 1: size is "1.000", which may or may not mean thousands'),
+        (["34200,1,1.23457E+11,21,2238100,1"], "looks rounded by a spreadsheet"),
+        (["Orders,,,,,", HEADER], "a file starts with an event, or a header"),
         (["\r".join([HEADER, *LINES])], "line 1: a line ends in CR alone"),
     ],
 )
