@@ -68,7 +68,7 @@ enum Command {
     Verify(journal::Verify),
     /// Carry a ring to another host through NATS JetStream
     #[cfg(feature = "bridge")]
-    Bridge(bridge::Args),
+    Bridge(Box<bridge::Args>),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(disruptor completions bash)")]
     Completions {
@@ -94,7 +94,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Replay(args) => args.run(),
         Command::Verify(args) => args.run(),
         #[cfg(feature = "bridge")]
-        Command::Bridge(args) => bridge::run(args),
+        Command::Bridge(args) => bridge::run(*args),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "disruptor", &mut script);
