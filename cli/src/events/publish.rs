@@ -14,8 +14,8 @@ use super::{Format, csv, hex, memory};
 use crate::output::count;
 use crate::values::{Awaited, duration};
 
-const AFTER_HELP: &str = r#"A line is what `tail` prints: a JSON object if the ring has a schema, the text of a message, or else hex.
-The first bad line ends the command; the lines before it stay published.
+const AFTER_HELP: &str = r#"A line is what `tail` prints: a JSON object if the ring has a schema, the text of a
+message, or else hex. The first bad line ends the command; the lines before it stay published.
 
 Examples:
   disruptor publish logs --finish < server.log
