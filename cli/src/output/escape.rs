@@ -43,6 +43,10 @@ pub struct Printable<'a>(pub &'a [u8]);
 
 impl Display for Printable<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Most text is printable ASCII, which is quicker to check byte by byte than to decode.
+        if self.0.iter().all(|byte| matches!(byte, b' '..=b'~')) {
+            return f.write_str(str::from_utf8(self.0).expect("ASCII is UTF-8"));
+        }
         for chunk in self.0.utf8_chunks() {
             for (run, special) in runs(chunk.valid()) {
                 f.write_str(run)?;
