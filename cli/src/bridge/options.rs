@@ -10,6 +10,8 @@ use anyhow::{Context, Result, anyhow, ensure};
 use async_nats::{ConnectOptions, ServerAddr};
 use percent_encoding::percent_decode_str;
 
+use crate::values;
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Connection")]
 pub struct Options {
@@ -47,12 +49,12 @@ pub struct Options {
     /// The JetStream domain that has the stream, such as a hub's when connecting to a leaf node
     #[arg(long, value_name = "DOMAIN", value_parser = super::stream::name)]
     pub js_domain: Option<String>,
-    /// How long the server may take to answer before it is asked again
-    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = seconds)]
+    /// How long the server may take to answer before it is asked again, such as 5 (seconds) or 500ms
+    #[arg(long, value_name = "DURATION", default_value = "5s", value_parser = timeout)]
     #[arg(env = unless_empty("NATS_TIMEOUT"))]
     pub timeout: Duration,
     /// How long to wait for the server and the sending ring at start-up, and for a stream that has vanished
-    #[arg(long, value_name = "SECONDS", default_value = "30", value_parser = seconds)]
+    #[arg(long, value_name = "DURATION", default_value = "30s", value_parser = duration)]
     pub wait: Duration,
 }
 
@@ -141,8 +143,12 @@ fn pem(option: &str, path: &Path) -> Result<PathBuf> {
     Ok(path.to_owned())
 }
 
-fn seconds(text: &str) -> Result<Duration> {
-    const YEAR: f64 = 365.0 * 86_400.0;
-    let seconds = text.strip_suffix('s').unwrap_or(text).parse().ok().filter(|&seconds: &f64| seconds > 0.0);
-    Ok(Duration::from_secs_f64(seconds.context("expected a positive number of seconds")?.min(YEAR)))
+/// A duration of at most a year, which is as good as for ever and cannot overflow a deadline.
+fn duration(text: &str) -> Result<Duration, &'static str> {
+    const YEAR: Duration = Duration::from_secs(365 * 86_400);
+    Ok(values::duration(text)?.min(YEAR))
+}
+
+fn timeout(text: &str) -> Result<Duration, &'static str> {
+    Some(duration(text)?).filter(|timeout| !timeout.is_zero()).ok_or("expected more than 0")
 }

@@ -45,32 +45,31 @@ pub async fn run(args: &Args) -> Result<()> {
     let mut stage = Stage::open(&args.ring, &args.stage, args.server.wait)?;
     let connection = Connection::connect(&args.server).await?;
     let stream = Stream { connection: &connection, name: &args.stream };
-    connection
-        .run_sessions(async || {
-            let info = match stream.find().await? {
-                Some(info) => info,
-                None => {
-                    let default = DEFAULT_MAX_BYTES.max(8 * stage.largest_body() as u64);
-                    stream.create(args.replicas.into(), args.max_bytes.unwrap_or(default)).await?
-                }
-            };
-            connection.clear_deadline();
-            check_durability(args, &info.config)?;
-            let ownership = ownership(&stage, stream, &info.state).await?;
-            if ownership == Ownership::Complete {
-                return Ok(());
-            }
-            let mut writer = Writer::open(stream, &info, stage.source().overhead()).await?;
-            writer.check_fits(stage.source().overhead(), stage.largest_body())?;
-            if ownership == Ownership::Free {
-                // Another sender may have found it free too. The server takes the first message of only one of them.
-                writer.expect_last_sequence(info.state.last_seq);
-            }
-            Session { sent: stage.released(), owes_release_notice: false, stage: &mut stage, writer, body: Vec::new() }
-                .run()
-                .await
-        })
-        .await
+    connection.run_sessions(async || session(args, &mut stage, stream).await).await
+}
+
+/// Finds or creates the stream, checks that this ring may use it, and sends what the stage has not released.
+async fn session(args: &Args, stage: &mut Stage, stream: Stream<'_>) -> Result<()> {
+    let info = match stream.find().await? {
+        Some(info) => info,
+        None => {
+            let default = DEFAULT_MAX_BYTES.max(8 * stage.largest_body() as u64);
+            stream.create(args.replicas.into(), args.max_bytes.unwrap_or(default)).await?
+        }
+    };
+    stream.connection.clear_deadline();
+    check_durability(args, &info.config)?;
+    let ownership = ownership(stage, stream, &info.state).await?;
+    if ownership == Ownership::Complete {
+        return Ok(());
+    }
+    let mut writer = Writer::open(stream, &info, stage.source().overhead()).await?;
+    writer.check_fits(stage.source().overhead(), stage.largest_body())?;
+    if ownership == Ownership::Free {
+        // Another sender may have found it free too. The server takes the first message of only one of them.
+        writer.expect_last_sequence(info.state.last_seq);
+    }
+    Session { sent: stage.released(), owes_release_notice: false, stage, writer, body: Vec::new() }.run().await
 }
 
 /// Checks that the stream keeps what it acknowledges as safely as the user has asked.

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::process::Process;
+use super::relay::Relay;
 use super::route::{Route, plain, stream_state};
 use super::server::{Port, Server, require_server};
 
@@ -212,4 +213,17 @@ fn an_empty_variable_counts_as_unset() {
     command.envs(empty.map(|name| (format!("NATS_{name}"), ""))).env("NATS_TOKEN", SECRET);
     assert_eq!(Process::spawn(&mut command).succeeds(), "");
     assert_eq!(route.released(), 10);
+}
+
+#[test]
+fn durations_take_units_in_an_option_or_a_variable() {
+    require_server!();
+    let server = Server::start();
+    for (options, variable) in [(&["--timeout", "500ms"][..], "1h"), (&[], "500ms")] {
+        let relay = Relay::pausing_at(&server, "STREAM.INFO");
+        let route = Route::through(relay.url.clone(), plain(1));
+        let mut command = route.command(&["in", "far", "--stream", "wire", "--wait", "1ms"]);
+        Process::spawn(command.args(options).env("NATS_TIMEOUT", variable)).fails_with("timed out");
+    }
+    assert_eq!(Route::new(&server, plain(16)).carry(&["--timeout", "1m30s", "--wait", "inf"]), "");
 }

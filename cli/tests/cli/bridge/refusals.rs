@@ -20,7 +20,8 @@ fn mistakes_in_the_arguments_are_named_without_a_server() {
         ("out near --stage replica --stream wire --wait 0.01", "cannot connect to 127.0.0.1"),
         ("in far --stream wire --stages a->b->a", "cycle"),
         ("in far --stream wire --slots 12", "power of two"),
-        ("in far --stream wire --timeout nan", "positive number of seconds"),
+        ("in far --stream wire --timeout nan", "expected seconds"),
+        ("in far --stream wire --timeout 0ms", "more than 0"),
     ] {
         Process::spawn(&mut route.command(&arguments.split(' ').collect::<Vec<_>>())).fails_with(words);
     }
