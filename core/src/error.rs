@@ -105,7 +105,7 @@ impl SystemError {
 
     /// The `errno` value, where there is one.
     pub fn raw_os_error(&self) -> Option<i32> {
-        self.0.1.raw_os_error()
+        crate::sys::error::number_of(&self.0.1)
     }
 }
 

@@ -15,7 +15,7 @@ use crate::graph::Editor;
 use crate::graph::plan::{self, StagePlan};
 use crate::sync::{Ordering::Relaxed, crash_point};
 use crate::sys::lock::{self, Mode};
-use crate::sys::{file, memory};
+use crate::sys::{descriptor, file, limits, memory};
 use crate::wait::check_thread;
 use crate::{Error, IfExists, OpenOptions, Result, RingOptions};
 
@@ -122,10 +122,7 @@ fn build(
 ) -> Result<Attachment> {
     let (label, size) = (place.map_or(ANONYMOUS, |place| &place.label), shape.file_size() as u64);
     let no_room = |cause| Error::io(format!("cannot reserve the {size} bytes that {label} needs"), cause);
-    // Running out of memory is not an error but a death, so it has to be foreseen.
-    if memory::available().is_some_and(|available| size > available) {
-        return Err(no_room(io::Error::from_raw_os_error(libc::ENOMEM)));
-    }
+    limits::check_memory(size).and_then(|()| limits::check_file_size(size)).map_err(no_room)?;
     file::reserve(&file, size).and_then(|()| file.write_all_at(&shape.encode(), 0)).map_err(no_room)?;
     crash_point!("create.reserved");
 
@@ -193,7 +190,7 @@ pub(super) fn open(name: &Path, options: &OpenOptions) -> Result<Attachment> {
 pub(super) fn open_fd(fd: BorrowedFd<'_>, options: &OpenOptions) -> Result<Attachment> {
     let failed = |cause| Error::io(format!("cannot open a ring through {fd:?}"), cause);
     // Reopening a device or a pipe could have effects of its own, so those are turned away as they are.
-    let file = File::from(fd.try_clone_to_owned().map_err(failed)?);
+    let file = File::from(descriptor::open(|| fd.try_clone_to_owned()).map_err(failed)?);
     let is_file = file.metadata().map_err(failed)?.is_file();
     admit(read(if is_file { file::reopen(fd).map_err(failed)? } else { file }, None)?, options)
 }

@@ -10,7 +10,7 @@ pub(crate) struct Flag(OwnedFd);
 
 impl Flag {
     pub fn new() -> io::Result<Self> {
-        Ok(Self(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?))
+        super::descriptor::open(|| Ok(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?)).map(Self)
     }
 
     pub fn set(&self, readable: bool) {

@@ -9,16 +9,20 @@ use std::path::Path;
 use rustix::fs::{AtFlags, CWD, FallocateFlags, MemfdFlags, SealFlags};
 use rustix::io::Errno;
 
+use super::descriptor;
+
 /// A file in `directory` with no name yet: if its creator dies, nothing is left.
 pub(crate) fn create_unlinked(directory: &Path, mode: u32) -> io::Result<File> {
-    let file = read_write().custom_flags(libc::O_TMPFILE).mode(0o600).open(directory)?;
+    let file = descriptor::open(|| read_write().custom_flags(libc::O_TMPFILE).mode(0o600).open(directory))?;
     file.set_permissions(Permissions::from_mode(mode))?;
     Ok(file)
 }
 
 /// A file in memory that no one can shrink under its users.
 pub(crate) fn create_anonymous() -> io::Result<File> {
-    let file = rustix::fs::memfd_create("disruptor", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?;
+    let file = descriptor::open(|| {
+        Ok(rustix::fs::memfd_create("disruptor", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?)
+    })?;
     rustix::fs::fcntl_add_seals(&file, SealFlags::SHRINK)?;
     Ok(file.into())
 }
@@ -45,7 +49,7 @@ pub(crate) fn link(file: &File, path: &Path) -> io::Result<()> {
 
 /// Opens without blocking, whatever the path turns out to be.
 pub(crate) fn open(path: &Path) -> io::Result<File> {
-    read_write().custom_flags(libc::O_NONBLOCK | libc::O_NOCTTY).open(path)
+    descriptor::open(|| read_write().custom_flags(libc::O_NONBLOCK | libc::O_NOCTTY).open(path))
 }
 
 /// A new open file description of the same file. Unlike a duplicate, it shares no locks with the original.

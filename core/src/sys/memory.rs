@@ -26,15 +26,6 @@ pub(crate) fn prefault(mapping: &Mapping) {
     }
 }
 
-/// The bytes that can be allocated without swapping, where the system says.
-pub(crate) fn available() -> Option<u64> {
-    let info = std::fs::read_to_string("/proc/meminfo").ok()?;
-    let line = info.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
-    let free = line.trim().strip_suffix(" kB")?.parse::<u64>().ok()? * 1024;
-    let container = std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok().and_then(|max| max.trim().parse().ok());
-    Some(free.min(container.unwrap_or(u64::MAX)))
-}
-
 /// Asked of the C library. Under valgrind the kernel's auxiliary vector points at memory that is no longer mapped, and
 /// rustix follows it.
 pub(crate) fn page_size() -> usize {

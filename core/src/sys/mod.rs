@@ -6,11 +6,14 @@ compile_error!("libdisruptor supports 64-bit little-endian Linux only");
 pub(crate) mod cpu;
 #[cfg(crash_points)]
 pub(crate) mod crash;
+pub(crate) mod descriptor;
 pub(crate) mod disk;
+pub(crate) mod error;
 pub(crate) mod event;
 pub(crate) mod file;
 #[cfg_attr(loom, path = "../model/sys/futex.rs")]
 pub(crate) mod futex;
+pub(crate) mod limits;
 #[cfg_attr(loom, path = "../model/sys/lock.rs")]
 pub(crate) mod lock;
 #[cfg_attr(loom, path = "../model/sys/membarrier.rs")]
