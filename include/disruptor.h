@@ -8,8 +8,14 @@
  *            Outputs are written only on success.
  * Pointers   Arguments are borrowed for the call, unless it says otherwise. NULL options are the defaults, and closing
  *            NULL is harmless. Any other NULL is an error, unless the call gives it a meaning.
- * Handles    Close each one once, in any order, when no other call is using it.
+ * Handles    Close each one once, in any order, when no other call is using it. As with a semaphore, a thread that
+ *            has seen an interrupt or a signalled halt may close the handle before that call has returned.
  * Threads    "Any" means any number at once. "One" means one call on that handle at a time, from whichever thread.
+ * Signals    A signal handler may call the functions that interrupt, clear an interrupt or signal a halt. It may also
+ *            call disruptor_publish() with a timeout of zero and valid arguments, on a producer that no other call
+ *            is using, whose descriptor has not been asked for, and whose ring handle runs no handler that has
+ *            failed. That may change errno and the thread's last error. Nothing else is safe there. If the library
+ *            was loaded by dlopen, a thread must have called disruptor_last_error() before its first such signal.
  * Fork       A ring handle survives it. In the child, other handles return DISRUPTOR_FORKED and may only be closed.
  * Timeouts   Nanoseconds. Zero or less tries once, and DISRUPTOR_FOREVER never runs out.
  * Options    Start from the struct's _INIT. Structs only grow, so a program keeps working with a newer library.
@@ -1559,7 +1565,7 @@ disruptor_status disruptor_wiring_set_failure_policy(disruptor_wiring *wiring, c
 
 /**
  * Adds the stages that are missing, and starts a thread for each handler, named after its stage. If this fails, no
- * handler has run. Either way the wiring can then only be closed.
+ * handler has run and no stage has been added. Either way the wiring can then only be closed.
  *
  * The caller closes the result with disruptor_running_close(). Threads: one.
  * Statuses: DISRUPTOR_UNKNOWN_STAGE, DISRUPTOR_MISMATCH, DISRUPTOR_BUSY.
@@ -1584,7 +1590,8 @@ disruptor_status disruptor_running_shutdown(disruptor_running *running, int64_t 
 
 /**
  * Stops each handler after the event or batch in hand, and joins the threads. What they had not handled stays for
- * their stages' next consumers.
+ * their stages' next consumers. A handler that is waiting, as for room in another ring, gets DISRUPTOR_INTERRUPTED
+ * within a fifth of a second. That is no failure, and its event or batch stays unreleased.
  *
  * Threads: any. Statuses: as disruptor_running_join().
  */

@@ -11,8 +11,9 @@ use std::path::{Path, PathBuf};
 use crate::attachment::{RESTART_GRACE, retry};
 use crate::error::invalid;
 use crate::format::{MAGIC, locks};
-use crate::sys::file;
 use crate::sys::lock::{self, Mode};
+use crate::sys::registry::OwnedFile;
+use crate::sys::{descriptor, file};
 use crate::{Error, Result};
 
 /// The directory of rings whose names have no `/`. It may not exist yet.
@@ -23,15 +24,24 @@ pub fn path() -> PathBuf {
 /// The names of the files in that directory that start as rings do, in order.
 pub fn list() -> Result<Vec<PathBuf>> {
     let directory = checked()?;
-    let entries = match fs::read_dir(&directory) {
+    let names = match file::names_in(&directory) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
-        entries => entries.map_err(|cause| Error::io(format!("cannot list {directory:?}"), cause))?,
+        names => names.map_err(|cause| Error::io(format!("cannot list {directory:?}"), cause))?,
     };
-    let regular = entries.flatten().filter(|entry| entry.path().is_file());
-    let rings = regular.filter(|entry| File::open(entry.path()).is_ok_and(|file| has_magic(&file)));
-    let mut names: Vec<PathBuf> = rings.map(|entry| entry.file_name().into()).collect();
-    names.sort();
-    Ok(names)
+    let mut rings = Vec::new();
+    for name in names {
+        let path = directory.join(&name);
+        match path.is_file().then(|| descriptor::open(|| File::open(&path)).and_then(|file| has_magic(&file))) {
+            Some(Ok(true)) => rings.push(name.into()),
+            // A file that has just gone, or that is another user's alone, is no ring of ours.
+            Some(Err(cause)) if !matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::PermissionDenied) => {
+                return Err(Error::io(format!("cannot read {path:?}"), cause));
+            }
+            _ => {}
+        }
+    }
+    rings.sort();
+    Ok(rings)
 }
 
 /// Removes a ring's name. Handles that are open keep working, and its memory is freed when the last one closes.
@@ -66,9 +76,12 @@ fn checked() -> Result<PathBuf> {
     Err(Error::io(format!("cannot keep rings in {directory:?} ({fault})"), io::Error::from_raw_os_error(libc::EACCES)))
 }
 
-fn has_magic(file: &File) -> bool {
+fn has_magic(file: &File) -> io::Result<bool> {
     let mut magic = [0; MAGIC.len()];
-    file.read_exact_at(&mut magic, 0).is_ok() && magic == MAGIC
+    match file.read_exact_at(&mut magic, 0) {
+        Err(error) if matches!(error.kind(), ErrorKind::UnexpectedEof | ErrorKind::NotSeekable) => Ok(false),
+        read => read.map(|()| magic == MAGIC),
+    }
 }
 
 /// A name, resolved.
@@ -103,7 +116,7 @@ impl Place {
     }
 
     /// A nameless file beside where the ring will be.
-    pub fn create_unlinked(&self, mode: u32) -> Result<File> {
+    pub fn create_unlinked(&self, mode: u32) -> Result<OwnedFile> {
         let directory = self.path.parent().unwrap_or(Path::new("/"));
         if !self.is_explicit {
             file::create_private_directory(directory).map_err(|cause| self.error("make a directory for", cause))?;
@@ -113,9 +126,9 @@ impl Place {
     }
 
     /// Opens the file, unless it belongs to another user who has not chosen to share it.
-    pub fn open(&self) -> Result<File> {
+    pub fn open(&self) -> Result<OwnedFile> {
         let opened = file::open(&self.path);
-        let metadata = opened.as_ref().map_or_else(|_| fs::metadata(&self.path), File::metadata);
+        let metadata = opened.as_ref().map_or_else(|_| fs::metadata(&self.path), |file| file.unchecked().metadata());
         let user = file::user_id();
         if let Ok(found) = &metadata
             && found.uid() != user
@@ -137,18 +150,24 @@ impl Place {
     pub fn remove_unused(&self) -> Result<()> {
         let file = self.open()?;
         self.check_removable(&file)?;
-        let take = || lock::try_lock(&file, &locks::IN_USE, Mode::Exclusive).map_err(|cause| self.error("lock", cause));
+        let take = || {
+            lock::try_lock(file.unchecked(), &locks::IN_USE, Mode::Exclusive).map_err(|cause| self.error("lock", cause))
+        };
         // The holder may be a monitor that is only glancing at the ring, or a process that has just been killed.
         if retry(RESTART_GRACE, || Ok(take()?.then_some(())))?.is_none() {
             return Err(Error::Busy(format!("{} is in use: close every handle to it first", self.label)));
         }
         // With the lock held, no one else can remove this file and put a live ring in its place.
-        if file::is_at(&file, &self.path) { self.remove() } else { Ok(()) }
+        if file::is_at(&file, &self.path).map_err(|cause| self.error("remove", cause))? {
+            self.remove()
+        } else {
+            Ok(())
+        }
     }
 
     /// A slip of the path must not cost the user some other file.
-    fn check_removable(&self, file: &File) -> Result<()> {
-        match self.is_explicit && !has_magic(file) {
+    fn check_removable(&self, file: &OwnedFile) -> Result<()> {
+        match self.is_explicit && !has_magic(file.unchecked()).map_err(|cause| self.error("read", cause))? {
             true => Err(Error::Corrupt(format!("{:?} is not a ring, so it is left alone", self.path))),
             false => Ok(()),
         }

@@ -93,6 +93,47 @@ impl Stall {
     }
 }
 
+/// An [`Error`] that a try can meet in normal use, in one byte. A signal handler can note it without allocating.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[expect(missing_docs, reason = "each is the error of the same name, gated where the name says so")]
+pub enum RoutineError {
+    Full,
+    FullGated,
+    Empty,
+    EmptyGated,
+    Finished,
+    Interrupted,
+    Forked,
+}
+
+impl RoutineError {
+    /// `None` for an error that has words of its own.
+    #[inline]
+    pub fn of(error: &Error) -> Option<Self> {
+        match error {
+            Error::Full(Stall { gated, account: None }) => Some(if *gated { Self::FullGated } else { Self::Full }),
+            Error::Empty(Stall { gated, account: None }) => Some(if *gated { Self::EmptyGated } else { Self::Empty }),
+            Error::Finished => Some(Self::Finished),
+            Error::Interrupted => Some(Self::Interrupted),
+            Error::Forked => Some(Self::Forked),
+            _ => None,
+        }
+    }
+}
+
+impl From<RoutineError> for Error {
+    fn from(error: RoutineError) -> Self {
+        use RoutineError::*;
+        match error {
+            Full | FullGated => Self::Full(Stall::new(error == FullGated, None)),
+            Empty | EmptyGated => Self::Empty(Stall::new(error == EmptyGated, None)),
+            Finished => Self::Finished,
+            Interrupted => Self::Interrupted,
+            Forked => Self::Forked,
+        }
+    }
+}
+
 /// An error of the operating system, with what the library was doing.
 #[derive(Debug, Clone)]
 pub struct SystemError(Arc<(String, io::Error)>);

@@ -39,6 +39,7 @@
 //! [`raw`] is the same without types, for bindings and for programs that learn the [`Layout`] at run time.
 
 mod attachment;
+mod buffer;
 pub mod directory;
 mod error;
 mod failures;

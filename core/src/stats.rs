@@ -154,7 +154,7 @@ impl StageStats {
             lag: 0,
             workers: stage.seats(region).len(),
             consumers: live.map(|seat| region.consumers()[seat].pid.load(Relaxed)).collect(),
-            skipped: stage.record(region).about.skipped.load(Relaxed),
+            skipped: sequencer::skip::skipped(region, stage),
             failures: stage.record(region).about.failures.load(Relaxed),
         }
     }

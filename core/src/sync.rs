@@ -4,7 +4,6 @@ pub(crate) use std::sync::atomic::Ordering;
 #[cfg(not(loom))]
 pub(crate) use std::{
     hint::spin_loop,
-    ptr::copy as copy_racing,
     sync::atomic::{AtomicBool, AtomicU32, AtomicU64, compiler_fence, fence},
     thread::{sleep, yield_now},
     time::Instant,
@@ -12,6 +11,8 @@ pub(crate) use std::{
 
 #[cfg(loom)]
 pub(crate) use crate::model::{atomic::*, clock::*};
+#[cfg(not(loom))]
+pub(crate) use crate::sys::cpu::copy_racing;
 
 /// Marks a step of a protocol at which a test build (`--cfg crash_points`) can be made to die.
 macro_rules! crash_point {

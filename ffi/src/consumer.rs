@@ -8,10 +8,11 @@ use std::ptr;
 use disruptor_core::Interrupter;
 use disruptor_core::raw::Consumer;
 
-use crate::handle::{Handle, signal};
+use crate::handle::Handle;
 use crate::options::Options;
 use crate::pointers::{self, borrow, optional_output, optional_text, output, required, stage_list, timeout};
 use crate::ring::disruptor_ring;
+use crate::signal::signal;
 use crate::span::disruptor_span;
 use crate::status::{Result, boundary, close, disruptor_status, invalid};
 use crate::wait::{WAIT_INIT, disruptor_wait};
@@ -176,14 +177,16 @@ pub unsafe extern "C" fn disruptor_consumer_set_wait(
 ///
 /// Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_consumer_interrupt(consumer: Option<&disruptor_consumer>) -> disruptor_status {
-    signal(consumer.map(|consumer| &consumer.0.interrupter), Interrupter::interrupt)
+pub unsafe extern "C" fn disruptor_consumer_interrupt(consumer: *const disruptor_consumer) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(consumer, |consumer| &consumer.0.interrupter, Interrupter::interrupt) }
 }
 
 /// Lets the consumer wait again. Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_consumer_clear_interrupt(consumer: Option<&disruptor_consumer>) -> disruptor_status {
-    signal(consumer.map(|consumer| &consumer.0.interrupter), Interrupter::clear)
+pub unsafe extern "C" fn disruptor_consumer_clear_interrupt(consumer: *const disruptor_consumer) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(consumer, |consumer| &consumer.0.interrupter, Interrupter::clear) }
 }
 
 /// Gets a descriptor for poll or epoll that is readable while the consumer has work, or the stream has ended.

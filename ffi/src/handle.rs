@@ -4,18 +4,19 @@ use std::cell::{Cell, UnsafeCell};
 
 use disruptor_core::Interrupter;
 
-use crate::status::{DISRUPTOR_INVALID_ARGUMENT, DISRUPTOR_OK, Fault, Result, disruptor_status, invalid};
+use crate::signal::Signalled;
+use crate::status::{Fault, Result, invalid};
 
 pub(crate) struct Handle<T> {
     inner: UnsafeCell<T>,
     /// Set while a callback runs on the handle, and could call back into it.
     lent: Cell<bool>,
-    pub interrupter: Interrupter,
+    pub interrupter: Signalled<Interrupter>,
 }
 
 impl<T> Handle<T> {
     pub fn new(interrupter: Interrupter, inner: T) -> Self {
-        Self { inner: inner.into(), lent: false.into(), interrupter }
+        Self { inner: inner.into(), lent: false.into(), interrupter: Signalled::new(interrupter) }
     }
 
     /// # Safety
@@ -55,9 +56,4 @@ impl<T> Handle<T> {
 #[inline(never)]
 fn reentered() -> Fault {
     invalid!("a callback cannot use the handle that is running it; to release early, call disruptor_release_early")
-}
-
-/// Interrupts or clears. It may run in a signal handler, so even for NULL it leaves the thread's last error alone.
-pub(crate) fn signal(interrupter: Option<&Interrupter>, act: fn(&Interrupter)) -> disruptor_status {
-    interrupter.map(act).map_or(DISRUPTOR_INVALID_ARGUMENT, |()| DISRUPTOR_OK)
 }

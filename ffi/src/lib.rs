@@ -12,6 +12,7 @@ mod callback;
 mod handle;
 mod options;
 mod pointers;
+mod signal;
 mod span;
 mod wait;
 

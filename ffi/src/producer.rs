@@ -7,10 +7,11 @@ use std::os::fd::AsRawFd;
 use disruptor_core::raw::Producer;
 use disruptor_core::{Bookmark, Interrupter};
 
-use crate::handle::{Handle, signal};
+use crate::handle::Handle;
 use crate::options::Options;
 use crate::pointers::{borrow, output, required};
 use crate::ring::disruptor_ring;
+use crate::signal::signal;
 use crate::status::{Result, boundary, close, disruptor_status};
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
@@ -95,14 +96,16 @@ pub unsafe extern "C" fn disruptor_producer_set_wait(
 ///
 /// Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_producer_interrupt(producer: Option<&disruptor_producer>) -> disruptor_status {
-    signal(producer.map(|producer| &producer.0.interrupter), Interrupter::interrupt)
+pub unsafe extern "C" fn disruptor_producer_interrupt(producer: *const disruptor_producer) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(producer, |producer| &producer.0.interrupter, Interrupter::interrupt) }
 }
 
 /// Lets the producer wait again. Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_producer_clear_interrupt(producer: Option<&disruptor_producer>) -> disruptor_status {
-    signal(producer.map(|producer| &producer.0.interrupter), Interrupter::clear)
+pub unsafe extern "C" fn disruptor_producer_clear_interrupt(producer: *const disruptor_producer) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(producer, |producer| &producer.0.interrupter, Interrupter::clear) }
 }
 
 /// Gets a descriptor to poll after DISRUPTOR_FULL. It turns readable when there is room for one event or the stream has

@@ -8,14 +8,14 @@ use std::os::unix::ffi::OsStrExt;
 use disruptor_core::raw::Ring;
 use disruptor_core::{Interrupter, RunOptions};
 
-use crate::handle::signal;
 use crate::pointers::{borrow, c_string, optional_output, or_null, output, required, stage_list, text, timeout};
+use crate::signal::{Signalled, signal};
 use crate::status::{Result, boundary, close, disruptor_status};
 
 /// A handle to a ring.
 pub struct disruptor_ring {
     pub(crate) inner: Ring,
-    interrupter: Interrupter,
+    interrupter: Signalled<Interrupter>,
     info: disruptor_ring_info,
     _strings: [Option<CString>; 2],
 }
@@ -75,7 +75,7 @@ impl disruptor_ring {
             overwrite: ring.overwrites().into(),
             reserved: 0,
         };
-        Box::new(Self { interrupter: ring.interrupter(), inner: ring, info, _strings: [path, schema] })
+        Box::new(Self { interrupter: Signalled::new(ring.interrupter()), inner: ring, info, _strings: [path, schema] })
     }
 
     /// # Safety
@@ -109,8 +109,8 @@ pub extern "C" fn disruptor_ring_close(ring: Option<Box<disruptor_ring>>) {
 /// Threads: any. Statuses: DISRUPTOR_BUSY if max_producers is 1 and another process holds the producer.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_ring_finish(ring: *mut disruptor_ring) -> disruptor_status {
-    // SAFETY: the header's terms.
-    boundary(|| Ok(unsafe { disruptor_ring::get(ring) }?.finish()?))
+    // SAFETY: the header's terms. The clone is for a thread that sees the stream end, and closes the handle at once.
+    boundary(|| Ok(unsafe { disruptor_ring::get(ring) }?.clone().finish()?))
 }
 
 /// Waits until every stage has released all that was committed before the call.
@@ -126,14 +126,16 @@ pub unsafe extern "C" fn disruptor_ring_drain(ring: *mut disruptor_ring, timeout
 ///
 /// Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_ring_interrupt(ring: Option<&disruptor_ring>) -> disruptor_status {
-    signal(ring.map(|ring| &ring.interrupter), Interrupter::interrupt)
+pub unsafe extern "C" fn disruptor_ring_interrupt(ring: *const disruptor_ring) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(ring, |ring| &ring.interrupter, Interrupter::interrupt) }
 }
 
 /// Lets this handle's drains wait again. Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_ring_clear_interrupt(ring: Option<&disruptor_ring>) -> disruptor_status {
-    signal(ring.map(|ring| &ring.interrupter), Interrupter::clear)
+pub unsafe extern "C" fn disruptor_ring_clear_interrupt(ring: *const disruptor_ring) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(ring, |ring| &ring.interrupter, Interrupter::clear) }
 }
 
 /// Adds a stage, or with "name*4" a pool, that follows the stages in after: a list such as "journal, risk", or NULL.

@@ -1,7 +1,7 @@
 //! Statuses, the panic boundary, and each thread's last failure.
 
 use std::any::Any;
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::ffi::{CStr, CString, c_char, c_int};
 use std::io::ErrorKind;
 use std::mem::ManuallyDrop;
@@ -9,6 +9,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::{fmt, ptr};
 
 use disruptor_core::Error;
+use disruptor_core::raw::binding::RoutineError;
 
 use crate::callback::{FailureView, Foreign, disruptor_failure};
 use crate::pointers::c_string;
@@ -130,6 +131,8 @@ struct Last {
 thread_local! {
     /// It has no destructor of its own, so it still works in an `atexit` handler or a static object's destructor.
     static LAST: ManuallyDrop<RefCell<Option<Last>>> = const { ManuallyDrop::new(RefCell::new(None)) };
+    /// A failure that came after `LAST`. Noting one here allocates and frees nothing, so a signal handler may do so.
+    static ROUTINE: Cell<Option<RoutineError>> = const { Cell::new(None) };
     static SWEEPER: Sweeper = const { Sweeper };
 }
 
@@ -164,10 +167,28 @@ pub(crate) fn close<T>(handle: T) {
 #[inline(never)]
 fn record(fault: Fault) -> disruptor_status {
     let status = fault.status();
-    let _ = SWEEPER.try_with(|_| ());
-    // The one before is dropped after the cell is free again: its payload's destructor may call the library.
-    LAST.with(|last| last.replace(Some(Last { fault, words: OnceCell::new(), failure: OnceCell::new() })));
+    let routine = if let Fault::Core(error) = &fault { RoutineError::of(error) } else { None };
+    if routine.is_none() {
+        replace_last(fault);
+    }
+    ROUTINE.set(routine);
     status
+}
+
+fn replace_last(fault: Fault) {
+    let _ = SWEEPER.try_with(|_| ());
+    let new = Last { fault, words: OnceCell::new(), failure: OnceCell::new() };
+    // The cell is in use only if this is a signal handler, and then the failure that its thread is reading must stay.
+    let old = LAST.with(|last| last.try_borrow_mut().map(|mut last| last.replace(new)));
+    // Only now that the cell is free again, because a payload's destructor may call the library.
+    drop(old);
+}
+
+/// Makes `LAST` the last failure.
+fn catch_up() {
+    if let Some(routine) = ROUTINE.take() {
+        replace_last(Fault::Core(routine.into()));
+    }
 }
 
 #[cold]
@@ -179,10 +200,12 @@ fn record_panic(payload: Box<dyn Any + Send>) -> disruptor_status {
 
 /// Takes this thread's last failure, if it had this status.
 pub(crate) fn take_last(status: disruptor_status) -> Option<Fault> {
+    catch_up();
     LAST.with(|last| last.borrow_mut().take_if(|last| last.fault.status() == status)).map(|last| last.fault)
 }
 
 fn with_last<T>(look: impl FnOnce(&Last) -> Option<T>) -> Option<T> {
+    catch_up();
     LAST.with(|last| last.borrow().as_ref().and_then(look))
 }
 

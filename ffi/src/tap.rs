@@ -8,10 +8,11 @@ use std::ptr;
 use disruptor_core::Interrupter;
 use disruptor_core::raw::Tap;
 
-use crate::handle::{Handle, signal};
+use crate::handle::Handle;
 use crate::options::Options;
 use crate::pointers::{self, borrow, optional_output, output, required, stage_list, timeout};
 use crate::ring::disruptor_ring;
+use crate::signal::signal;
 use crate::status::{Result, boundary, close, disruptor_status};
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
@@ -165,14 +166,16 @@ pub unsafe extern "C" fn disruptor_tap_set_wait(
 ///
 /// Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_tap_interrupt(tap: Option<&disruptor_tap>) -> disruptor_status {
-    signal(tap.map(|tap| &tap.0.interrupter), Interrupter::interrupt)
+pub unsafe extern "C" fn disruptor_tap_interrupt(tap: *const disruptor_tap) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(tap, |tap| &tap.0.interrupter, Interrupter::interrupt) }
 }
 
 /// Lets the tap wait again. Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_tap_clear_interrupt(tap: Option<&disruptor_tap>) -> disruptor_status {
-    signal(tap.map(|tap| &tap.0.interrupter), Interrupter::clear)
+pub unsafe extern "C" fn disruptor_tap_clear_interrupt(tap: *const disruptor_tap) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(tap, |tap| &tap.0.interrupter, Interrupter::clear) }
 }
 
 /// Gets a descriptor for poll or epoll that is readable while the tap has an event to read, or the stream has ended.

@@ -10,13 +10,14 @@ use crate::handler::{Callback, ForeignHandler, disruptor_batch_fn, disruptor_eve
 use crate::pointers::{borrow, output, required, stage_list, text, timeout};
 use crate::ring::disruptor_ring;
 use crate::run_options::{disruptor_failure_policy, disruptor_run_options};
-use crate::status::{DISRUPTOR_INVALID_ARGUMENT, DISRUPTOR_OK, Result, boundary, close, disruptor_status, invalid};
+use crate::signal::{Signalled, signal};
+use crate::status::{Result, boundary, close, disruptor_status, invalid};
 
 /// Handlers that are to run on threads of their own, and the stages that they will work.
 pub struct disruptor_wiring(Option<Wiring>);
 
 /// Handlers that are running.
-pub struct disruptor_running(Running);
+pub struct disruptor_running(Signalled<Running>);
 
 fn unstarted(wiring: Option<&mut disruptor_wiring>) -> Result<&mut Wiring> {
     required(wiring, "wiring")?.0.as_mut().ok_or_else(started)
@@ -111,7 +112,7 @@ pub extern "C" fn disruptor_wiring_set_failure_policy(
 }
 
 /// Adds the stages that are missing, and starts a thread for each handler, named after its stage. If this fails, no
-/// handler has run. Either way the wiring can then only be closed.
+/// handler has run and no stage has been added. Either way the wiring can then only be closed.
 ///
 /// The caller closes the result with disruptor_running_close(). Threads: one.
 /// Statuses: DISRUPTOR_UNKNOWN_STAGE, DISRUPTOR_MISMATCH, DISRUPTOR_BUSY.
@@ -121,7 +122,9 @@ pub extern "C" fn disruptor_wiring_start(
     running: Option<&mut MaybeUninit<Box<disruptor_running>>>,
 ) -> disruptor_status {
     let start = || Ok(required(wiring, "wiring")?.0.take().ok_or_else(started)?.start()?);
-    boundary(|| output(running, "running", || start().map(|running| Box::new(disruptor_running(running)))))
+    boundary(|| {
+        output(running, "running", || start().map(|running| Box::new(disruptor_running(Signalled::new(running)))))
+    })
 }
 
 /// Waits for the handlers to end by themselves, as they do at the end of the stream. It returns as soon as one fails,
@@ -148,7 +151,8 @@ pub unsafe extern "C" fn disruptor_running_shutdown(
 }
 
 /// Stops each handler after the event or batch in hand, and joins the threads. What they had not handled stays for
-/// their stages' next consumers.
+/// their stages' next consumers. A handler that is waiting, as for room in another ring, gets DISRUPTOR_INTERRUPTED
+/// within a fifth of a second. That is no failure, and its event or batch stays unreleased.
 ///
 /// Threads: any. Statuses: as disruptor_running_join().
 #[unsafe(no_mangle)]
@@ -161,8 +165,9 @@ pub unsafe extern "C" fn disruptor_running_halt(running: *mut disruptor_running,
 ///
 /// Threads: any, the handlers' own included, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_running_signal_halt(running: Option<&disruptor_running>) -> disruptor_status {
-    running.map(|running| running.0.signal_halt()).map_or(DISRUPTOR_INVALID_ARGUMENT, |()| DISRUPTOR_OK)
+pub unsafe extern "C" fn disruptor_running_signal_halt(running: *const disruptor_running) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(running, |running| &running.0, Running::signal_halt) }
 }
 
 /// Halts the handlers and closes the handle. It waits for their threads, unless a halt or a shutdown has timed out.

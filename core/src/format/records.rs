@@ -88,7 +88,22 @@ pub(crate) struct StageRecord {
     /// A bit for each stage record that this one follows. Written before the stage is installed.
     pub follows: Line<[AtomicU64; MAX_STAGES / 64]>,
     /// A pool's first untaken sequence, and which worker took the one before it.
-    pub taken: Line<AtomicU64>,
+    pub taken: AtomicU64,
+    /// While the stage is being added together with others: its state, above 16 bits for the index of the first of them.
+    pub joins_with: AtomicU64,
+    pub skip: SkipRecord,
+}
+
+/// A skip that has been counted, and may or may not have moved the stage yet.
+#[derive(Debug, Default)]
+#[repr(C)]
+pub(crate) struct SkipRecord {
+    /// The stage's state while the rest of this record holds, and otherwise 0.
+    pub state: AtomicU64,
+    /// The first of the events.
+    pub sequence: AtomicU64,
+    /// The stage's count of skipped events without these.
+    pub skipped_before: AtomicU64,
 }
 
 /// Read on every release, and seldom written.

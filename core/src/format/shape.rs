@@ -97,7 +97,11 @@ impl Shape {
             return Err(invalid!("{} is not a page size", self.alignment));
         }
         if self.declared.len() > MAX_TEXT {
-            return Err(invalid!("the graph has too many edges: written out, it is over {MAX_TEXT} bytes"));
+            return Err(invalid!(
+                "the graph has too many edges: written with each stage after all that it follows, it takes {} bytes, \
+                 and the limit is {MAX_TEXT}",
+                self.declared.len()
+            ));
         }
         Ok(())
     }

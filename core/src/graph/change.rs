@@ -1,103 +1,142 @@
 //! Adding and removing stages.
 //!
-//! Changes are made under a file lock, and each takes effect by one store. An editor that dies leaves at most a joining
-//! record, which the next editor, or a producer that it holds back, sweeps away.
+//! Changes are made under a file lock, and each takes effect by one store. An editor that dies leaves only joining
+//! records, which the next editor, or a producer that they hold back, sweeps away.
+//!
+//! Several stages are added by one store too. All are first made joining, which no consumer can attach to, and each
+//! notes which of them is the first. The change has happened once that one is named: if the editor then dies, the sweep
+//! names the others instead of removing them.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::time::Duration;
 
 use super::plan::StagePlan;
 use super::{Phase, StageId, find, stages};
-use crate::attachment::{Attachment, RESTART_GRACE};
+use crate::attachment::{Attachment, RESTART_GRACE, retry};
 use crate::error::invalid;
 use crate::format::locks;
 use crate::limits::MAX_NAME;
 use crate::sequencer::{self, pool};
 use crate::sync::{Ordering::*, crash_point, fence};
-use crate::sys::lock::{Holder, Mode};
+use crate::sys::lock::{LockGuard, Mode, RecoveryGuard};
 use crate::{Error, Result};
 
 /// A change takes microseconds, so a lock that stays taken this long is in a paused process.
 const PATIENCE: Duration = Duration::from_secs(10);
 
 /// Clears away whatever a death left in `stage`. Returns whether one may yet hold it up.
-pub(crate) fn tend(ring: &Attachment, stage: StageId) -> bool {
+pub(crate) fn tend(ring: &Attachment, stage: StageId) -> Result<bool> {
     match stage.phase() {
-        Phase::Free => false,
+        Phase::Free => Ok(false),
         Phase::Named if stage.is_pool(&ring.region) && pool::is_unsettled(&ring.region, stage) => {
             // The caller may have no seat in the pool, so only this lock keeps the record from changing hands under it.
-            let Ok(Some(_lock)) = ring.lock(locks::GRAPH, Mode::Shared, Duration::ZERO) else { return true };
+            let Some(_lock) = ring.lock_for_recovery(locks::GRAPH, Mode::Shared)? else { return Ok(true) };
             if stage.exists(&ring.region) {
                 pool::settle(&ring.region, stage);
             }
-            false
+            Ok(false)
         }
-        Phase::Named => false,
-        Phase::Unnamed if stage.is_attached(ring) => true,
-        Phase::Joining | Phase::Unnamed => {
-            Editor::sweep_within(ring, Duration::ZERO);
-            true
-        }
+        Phase::Named => Ok(false),
+        Phase::Unnamed if stage.is_attached(ring) => Ok(true),
+        Phase::Joining | Phase::Unnamed => sweep(ring, Duration::ZERO).map(|()| true),
     }
+}
+
+/// Removes the stages that have no one left, unless the lock stays taken for `patience`: then a later probe will.
+pub(crate) fn sweep(ring: &Attachment, patience: Duration) -> Result<()> {
+    if let Some(lock) = retry(patience, || ring.lock_for_recovery(locks::GRAPH, Mode::Exclusive))? {
+        Editor::<RecoveryGuard<'_>>::holding(ring, lock);
+    }
+    Ok(())
 }
 
 /// The right to change the graph.
 #[derive(Debug)]
-pub(crate) struct Editor<'a> {
+pub(crate) struct Editor<'a, Lock = LockGuard> {
     ring: &'a Attachment,
-    _lock: Holder,
+    _lock: Lock,
+}
+
+/// Stages that hold producers back, and that no one can find yet. Dropping this removes them.
+#[derive(Debug)]
+pub(crate) struct Joining<'a> {
+    editor: &'a Editor<'a>,
+    stages: Vec<StageId>,
+}
+
+impl Joining<'_> {
+    /// In the order of their plans.
+    pub fn stages(&self) -> &[StageId] {
+        &self.stages
+    }
+
+    /// Adds them all, and returns them.
+    pub fn commit(mut self) -> Vec<StageId> {
+        let stages = std::mem::take(&mut self.stages);
+        for stage in stages.iter().skip(1) {
+            // Relaxed: only the holder of the graph lock reads it.
+            stage
+                .record(&self.editor.ring.region)
+                .joins_with
+                .store(stage.state << 16 | stages[0].index as u64, Relaxed);
+            crash_point!("join.promised");
+        }
+        let admit = |stage| {
+            let named = self.editor.admit(stage, Phase::Named);
+            crash_point!("join.admitted");
+            named
+        };
+        stages.into_iter().map(admit).collect()
+    }
+}
+
+impl Drop for Joining<'_> {
+    fn drop(&mut self) {
+        self.stages.iter().rev().for_each(|&stage| self.editor.vacate(stage));
+    }
 }
 
 impl<'a> Editor<'a> {
     pub fn new(ring: &'a Attachment) -> Result<Self> {
-        Self::within(ring, PATIENCE)?.ok_or_else(|| {
+        let lock = ring.lock(locks::GRAPH, Mode::Exclusive, PATIENCE)?.ok_or_else(|| {
             Error::Busy(format!("a process that seems to be paused is changing the stages of {}", ring.label))
-        })
-    }
-
-    /// Removes the stages that have no one left, unless the lock is taken: then a later probe will.
-    pub fn sweep_within(ring: &'a Attachment, patience: Duration) {
-        let _ = Self::within(ring, patience);
-    }
-
-    fn within(ring: &'a Attachment, patience: Duration) -> Result<Option<Self>> {
-        let Some(lock) = ring.lock(locks::GRAPH, Mode::Exclusive, patience)? else { return Ok(None) };
-        let editor = Self { ring, _lock: lock };
-        crash_point!("graph.locked");
-        editor.announce(); // The last editor may have died between its change and this.
-        let left = |stage: &StageId| match stage.phase() {
-            Phase::Joining => true,
-            phase => phase == Phase::Unnamed && !stage.is_attached(ring),
-        };
-        // The slowest goes last, since it is the last stage that says what is unread.
-        let mut gone: Vec<_> = stages(&ring.region).filter(left).collect();
-        gone.sort_by_cached_key(|stage| (stage.phase() != Phase::Joining, !stage.position(&ring.region)));
-        gone.into_iter().for_each(|stage| editor.vacate(stage));
-        Ok(Some(editor))
+        })?;
+        Ok(Self::holding(ring, lock))
     }
 
     /// Adds named stages, each after all that it follows, or none of them. Those that follow nothing start together.
     pub fn add(&self, plans: &[StagePlan]) -> Result<()> {
-        let (mut added, mut first_root) = (Vec::new(), None);
-        let outcome = plans.iter().try_for_each(|plan| {
-            if find(self.ring, &plan.name).is_ok() {
-                return Err(invalid!("{} already has a stage {:?}", self.ring.label, plan.name));
+        self.prepare(plans).map(|joining| drop(joining.commit()))
+    }
+
+    /// Does all of [`add`](Self::add) that can fail.
+    pub fn prepare(&self, plans: &[StagePlan]) -> Result<Joining<'_>> {
+        let (ring, region) = (self.ring, &self.ring.region);
+        let mut known: HashMap<_, _> = stages(region).filter_map(|stage| Some((stage.name(region)?, stage))).collect();
+        let (mut joining, mut first_root) = (Joining { editor: self, stages: Vec::new() }, None);
+        for plan in plans {
+            if known.contains_key(&plan.name) {
+                return Err(invalid!("{} already has a stage {:?}", ring.label, plan.name));
             }
-            let stage = self.install(plan, self.free_seats(plan.width)?, first_root)?;
+            let seats = self.free_seats(plan.width)?;
+            let follows = plan.follows.iter().map(|name| known.get(name).copied().map_or_else(|| find(ring, name), Ok));
+            let stage = self.install(&plan.name, follows, seats, first_root)?;
             first_root = first_root.or(plan.follows.is_empty().then_some(stage));
-            added.push(stage);
-            Ok(())
-        });
-        outcome.inspect_err(|_| added.iter().rev().for_each(|&stage| self.vacate(stage)))
+            known.insert(plan.name.clone(), stage);
+            joining.stages.push(stage);
+        }
+        Ok(joining)
     }
 
     /// Adds a stage that lasts for as long as the returned lock on its seat.
-    pub fn add_unnamed(&self, after: &[&str]) -> Result<(StageId, Holder)> {
+    pub fn add_unnamed(&self, after: &[&str]) -> Result<(StageId, LockGuard)> {
         let seats = self.free_seats(1)?;
         // Someone who set out to attach to the seat's previous stage may hold it for a moment.
         let lock = self.ring.lock(locks::consumers(seats.clone()), Mode::Exclusive, RESTART_GRACE)?;
         let lock = lock.ok_or_else(|| Error::Busy(format!("a free seat of {} is locked", self.ring.label)))?;
-        Ok((self.install(&StagePlan::unnamed(after), seats, None)?, lock))
+        let stage = self.install("", after.iter().map(|name| find(self.ring, name)), seats, None)?;
+        Ok((self.admit(stage, Phase::Unnamed), lock))
     }
 
     pub fn remove(&self, name: &str) -> Result<()> {
@@ -128,12 +167,19 @@ impl<'a> Editor<'a> {
         })
     }
 
-    fn install(&self, plan: &StagePlan, seats: Range<usize>, beside: Option<StageId>) -> Result<StageId> {
+    /// Makes a joining stage, and finds where it starts.
+    fn install(
+        &self,
+        name: &str,
+        follows: impl Iterator<Item = Result<StageId>>,
+        seats: Range<usize>,
+        beside: Option<StageId>,
+    ) -> Result<StageId> {
         let (ring, region) = (self.ring, &self.ring.region);
         if ring.shape.overwrite {
             return Err(invalid!("{} overwrites old events, so it has no stages or consumers: use a tap", ring.label));
         }
-        let follows = plan.follows.iter().map(|name| find(ring, name)).collect::<Result<Vec<_>>>()?;
+        let follows = follows.collect::<Result<Vec<_>>>()?;
         let mut records = (0..region.stages().len()).map(|index| StageId::at(region, index));
         let free = records.find(|stage| stage.phase() == Phase::Free).ok_or_else(|| {
             Error::Busy(format!("{} already has its {} stages: raise max_stages", ring.label, ring.shape.max_stages))
@@ -145,7 +191,7 @@ impl<'a> Editor<'a> {
             None => beside.map_or_else(|| sequencer::cursor(region), |stage| stage.position(region)),
         };
 
-        self.describe(free, plan, &follows, &seats);
+        self.describe(free, name, &follows, &seats);
         let record = free.record(region);
         record.position.store(start(), Release);
         region.control().graph.extent.fetch_max(free.index as u32 + 1, Release);
@@ -162,17 +208,15 @@ impl<'a> Editor<'a> {
         }
         pool::reset(region, joining, start);
         crash_point!("join.started");
-        let stage = self.set_phase(joining, if plan.name.is_empty() { Phase::Unnamed } else { Phase::Named });
-        region.ring_all();
-        Ok(stage)
+        Ok(joining)
     }
 
     // Release, throughout: a reader that sees one of these and then checks the state finds that its stage has gone.
-    fn describe(&self, stage: StageId, plan: &StagePlan, follows: &[StageId], seats: &Range<usize>) {
+    fn describe(&self, stage: StageId, name: &str, follows: &[StageId], seats: &Range<usize>) {
         let record = stage.record(&self.ring.region);
-        let mut name = [0; MAX_NAME];
-        name[..plan.name.len()].copy_from_slice(plan.name.as_bytes());
-        for (word, bytes) in record.about.name.iter().zip(name.as_chunks().0) {
+        let mut padded = [0; MAX_NAME];
+        padded[..name.len()].copy_from_slice(name.as_bytes());
+        for (word, bytes) in record.about.name.iter().zip(padded.as_chunks().0) {
             word.store(u64::from_le_bytes(*bytes), Release);
         }
         for (number, word) in record.follows.iter().enumerate() {
@@ -183,6 +227,52 @@ impl<'a> Editor<'a> {
         record.about.width.store(seats.len() as u32, Release);
         record.about.skipped.store(0, Release);
         record.about.failures.store(0, Release);
+    }
+}
+
+impl<'a, Lock> Editor<'a, Lock> {
+    /// Begins by clearing up after the dead. A signal handler's try to publish can get here, so nothing is allocated.
+    fn holding(ring: &'a Attachment, lock: Lock) -> Self {
+        let (editor, region) = (Self { ring, _lock: lock }, &ring.region);
+        crash_point!("graph.locked");
+        editor.announce(); // The last editor may have died between its change and this.
+        // Stages that are added together take records in rising order, so each comes here after those that it follows.
+        for stage in stages(region).filter(|stage| stage.phase() == Phase::Joining) {
+            match editor.is_committed(stage) {
+                true => _ = editor.admit(stage, Phase::Named),
+                false => editor.vacate(stage),
+            }
+        }
+        // The slowest goes last, since it is the last stage that says what is unread.
+        let deserted = stages(region).filter(|stage| stage.phase() == Phase::Unnamed && !stage.is_attached(ring));
+        let slowest = deserted.reduce(|one, other| {
+            let (slower, faster) =
+                if one.position(region) < other.position(region) { (one, other) } else { (other, one) };
+            editor.vacate(faster);
+            slower
+        });
+        slowest.into_iter().for_each(|stage| editor.vacate(stage));
+        editor
+    }
+
+    /// Whether a joining stage is part of a change that has happened.
+    fn is_committed(&self, stage: StageId) -> bool {
+        let region = &self.ring.region;
+        let note = stage.record(region).joins_with.load(Relaxed);
+        let first = usize::from(note as u16);
+        let is_named = |stage: StageId| stage.phase() == Phase::Named;
+        // Version 0.1 removes every joining stage, and may itself have died at that.
+        note == stage.state << 16 | first as u64
+            && first < region.stages().len()
+            && is_named(StageId::at(region, first))
+            && stage.follows(region).all(is_named)
+    }
+
+    /// Ends a stage's joining.
+    fn admit(&self, stage: StageId, phase: Phase) -> StageId {
+        let stage = self.set_phase(stage, phase);
+        self.ring.region.ring_all();
+        stage
     }
 
     fn vacate(&self, stage: StageId) {

@@ -62,10 +62,10 @@ impl Gate {
     }
 
     /// Clears away whatever a death left at the gate. Returns whether one may yet do so.
-    pub fn probe(&self, ring: &Attachment) -> bool {
+    pub fn probe(&self, ring: &Attachment) -> crate::Result<bool> {
         match self.stage {
             Some(stage) => super::tend(ring, stage),
-            None => ring.shape.overwrite && crate::sequencer::recover(ring, self.position),
+            None => Ok(ring.shape.overwrite && crate::sequencer::recover(ring, self.position)?),
         }
     }
 

@@ -5,6 +5,6 @@ mod gate;
 pub(crate) mod plan;
 mod stage;
 
-pub(crate) use change::{Editor, tend};
+pub(crate) use change::{Editor, sweep, tend};
 pub(crate) use gate::Gate;
 pub(crate) use stage::{Phase, StageId, find, stages};

@@ -24,11 +24,11 @@ impl StagePlan {
         if !text.is_done() {
             return Err(text.expected("a letter, a digit, \"_\", \".\" or \"-\""));
         }
-        Ok(Self { name: name.into(), width: width.unwrap_or(1), ..Self::unnamed(after) })
-    }
-
-    pub fn unnamed(after: &[&str]) -> Self {
-        Self { name: String::new(), width: 1, follows: after.iter().map(|&name| name.into()).collect() }
+        Ok(Self {
+            name: name.into(),
+            width: width.unwrap_or(1),
+            follows: after.iter().map(|&name| name.into()).collect(),
+        })
     }
 
     fn chain(&self) -> String {

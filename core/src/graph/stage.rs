@@ -48,6 +48,11 @@ impl StageId {
         Self { index, state: region.stages()[index].about.state.load(Acquire) }
     }
 
+    /// The word that tells this stage from all others that have had its record. It is never 0.
+    pub fn state(self) -> u64 {
+        self.state
+    }
+
     pub fn phase(self) -> Phase {
         [Phase::Free, Phase::Joining, Phase::Named, Phase::Unnamed][self.state as usize & 3]
     }

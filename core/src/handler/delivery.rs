@@ -1,6 +1,7 @@
 //! A batch in a handler's hands.
 
 use crate::raw::{Consumer, Memory, Span};
+use crate::wait::HaltScope;
 use crate::{Flow, Hooks, Outcome, Result, Shard};
 
 /// A handler of untyped batches. One that wants an event at a time calls [`Delivery::each_event`].
@@ -59,6 +60,7 @@ impl Delivery<'_> {
             self.event = Some(sequence);
             match handle(&span, index, span.count - index <= step)? {
                 Flow::Continue => {}
+                Flow::Release if HaltScope::has_ended_a_wait() => break,
                 Flow::Release => self.consumer.release_to(sequence + 1)?,
                 Flow::Stop => {
                     self.end = sequence + 1;
@@ -67,7 +69,7 @@ impl Delivery<'_> {
             }
             index += step;
         }
-        self.event = None;
+        self.event.take_if(|_| !HaltScope::has_ended_a_wait());
         Ok(Flow::Continue)
     }
 }

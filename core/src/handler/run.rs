@@ -9,7 +9,7 @@ use crate::attachment::retry;
 use crate::failures::HANDLING;
 use crate::raw::{Consumer, Span};
 use crate::sync::Ordering::Relaxed;
-use crate::wait::check_thread;
+use crate::wait::{HaltScope, check_thread};
 use crate::{Cause, Error, Failure, FailurePolicy, Flow, Result, RunOptions, sys};
 
 impl Consumer {
@@ -17,8 +17,9 @@ impl Consumer {
     ///
     /// A failure that stops it comes back as [`Error::StageFailed`], here and to the producers and drains of the same
     /// ring handle that would otherwise wait for it. An interruption is noticed between batches and between events.
+    /// It also ends any wait that the handler is in, on any ring, and then the event or batch in hand stays unreleased.
     pub fn run(&mut self, options: &RunOptions, handler: &mut (impl Handler + ?Sized)) -> Result<()> {
-        self.lineage.check()?;
+        self.generation.check()?;
         options.check()?;
         options.core.map_or(Ok(()), pin)?;
         options.wait.into_iter().for_each(|wait| self.set_wait(wait));
@@ -37,7 +38,7 @@ impl Consumer {
 
 pub(super) fn pin(core: usize) -> Result<()> {
     sys::thread::pin(core)
-        .map_err(|_| crate::error::invalid!("cannot pin a thread to core {core}: it is not available"))
+        .map_err(|cause| crate::error::invalid!("cannot pin a thread to core {core}: it is not available ({cause})"))
 }
 
 struct Run<'a, H: ?Sized> {
@@ -58,8 +59,13 @@ struct Rewound {
 
 impl<H: Handler + ?Sized> Run<'_, H> {
     fn live(&mut self, options: &RunOptions) -> Result<()> {
-        guarded(|| self.handler.on_start()).map_err(|cause| self.stop(cause))?;
+        let scope = HaltScope::enter(self.consumer.interrupter());
+        let halted_or =
+            |run: &mut Self, cause| if HaltScope::has_ended_a_wait() { Error::Interrupted } else { run.stop(cause) };
+        guarded(|| self.handler.on_start()).map_err(|cause| halted_or(self, cause))?;
         let outcome = self.work(options);
+        // `on_stop` is where a handler flushes after a halt, so its waits are left to run their course.
+        drop(scope);
         let stopped = guarded(|| self.handler.on_stop()).map_err(|cause| self.stop(cause));
         // An interruption is how a run is halted, so it must not hide a failure to stop.
         if matches!(outcome, Err(Error::Interrupted)) { stopped.and(outcome) } else { outcome.and(stopped) }
@@ -95,6 +101,10 @@ impl<H: Handler + ?Sized> Run<'_, H> {
         });
         let (event, end) = (batch.event, batch.end);
         match outcome {
+            // Whatever the handler made of the interruption, the work in hand is neither done nor failed.
+            _ if HaltScope::has_ended_a_wait() => {
+                self.consumer.release_to(event.unwrap_or(span.first)).and(Err(Error::Interrupted))
+            }
             Ok(flow) => {
                 self.rewound = None;
                 self.consumer.release_to(end).map(|()| flow)
@@ -121,8 +131,13 @@ impl<H: Handler + ?Sized> Run<'_, H> {
 
     fn give_up(&mut self, failed: Range<u64>, cause: Cause) -> Result<Flow> {
         self.consumer.release_to(failed.start)?;
+        if HaltScope::has_ended_a_wait() {
+            return Err(Error::Interrupted);
+        }
         match self.report(failed.start, cause) {
-            Ok(_) if self.policy.goes_on => self.consumer.release_to(failed.end).map(|()| Flow::Continue),
+            Ok(_) if self.policy.goes_on && !HaltScope::has_ended_a_wait() => {
+                self.consumer.release_to(failed.end).map(|()| Flow::Continue)
+            }
             Ok(failure) | Err(failure) => Err(Error::StageFailed(failure)),
         }
     }

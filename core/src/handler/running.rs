@@ -13,7 +13,7 @@ use super::wiring::Worker;
 use crate::graph::StageId;
 use crate::raw::drain::{Subset, drain};
 use crate::raw::{Consumer, Ring};
-use crate::sys::lock::Lineage;
+use crate::sys::fork::ForkGeneration;
 use crate::wait::{Deadline, check_thread};
 use crate::{Error, FOREVER, Failure, Interrupter, Result};
 
@@ -41,7 +41,7 @@ pub struct Running {
     halted: Interrupter,
     /// A handler has outlasted a timeout, so dropping does not wait for it again.
     overdue: AtomicBool,
-    lineage: Lineage,
+    generation: ForkGeneration,
 }
 
 #[derive(Debug)]
@@ -61,8 +61,8 @@ struct Crew {
 struct State {
     /// Threads that have been pinned, or have failed to be.
     ready: usize,
-    /// Whether the handlers are to run, once that is known.
-    go: Option<bool>,
+    /// What each thread is to run, once that is known. If the wiring failed to start, there is nothing for any.
+    assignments: Option<Vec<Option<(Consumer, Worker)>>>,
     /// The stage of each thread that has ended.
     ended: Vec<StageId>,
     error: Option<Error>,
@@ -85,13 +85,15 @@ impl Crew {
         done(&waited.unwrap_or_else(PoisonError::into_inner).0)
     }
 
-    fn serve(&self, mut consumer: Consumer, mut worker: Worker) {
+    fn serve(&self, number: usize, core: Option<usize>) {
         SERVING.set(self);
+        self.update(core.and_then(|core| pin(core).err()), |state| state.ready += 1);
+        self.wait_until(FOREVER, |state| state.assignments.is_some());
+        let assignment = self.lock().assignments.as_mut().and_then(|all| all.get_mut(number)?.take());
+        let Some((mut consumer, mut worker)) = assignment else { return };
+
         let (ring, stage) = (consumer.ring.clone(), consumer.stage_id());
-        self.update(worker.options.core.take().and_then(|core| pin(core).err()), |state| state.ready += 1);
-        self.wait_until(FOREVER, |state| state.go.is_some());
-        let go = self.lock().go == Some(true);
-        let outcome = if go { consumer.run(&worker.options, &mut *worker.handler) } else { Ok(()) };
+        let outcome = consumer.run(&worker.options, &mut *worker.handler);
         drop(consumer);
         self.update(outcome.err().filter(|error| !matches!(error, Error::Interrupted)), |state| {
             state.ended.push(stage)
@@ -101,7 +103,13 @@ impl Crew {
 }
 
 impl Running {
-    pub(super) fn start(ring: &Ring, workers: Vec<(Consumer, Worker)>) -> Result<Self> {
+    /// Starts and pins a thread for each worker, and only then has `attach` give each its consumer. That may add
+    /// stages, which cannot safely be taken back, so nothing that can fail comes after it.
+    pub(super) fn start(
+        ring: &Ring,
+        mut workers: Vec<Worker>,
+        attach: impl FnOnce(&[Worker]) -> Result<Vec<Consumer>>,
+    ) -> Result<Self> {
         let mut running = Self {
             ring: ring.clone(),
             members: Vec::new(),
@@ -109,22 +117,27 @@ impl Running {
             threads: Mutex::default(),
             halted: Interrupter::new(&ring.ring.region),
             overdue: false.into(),
-            lineage: Lineage::current(),
+            generation: ForkGeneration::current(),
         };
-        let spawned = workers.into_iter().try_for_each(|(consumer, worker)| running.spawn(consumer, worker));
-        running.crew.wait_until(FOREVER, |state| state.ready == running.members.len());
-        let outcome = spawned.and_then(|()| running.outcome());
-        running.crew.update(None, |state| state.go = Some(outcome.is_ok()));
-        outcome.map(|()| running)
+        let spawned = workers.iter_mut().try_for_each(|worker| running.spawn(worker));
+        let threads = running.threads().len();
+        running.crew.wait_until(FOREVER, |state| state.ready == threads);
+        let attached = spawned.and_then(|()| running.outcome()).and_then(|()| attach(&workers));
+        let consumers =
+            attached.inspect_err(|_| running.crew.update(None, |state| state.assignments = Some(Vec::new())))?;
+
+        let member = |consumer: &Consumer| Member { stage: consumer.stage_id(), interrupter: consumer.interrupter() };
+        running.members = consumers.iter().map(member).collect();
+        let assignments = consumers.into_iter().zip(workers).map(Some).collect();
+        running.crew.update(None, |state| state.assignments = Some(assignments));
+        Ok(running)
     }
 
-    fn spawn(&mut self, consumer: Consumer, worker: Worker) -> Result<()> {
-        let (stage, interrupter, crew) = (consumer.stage_id(), consumer.interrupter(), self.crew.clone());
+    fn spawn(&self, worker: &mut Worker) -> Result<()> {
+        let (crew, number, core) = (self.crew.clone(), self.threads().len(), worker.options.core.take());
         let builder = thread::Builder::new().name(worker.stage.clone()).stack_size(STACK_SIZE);
-        let thread = builder.spawn(move || crew.serve(consumer, worker));
-        let thread = thread.map_err(|cause| Error::io("cannot start a handler's thread", cause))?;
-        self.members.push(Member { stage, interrupter });
-        self.threads().push(thread);
+        let thread = builder.spawn(move || crew.serve(number, core));
+        self.threads().push(thread.map_err(|cause| Error::io("cannot start a handler's thread", cause))?);
         Ok(())
     }
 
@@ -157,8 +170,11 @@ impl Running {
 
     /// Stops each handler after the event or batch in hand, and joins the threads. Returns the first failure, if any.
     /// What they had not handled stays for their stages' next consumers.
+    ///
+    /// A handler that is waiting, as for room in another ring, gets [`Error::Interrupted`] within a fifth of a second.
+    /// That is no failure, and its event or batch stays unreleased.
     pub fn halt(&self, timeout: Duration) -> Result<()> {
-        self.lineage.check()?;
+        self.generation.check()?;
         self.signal_halt();
         self.check_caller()?;
         let outcome = self.await_threads(Deadline::after(timeout), |_| false);
@@ -210,7 +226,7 @@ impl Running {
     }
 
     fn check_caller(&self) -> Result<()> {
-        self.lineage.check()?;
+        self.generation.check()?;
         match SERVING.get() == Arc::as_ptr(&self.crew) {
             true => Err(Error::Deadlock("a handler cannot wait for its own thread to end".into())),
             false => Ok(()),
@@ -224,7 +240,7 @@ impl Running {
 
 impl Drop for Running {
     fn drop(&mut self) {
-        if self.lineage.has_forked() {
+        if self.generation.has_forked() {
             let _ = ManuallyDrop::new(std::mem::take(&mut self.threads)); // They do not exist in this process.
         } else if !self.overdue.load(Relaxed) {
             let _ = self.halt(FOREVER);

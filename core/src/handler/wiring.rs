@@ -1,14 +1,13 @@
 //! Giving handlers their stages and their threads.
 
+use std::collections::HashMap;
 use std::fmt;
-use std::sync::Arc;
 
 use super::Running;
 use super::delivery::Handler;
-use crate::attachment::Attachment;
 use crate::graph::plan::StagePlan;
 use crate::graph::{self, Editor};
-use crate::raw::Ring;
+use crate::raw::{Consumer, Ring};
 use crate::{Error, FailurePolicy, Result, RunOptions};
 
 /// Handlers that are to run on threads of their own, and the stages that they will work.
@@ -71,33 +70,44 @@ impl Wiring {
         Ok(stage)
     }
 
-    /// Adds the stages that are missing, attaches every handler and starts its thread. If this fails, none has run.
+    /// Adds the stages that are missing, attaches every handler and starts its thread.
+    ///
+    /// If this fails, no handler has run and no stage has been added. If the process dies in it, the ring has all of
+    /// the new stages or none.
     pub fn start(mut self) -> Result<Running> {
         for worker in &mut self.workers {
             worker.options.on_failure.get_or_insert(self.on_failure);
             worker.options.check()?;
         }
-        let added = add_missing(&self.ring.ring, self.stages)?;
-        let attach = |worker: Worker| Ok((self.ring.consumer(&worker.stage)?, worker));
-        let attached = self.workers.into_iter().map(attach).collect::<Result<_>>();
-        attached.and_then(|workers| Running::start(&self.ring, workers)).inspect_err(|_| {
-            for stage in added.iter().rev() {
-                let _ = self.ring.remove_stage(&stage.name);
-            }
-        })
+        Running::start(&self.ring, self.workers, |workers| attach(&self.ring, self.stages, workers))
     }
 }
 
-fn add_missing(ring: &Arc<Attachment>, mut stages: Vec<StagePlan>) -> Result<Vec<StagePlan>> {
+/// A consumer for each worker. The stages that are missing are added last, when every worker has its seat.
+fn attach(handle: &Ring, mut plans: Vec<StagePlan>, workers: &[Worker]) -> Result<Vec<Consumer>> {
+    let ring = &handle.ring;
+    ring.prefault(); // It can take long, so it is not left until the graph is locked.
     let editor = Editor::new(ring)?;
-    for plan in &stages {
+    let mut stages = HashMap::new();
+    for plan in &plans {
         let Ok(stage) = graph::find(ring, &plan.name) else { continue };
         let follows: Vec<_> = stage.follows(&ring.region).filter_map(|before| before.name(&ring.region)).collect();
         if let Some(before) = plan.follows.iter().find(|before| !follows.contains(before)) {
             let (name, label) = (&plan.name, &ring.label);
             return Err(Error::Mismatch(format!("stage {name:?} of {label} exists, and does not follow {before:?}")));
         }
+        stages.insert(plan.name.clone(), stage);
     }
-    stages.retain(|plan| graph::find(ring, &plan.name).is_err());
-    editor.add(&stages).map(|()| stages)
+    plans.retain(|plan| !stages.contains_key(&plan.name));
+    let names = || plans.iter().map(|plan| plan.name.clone());
+
+    let joining = editor.prepare(&plans)?;
+    stages.extend(names().zip(joining.stages().iter().copied()));
+    let take_seat = |worker: &Worker| Consumer::take_seat(ring, stages[&worker.stage], &worker.stage);
+    let seats = workers.iter().map(take_seat).collect::<Result<Vec<_>>>()?;
+    stages.extend(names().zip(joining.commit()));
+    let attach = |(worker, (seat, lock)): (&Worker, _)| {
+        Consumer::attach(ring, stages[&worker.stage], seat, lock, Some(worker.stage.clone()))
+    };
+    workers.iter().zip(seats).map(attach).collect()
 }

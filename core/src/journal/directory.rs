@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::fault::Context;
 use crate::attachment::retry;
 use crate::sys::disk::{self, DiskFile};
-use crate::sys::lock::{Holder, Mode};
+use crate::sys::lock::{LockGuard, Mode};
 use crate::{Error, Result};
 
 const SUFFIX: &str = ".journal";
@@ -42,7 +42,7 @@ pub(super) fn has_segment(journal: &Path, first: u64) -> Result<bool> {
 }
 
 /// Makes the directory if need be, and keeps other writers out until the holder is dropped or its process dies.
-pub(super) fn take(journal: &Path, mode: u32) -> Result<Holder> {
+pub(super) fn take(journal: &Path, mode: u32) -> Result<LockGuard> {
     // Whoever may read the files may search the directory.
     disk::create_directory(journal, 0o700 | mode | (mode & 0o044) >> 2).context("create", journal)?;
     let path = journal.join(LOCK);

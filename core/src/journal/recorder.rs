@@ -179,7 +179,7 @@ impl Recorder {
     }
 
     fn check(&self) -> Result<()> {
-        self.consumer.lineage.check()?;
+        self.consumer.generation.check()?;
         self.failure.clone().map_or(Ok(()), Err)
     }
 

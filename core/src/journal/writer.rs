@@ -9,7 +9,7 @@ use super::segment::Segment;
 use super::{Options, directory};
 use crate::sys::disk;
 use crate::sys::file::random_id;
-use crate::sys::lock::Holder;
+use crate::sys::lock::LockGuard;
 use crate::{Error, Layout, Result};
 
 /// The payload at which a record ends. It stays in a core's own cache from the copy to the checksum to the write.
@@ -55,7 +55,7 @@ pub(super) struct Writer {
     mode: u32,
     segment: Appender,
     buffer: Vec<u8>,
-    _lock: Holder,
+    _lock: LockGuard,
 }
 
 impl Writer {

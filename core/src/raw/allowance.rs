@@ -1,13 +1,13 @@
 //! One comparison that stands for all that a single producer must check before it claims.
 
 use crate::format::Region;
-use crate::sys::lock::Lineage;
+use crate::sys::fork::ForkGeneration;
 
 /// How far a producer may claim by plain stores. It covers a claim only if there is room before the wrap, no other claim
 /// is open, and the process has not forked. The default covers none.
 #[derive(Debug, Default)]
 pub(super) struct Allowance {
-    /// An end, plus the lineage's [skew](Lineage::skew), which a fork raises by more than a ring has slots.
+    /// An end, plus the generation's [offset](ForkGeneration::offset), which a fork raises by more than a ring has slots.
     current: u64,
     granted: u64,
     /// Where the slot of sequence 0 would be, if this lap went back that far.
@@ -22,7 +22,7 @@ unsafe impl Sync for Allowance {}
 impl Allowance {
     /// For claims from `next` on that end by `limit`.
     pub fn new(region: &Region, next: u64, limit: u64) -> Self {
-        let granted = limit.min(next + region.until_wrap(next) as u64) + Lineage::current().skew();
+        let granted = limit.min(next + region.until_wrap(next) as u64) + ForkGeneration::current().offset();
         let origin = region.slot(next).as_ptr().wrapping_sub((next as usize).wrapping_mul(region.stride()));
         Self { current: granted, granted, origin }
     }
@@ -30,7 +30,7 @@ impl Allowance {
     /// Whether it covers a claim whose last sequence is `last`.
     #[inline(always)]
     pub fn covers(&self, last: u64) -> bool {
-        last + Lineage::current().skew() < self.current
+        last + ForkGeneration::current().offset() < self.current
     }
 
     /// The slot of a sequence that it covers, on a ring of this stride.

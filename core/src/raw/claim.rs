@@ -10,10 +10,13 @@ use crate::sequencer::bookmark;
 use crate::sync::Ordering::Relaxed;
 use crate::sys::cpu::prefetch_ahead;
 use crate::sys::memory;
-use crate::{Bookmark, Error, Result};
+use crate::{Bookmark, Error, Result, buffer};
+
+/// How much of a slot is copied when its claim wraps, however short its message is. Past this, only the message is.
+const ALWAYS_COPIED: usize = 4096;
 
 impl Producer {
-    /// Claims exactly `count` slots, which hold what they last held.
+    /// Claims exactly `count` slots, which hold what they last held: on a message ring, their last messages.
     #[inline(always)]
     pub fn claim(&mut self, count: usize, timeout: Duration) -> Result<Span> {
         if count.wrapping_sub(1) as u64 >= self.region.slots() {
@@ -29,7 +32,7 @@ impl Producer {
         if most == 0 {
             return Err(self.bad_count(most));
         }
-        let (first, count) = self.find_room(Want::UpTo(most), timeout)?;
+        let (first, count) = self.find_room(Want::UpTo(most), timeout.into())?;
         self.hand_out(first, count)
     }
 
@@ -56,7 +59,7 @@ impl Producer {
     /// Aborts the open claim, if there is one.
     #[inline]
     pub fn abort(&mut self) {
-        if self.open != 0 && !self.lineage.has_forked() {
+        if self.open != 0 && !self.generation.has_forked() {
             self.close(0);
         }
     }
@@ -79,7 +82,7 @@ impl Producer {
         (self.first, self.open) = (first, count);
         self.allowance.suspend();
         let data = if count <= self.region.until_wrap(first) { self.region.slot(first) } else { self.stage()? };
-        let lengths = self.region.is_message().then(|| self.zero_lengths());
+        let lengths = if self.region.is_message() { Some(self.zero_lengths()?) } else { None };
         Ok(Span { data, count, stride: self.region.stride(), first, lengths })
     }
 
@@ -90,10 +93,11 @@ impl Producer {
         self.seal(self.first, claimed, kept);
     }
 
-    fn zero_lengths(&mut self) -> NonNull<u32> {
+    fn zero_lengths(&mut self) -> Result<NonNull<u32>> {
         self.lengths.clear();
-        self.lengths.resize(self.open, 0);
-        NonNull::new(self.lengths.as_mut_ptr()).expect("a vector's pointer is never null")
+        buffer::resize(&mut self.lengths, self.open, "the lengths of a claim's messages")
+            .inspect_err(|_| self.abort())?;
+        Ok(NonNull::new(self.lengths.as_mut_ptr()).expect("a vector's pointer is never null"))
     }
 
     /// Copies the open claim, which wraps, to the staging area.
@@ -113,11 +117,18 @@ impl Producer {
     }
 
     /// Calls `copy` with the place in the ring, the place in the staging area and the size of the open claim's first
-    /// `count` slots, once for each side of the wrap. Returns the staging area.
+    /// `count` slots, piece by piece. Returns the staging area.
     fn staged(&self, count: usize, copy: impl Fn(*mut u8, *mut u8, usize)) -> NonNull<u8> {
         let staging = self.staging.get().and_then(|mapping| NonNull::new(mapping.as_mut_ptr()));
         let staging = staging.expect("a claim that wraps has been staged");
         let (before, stride) = (count.min(self.region.until_wrap(self.first)), self.region.stride());
+        if self.region.is_message() && stride > ALWAYS_COPIED {
+            for (index, sequence) in (self.first..).take(count).enumerate() {
+                let size = (self.region.length(sequence).load(Relaxed) as usize).clamp(ALWAYS_COPIED, stride);
+                copy(self.region.slot(sequence).as_ptr(), staging.as_ptr().wrapping_add(index * stride), size);
+            }
+            return staging;
+        }
         copy(self.region.slot(self.first).as_ptr(), staging.as_ptr(), before * stride);
         copy(self.region.slot(0).as_ptr(), staging.as_ptr().wrapping_add(before * stride), (count - before) * stride);
         staging
@@ -126,7 +137,7 @@ impl Producer {
     /// Checks a commit, and moves into the ring whatever the claim kept aside.
     #[inline(always)]
     fn prepare_commit(&mut self, count: usize) -> Result<()> {
-        if self.open == 0 || count > self.open || self.lineage.has_forked() {
+        if self.open == 0 || count > self.open || self.generation.has_forked() {
             return Err(self.bad_commit(count));
         }
         if self.region.is_message() {
@@ -159,7 +170,7 @@ impl Producer {
 
     #[cold]
     fn bad_commit(&self, count: usize) -> Error {
-        self.lineage.check().err().unwrap_or_else(|| match self.open {
+        self.generation.check().err().unwrap_or_else(|| match self.open {
             0 => invalid!("this producer has no claim open"),
             open => invalid!("cannot commit {count} slots of a claim of {open}"),
         })

@@ -2,20 +2,21 @@
 
 use std::ops::Range;
 use std::os::fd::BorrowedFd;
-use std::ptr::{self, NonNull};
+use std::ptr::NonNull;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::reader::Reader;
-use super::span::fit;
+use super::span::Destination;
 use super::{Memory, Received, Span};
 use crate::attachment::{Attachment, RESTART_GRACE};
 use crate::error::invalid;
 use crate::failures::Handling;
 use crate::format::{Bell, Region, locks};
 use crate::graph::{self, Editor, Phase, StageId};
-use crate::sync::{Instant, Ordering::Relaxed};
-use crate::sys::lock::{Holder, Lineage};
+use crate::sync::{Instant, Ordering::Relaxed, copy_racing};
+use crate::sys::fork::ForkGeneration;
+use crate::sys::lock::LockGuard;
 use crate::sys::thread::process_id;
 use crate::wait::{Goal, Notifier, Waiter};
 use crate::{Error, Interrupter, Layout, Result, Wait, sequencer};
@@ -30,7 +31,7 @@ pub struct Consumer {
     reader: Reader,
     /// The end of what has been handed out, and so may be released.
     held: u64,
-    pub(crate) lineage: Lineage,
+    pub(crate) generation: ForkGeneration,
     /// The checked lengths of the batch's messages.
     lengths: Vec<u32>,
     waiter: Waiter,
@@ -43,26 +44,37 @@ impl Consumer {
     pub(super) fn named(ring: &Arc<Attachment>, name: &str) -> Result<Self> {
         loop {
             let stage = graph::find(ring, name)?;
-            let seats = stage.seats(&ring.region);
-            let taken = ring.take_seat(seats.clone(), locks::consumers)?;
+            let taken = Self::take_seat(ring, stage, name);
             // Removal needs every seat, so a stage that is still there now stays for as long as this one is held.
             if stage.exists(&ring.region) {
-                let (seat, lock) = taken.ok_or_else(|| {
-                    let all =
-                        if seats.len() == 1 { "a consumer".into() } else { format!("all {} workers", seats.len()) };
-                    Error::Busy(format!("stage {name:?} of {} already has {all} attached", ring.label))
-                })?;
+                let (seat, lock) = taken?;
                 return Self::attach(ring, stage, seat, lock, Some(name.into()));
             }
         }
     }
 
+    pub(crate) fn take_seat(ring: &Attachment, stage: StageId, name: &str) -> Result<(usize, LockGuard)> {
+        let seats = stage.seats(&ring.region);
+        let looks_free = |seat: usize| ring.region.consumers()[seat].pid.load(Relaxed) == 0;
+        ring.take_seat(seats.clone(), locks::consumers, looks_free)?.ok_or_else(|| {
+            let all = if seats.len() == 1 { "a consumer".into() } else { format!("all {} workers", seats.len()) };
+            Error::Busy(format!("stage {name:?} of {} already has {all} attached", ring.label))
+        })
+    }
+
     pub(super) fn unnamed(ring: &Arc<Attachment>, after: &[&str]) -> Result<Self> {
+        ring.prepare_for_recovery()?;
         let (stage, lock) = Editor::new(ring)?.add_unnamed(after)?;
         Self::attach(ring, stage, stage.seats(&ring.region).start, lock, None)
     }
 
-    fn attach(ring: &Arc<Attachment>, stage: StageId, seat: usize, lock: Holder, name: Option<String>) -> Result<Self> {
+    pub(crate) fn attach(
+        ring: &Arc<Attachment>,
+        stage: StageId,
+        seat: usize,
+        lock: LockGuard,
+        name: Option<String>,
+    ) -> Result<Self> {
         let (region, reader) = (ring.region.clone(), Reader::new(ring, stage, seat, Some(lock))?);
         region.consumers()[seat].pid.store(process_id(), Relaxed);
         stage.record(&region).about.attachments.fetch_add(1, Relaxed);
@@ -72,7 +84,7 @@ impl Consumer {
         Ok(Self {
             held: reader.ready.start,
             reader,
-            lineage: Lineage::current(),
+            generation: ForkGeneration::current(),
             lengths: Vec::with_capacity(if region.is_message() { MAX_MESSAGES } else { 0 }),
             waiter: Waiter::new(&region),
             notifier: None,
@@ -95,7 +107,7 @@ impl Consumer {
     #[inline(always)]
     pub fn release(&mut self, count: usize) -> Result<()> {
         let position = self.reader.ready.start;
-        if count as u64 > self.held.saturating_sub(position) || self.lineage.has_forked() {
+        if count as u64 > self.held.saturating_sub(position) || self.generation.has_forked() {
             return Err(self.bad_release(count as u64));
         }
         if count != 0 {
@@ -108,10 +120,24 @@ impl Consumer {
     #[inline]
     pub fn recv_into(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<Received> {
         self.recv_with(timeout, |consumer, sequence| {
-            let event = fit(buffer, consumer.ring.event_length(sequence)?)?;
-            // SAFETY: the event is readable, and its length is checked. `buffer` may be a kept view of the same slot.
-            unsafe { ptr::copy(consumer.region.slot(sequence).as_ptr(), event.as_mut_ptr(), event.len()) };
+            let event = buffer.fit(consumer.ring.event_length(sequence)?)?;
+            // SAFETY: the event is readable, and its length is checked. A stage beside this one may be writing it.
+            unsafe { copy_racing(consumer.region.slot(sequence).as_ptr(), event.as_mut_ptr(), event.len()) };
             Ok(Received { sequence, length: event.len() })
+        })
+    }
+
+    /// Like [`recv_into`](Self::recv_into), into a new vector of the event's length.
+    pub(crate) fn recv_vec(&mut self, timeout: Duration) -> Result<Vec<u8>> {
+        self.recv_with(timeout, |consumer, sequence| {
+            let (mut event, length) = (Vec::new(), consumer.ring.event_length(sequence)?);
+            crate::buffer::reserve(&mut event, length, "a copy of an event")?;
+            // SAFETY: as in `recv_into`. The vector has room for that many bytes, and the copy writes them all.
+            unsafe {
+                copy_racing(consumer.region.slot(sequence).as_ptr(), event.as_mut_ptr(), length);
+                event.set_len(length);
+            }
+            Ok(event)
         })
     }
 
@@ -195,7 +221,7 @@ impl Consumer {
     /// A descriptor that is readable while this consumer has work, or the stream has ended. Poll it, and never read or
     /// close it. The first call starts a thread, which ends with the consumer.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
-        self.lineage.check()?;
+        self.generation.check()?;
         Notifier::descriptor(&mut self.notifier, &self.ring, self.reader.seat as u64, || self.reader.view.clone())
     }
 
@@ -236,7 +262,7 @@ impl Consumer {
     #[inline]
     fn look(&mut self, wanted: usize, timeout: Duration) -> Result<()> {
         let known = self.reader.ready.end - self.reader.ready.start;
-        if (wanted.wrapping_sub(1) as u64) < known && !self.lineage.has_forked() {
+        if (wanted.wrapping_sub(1) as u64) < known && !self.generation.has_forked() {
             return Ok(());
         }
         self.look_further(wanted, timeout)
@@ -251,7 +277,7 @@ impl Consumer {
         if reader.view.is_pool() {
             // Even a worker that never has to wait looks out for a dead one's events.
             if reader.ready.is_empty() && self.waiter.probe_is_due(Instant::now()) {
-                reader.adopt(ring);
+                reader.adopt(ring)?;
             }
         } else if reader.ready.is_empty() {
             self.waiter.pace(timeout);
@@ -301,14 +327,14 @@ impl Consumer {
     }
 
     fn check_read(&self, max_events: usize) -> Result<()> {
-        self.lineage.check()?;
+        self.generation.check()?;
         if max_events == 0 { Err(invalid!("max_events must be at least 1")) } else { Ok(()) }
     }
 
     #[cold]
     fn bad_release(&self, count: u64) -> Error {
         let held = self.held.saturating_sub(self.position());
-        self.lineage
+        self.generation
             .check()
             .err()
             .unwrap_or_else(|| invalid!("cannot release {count} events: the batch has {held} left"))
@@ -318,10 +344,11 @@ impl Consumer {
 impl Drop for Consumer {
     fn drop(&mut self) {
         self.notifier = None;
-        if !self.lineage.has_forked() {
+        if !self.generation.has_forked() {
             self.reader.leave(&self.region);
             if self.stage_id().phase() == Phase::Unnamed {
-                Editor::sweep_within(&self.ring, RESTART_GRACE);
+                // If this fails, the first producer that the stage holds back does the same, and reports the cause.
+                let _ = graph::sweep(&self.ring, RESTART_GRACE);
             }
         }
     }
@@ -353,7 +380,7 @@ impl Goal for Ahead<'_> {
         self.reader.bell(ring)
     }
 
-    fn probe(&mut self, ring: &Attachment) -> bool {
+    fn probe(&mut self, ring: &Attachment) -> Result<bool> {
         self.reader.probe(ring)
     }
 

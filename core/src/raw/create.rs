@@ -1,6 +1,5 @@
 //! Making rings and opening them. A ring gets its name only when it is whole, so no one sees it half made.
 
-use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::FileExt;
@@ -15,7 +14,8 @@ use crate::graph::Editor;
 use crate::graph::plan::{self, StagePlan};
 use crate::sync::{Ordering::Relaxed, crash_point};
 use crate::sys::lock::{self, Mode};
-use crate::sys::{descriptor, file, limits, memory};
+use crate::sys::registry::OwnedFile;
+use crate::sys::{file, limits, memory};
 use crate::wait::check_thread;
 use crate::{Error, IfExists, OpenOptions, Result, RingOptions};
 
@@ -41,7 +41,7 @@ pub(super) fn create(name: Option<&Path>, options: &RingOptions, init: Option<In
     // Each round that fails was lost to another creator. Only a name that is taken by a dangling link goes on for ever.
     for _ in 0..1000 {
         crash_point!("create.linking");
-        match file::link(&ring.file, &place.path) {
+        match file::link(ring.file.unchecked(), &place.path) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
             linked => {
                 crash_point!("create.linked");
@@ -114,7 +114,7 @@ fn shape_of(options: &RingOptions, stages: &[StagePlan]) -> Result<Shape> {
 }
 
 fn build(
-    file: File,
+    file: OwnedFile,
     shape: Shape,
     place: Option<&Place>,
     stages: &[StagePlan],
@@ -123,7 +123,9 @@ fn build(
     let (label, size) = (place.map_or(ANONYMOUS, |place| &place.label), shape.file_size() as u64);
     let no_room = |cause| Error::io(format!("cannot reserve the {size} bytes that {label} needs"), cause);
     limits::check_memory(size).and_then(|()| limits::check_file_size(size)).map_err(no_room)?;
-    file::reserve(&file, size).and_then(|()| file.write_all_at(&shape.encode(), 0)).map_err(no_room)?;
+    file::reserve(file.unchecked(), size)
+        .and_then(|()| file.unchecked().write_all_at(&shape.encode(), 0))
+        .map_err(no_room)?;
     crash_point!("create.reserved");
 
     let ring = attach(file, shape, place)?;
@@ -142,26 +144,29 @@ fn build(
     Ok(ring)
 }
 
-fn attach(file: File, shape: Shape, place: Option<&Place>) -> Result<Attachment> {
+fn attach(file: OwnedFile, shape: Shape, place: Option<&Place>) -> Result<Attachment> {
     let label = place.map_or(ANONYMOUS, |place| &place.label).to_owned();
     let failed = |cause| Error::io(format!("cannot open {label}"), cause);
-    let in_use = file::reopen(file.as_fd()).map_err(failed)?;
-    let share = || Ok(lock::try_lock(&in_use, &locks::IN_USE, Mode::Shared).map_err(failed)?.then_some(()));
+    let in_use = file::reopen(file.unchecked().as_fd()).map_err(failed)?;
+    let share = || Ok(lock::try_lock(in_use.unchecked(), &locks::IN_USE, Mode::Shared).map_err(failed)?.then_some(()));
     retry(RESTART_GRACE, share)?.ok_or_else(|| Error::Busy(format!("{label} is being removed")))?;
-    let region = Region::new(memory::map_shared(&file, shape.file_size()).map_err(failed)?, &shape);
+    let region = Region::new(memory::map_shared(file.unchecked(), shape.file_size()).map_err(failed)?, &shape);
     let (path, failures, prefaulted) = (place.map(|place| place.path.clone()), Default::default(), 0.into());
-    Ok(Attachment { region, shape, label, path, file, in_use, failures, prefaulted })
+    let recovery_lock = Default::default();
+    let ring = Attachment { region, shape, label, path, file, in_use, recovery_lock, failures, prefaulted };
+    ring.prepare_for_recovery().map(|()| ring)
 }
 
-fn read(file: File, place: Option<&Place>) -> Result<Attachment> {
+fn read(file: OwnedFile, place: Option<&Place>) -> Result<Attachment> {
     let label = place.map_or("the descriptor's file", |place| &place.label);
     let failed = |cause| Error::io(format!("cannot read {label}"), cause);
-    let metadata = file.metadata().map_err(failed)?;
+    let metadata = file.unchecked().metadata().map_err(failed)?;
     if !metadata.is_file() {
         return Err(Error::Corrupt(format!("{label} is not a ring: it is not a regular file")));
     }
-    let shape =
-        Shape::decode(label, metadata.len(), |buffer, offset| file.read_exact_at(buffer, offset).map_err(failed))?;
+    let shape = Shape::decode(label, metadata.len(), |buffer, offset| {
+        file.unchecked().read_exact_at(buffer, offset).map_err(failed)
+    })?;
     attach(file, shape, place)
 }
 
@@ -169,7 +174,7 @@ fn open_at(place: &Place) -> Result<Attachment> {
     loop {
         let ring = read(place.open()?, Some(place))?;
         // It may have been removed as unused just before this handle's lock was taken.
-        if file::is_at(&ring.file, &place.path) {
+        if file::is_at(&ring.file, &place.path).map_err(|cause| place.error("open", cause))? {
             return Ok(ring);
         }
     }
@@ -190,9 +195,12 @@ pub(super) fn open(name: &Path, options: &OpenOptions) -> Result<Attachment> {
 pub(super) fn open_fd(fd: BorrowedFd<'_>, options: &OpenOptions) -> Result<Attachment> {
     let failed = |cause| Error::io(format!("cannot open a ring through {fd:?}"), cause);
     // Reopening a device or a pipe could have effects of its own, so those are turned away as they are.
-    let file = File::from(descriptor::open(|| fd.try_clone_to_owned()).map_err(failed)?);
-    let is_file = file.metadata().map_err(failed)?.is_file();
-    admit(read(if is_file { file::reopen(fd).map_err(failed)? } else { file }, None)?, options)
+    if !rustix::fs::FileType::from_raw_mode(rustix::fs::fstat(fd).map_err(|errno| failed(errno.into()))?.st_mode)
+        .is_file()
+    {
+        return Err(Error::Corrupt("the descriptor's file is not a ring: it is not a regular file".into()));
+    }
+    admit(read(file::reopen(fd).map_err(failed)?, None)?, options)
 }
 
 fn admit(ring: Attachment, options: &OpenOptions) -> Result<Attachment> {

@@ -33,6 +33,7 @@ pub(crate) fn drain(
     if ring.shape.overwrite {
         return Ok(());
     }
+    ring.prepare_for_recovery()?;
     let region = &ring.region;
     let target = if region.is_multi() { multi::last_commit(region) } else { sequencer::cursor(region) };
     let mut goal = Drained { subset, target, slowest: Gate { position: 0, stage: None } };
@@ -64,7 +65,7 @@ impl Goal for Drained<'_> {
         self.slowest.bell(ring)
     }
 
-    fn probe(&mut self, ring: &Attachment) -> bool {
+    fn probe(&mut self, ring: &Attachment) -> Result<bool> {
         self.slowest.probe(ring)
     }
 

@@ -19,6 +19,8 @@
 //! [`Duration::ZERO`]: std::time::Duration::ZERO
 
 mod allowance;
+#[doc(hidden)]
+pub mod binding;
 mod claim;
 mod consumer;
 mod create;

@@ -14,11 +14,12 @@ use crate::graph::Gate;
 use crate::sequencer::{self, bookmark, multi, single};
 use crate::sync::{Ordering::Relaxed, crash_point};
 use crate::sys::cpu::seldom;
-use crate::sys::lock::{Holder, Lineage};
+use crate::sys::fork::ForkGeneration;
+use crate::sys::lock::LockGuard;
 use crate::sys::membarrier::can_fence_all_threads;
 use crate::sys::memory::Mapping;
 use crate::sys::thread::process_id;
-use crate::wait::{Goal, Notifier, Waiter};
+use crate::wait::{Goal, Notifier, Timeout, Waiter};
 use crate::{Bookmark, Error, Interrupter, Layout, Result, Wait};
 
 /// Claims slots, has them filled in place, then commits or aborts. It has one open claim at a time.
@@ -37,7 +38,7 @@ pub struct Producer {
     published: u64,
     pub(super) size: usize,
     seat: usize,
-    pub(super) lineage: Lineage,
+    pub(super) generation: ForkGeneration,
     /// The open claim's message lengths, which the caller sets.
     pub(super) lengths: Vec<u32>,
     /// Where a claim that wraps is filled, so that it is contiguous too. It never moves, and is mapped on first use.
@@ -45,13 +46,14 @@ pub struct Producer {
     waiter: Waiter,
     notifier: Option<Box<Notifier>>,
     pub(super) ring: Arc<Attachment>,
-    _seat_lock: Holder,
+    _seat_lock: LockGuard,
 }
 
 impl Producer {
     pub(super) fn open(ring: &Arc<Attachment>) -> Result<Self> {
         let (region, most) = (ring.region.clone(), ring.shape.max_producers);
-        let (seat, lock) = ring.take_seat(0..most, locks::producers)?.ok_or_else(|| {
+        let looks_free = |seat: usize| region.producers()[seat].pid.load(Relaxed) == 0;
+        let (seat, lock) = ring.take_seat(0..most, locks::producers, looks_free)?.ok_or_else(|| {
             Error::Busy(format!(
                 "{} takes no more producers: max_producers is {most}, and all are attached",
                 ring.label
@@ -78,7 +80,7 @@ impl Producer {
             published: first.wrapping_neg(),
             size: ring.shape.layout.size(),
             seat,
-            lineage: Lineage::current(),
+            generation: ForkGeneration::current(),
             lengths: Vec::new(),
             staging: Arc::default(),
             waiter: Waiter::new(&region),
@@ -123,7 +125,7 @@ impl Producer {
     /// A descriptor to poll after [`Error::Full`]: it turns readable when there is room for one event, or the stream has
     /// finished, and stays so until the next `Full`. Never read or close it. The first call starts a thread.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
-        self.lineage.check()?;
+        self.generation.check()?;
         Notifier::descriptor(&mut self.notifier, &self.ring, 0, || RoomWatch)
     }
 
@@ -161,7 +163,7 @@ impl Producer {
 
     #[inline(always)]
     fn publish_when_there_is_room(&mut self, timeout: Duration, fill: impl Fill) -> Result<u64> {
-        let (sequence, _) = self.find_room(Want::Exactly(1), timeout)?;
+        let (sequence, _) = self.find_room(Want::Exactly(1), timeout.into())?;
         let unfilled = OnDrop(&mut *self, |producer| producer.seal(sequence, 1, 0));
         fill(&unfilled.0.region, unfilled.0.region.slot(sequence).as_ptr(), sequence);
         std::mem::forget(unfilled);
@@ -187,7 +189,7 @@ impl Producer {
     pub(super) fn reserve(&mut self, count: usize, timeout: Duration) -> Result<u64> {
         match self.reserve_alone(count).or_else(|| self.reserve_among_others(&self.region, self.seat(), count)) {
             Some(first) => Ok(first),
-            None => self.find_room(Want::Exactly(count), timeout).map(|(first, _)| first),
+            None => self.find_room(Want::Exactly(count), timeout.into()).map(|(first, _)| first),
         }
     }
 
@@ -203,7 +205,7 @@ impl Producer {
 
     #[inline(always)]
     fn reserve_among_others(&self, region: &Region, seat: &ProducerSeat, count: usize) -> Option<u64> {
-        if !region.is_multi() || self.open != 0 || self.lineage.has_forked() {
+        if !region.is_multi() || self.open != 0 || self.generation.has_forked() {
             return None;
         }
         multi::try_claim(region, seat, self.limit, |_| count).map(|(first, _)| first)
@@ -229,16 +231,24 @@ impl Producer {
     }
 
     #[cold]
-    pub(super) fn find_room(&mut self, want: Want, timeout: Duration) -> Result<(u64, usize)> {
-        self.lineage.check()?;
+    pub(super) fn find_room(&mut self, want: Want, timeout: Timeout) -> Result<(u64, usize)> {
+        self.generation.check()?;
         if self.open != 0 {
             return Err(invalid!("this producer already has a claim open: commit or abort it first"));
         }
         let (ring, gate) = (&*self.ring, Gate { position: 0, stage: None });
-        let patient = !timeout.is_zero();
-        let mut room = Room { want, seat: self.seat, next: self.first, limit: &mut self.limit, gate, patient };
+        let patient = !timeout.left.is_zero();
+        let mut room = Room {
+            want,
+            seat: self.seat,
+            next: self.first,
+            limit: &mut self.limit,
+            gate,
+            patient,
+            generation: self.generation,
+        };
         let found = room.take(ring).map(Ok).unwrap_or_else(|| {
-            self.waiter.pace(timeout);
+            self.waiter.pace(timeout.left);
             let found = room.poll(ring).transpose().unwrap_or_else(|| {
                 ring.region.producers()[self.seat].found_full.fetch_add(1, Relaxed);
                 self.waiter.wait(ring, &mut room, timeout)
@@ -288,7 +298,7 @@ impl<T, F: Fn(&mut T)> Drop for OnDrop<T, F> {
 
 impl Drop for Producer {
     fn drop(&mut self) {
-        if !self.lineage.has_forked() {
+        if !self.generation.has_forked() {
             self.abort();
             self.seat().pid.store(0, Relaxed);
         }

@@ -77,13 +77,13 @@ impl Producer {
         timeout: Duration,
         fill: impl Fn(&Self, u64, std::ops::Range<usize>),
     ) -> Result<()> {
-        self.lineage.check()?;
+        self.generation.check()?;
         // A quarter of the ring at a time, so that consumers work on one run while the next is copied.
         let most = (self.region.slots() as usize / 4).max(1);
         let (deadline, mut signals, mut done) = (Deadline::after(timeout), Signals::new(), 0);
         while done < count {
             signals.check()?;
-            let (first, run) = self.find_room(Want::UpTo(most.min(count - done)), deadline.left())?;
+            let (first, run) = self.find_room(Want::UpTo(most.min(count - done)), deadline.timeout())?;
             fill(self, first, done..done + run);
             self.seal(first, run, run);
             done += run;

@@ -6,10 +6,11 @@ use std::time::Duration;
 use crate::attachment::Attachment;
 use crate::format::{Bell, Region, locks};
 use crate::graph::StageId;
-use crate::sequencer::{self, Barrier, pool};
+use crate::sequencer::{self, Barrier, pool, skip};
 use crate::sync::{Ordering::*, crash_point};
 use crate::sys::cpu::prefetch_for_read;
-use crate::sys::lock::Holder;
+use crate::sys::fork::ForkGeneration;
+use crate::sys::lock::LockGuard;
 use crate::sys::thread::process_id;
 use crate::wait::{Goal, Watch};
 use crate::{Error, Result};
@@ -26,7 +27,8 @@ pub(super) struct Reader {
     /// In a pool, events that were seen to be readable and that no one had taken then.
     untaken: Range<u64>,
     /// The lock on `seat`, unless the caller holds the whole stage.
-    seat_lock: Option<Holder>,
+    seat_lock: Option<LockGuard>,
+    generation: ForkGeneration,
 }
 
 /// What can be told of a stage from shared memory alone.
@@ -39,11 +41,20 @@ pub(super) struct View {
 }
 
 impl Reader {
-    pub fn new(ring: &Attachment, stage: StageId, seat: usize, seat_lock: Option<Holder>) -> Result<Self> {
+    pub fn new(ring: &Attachment, stage: StageId, seat: usize, seat_lock: Option<LockGuard>) -> Result<Self> {
         let region = &ring.region;
         let view = View { stage, barrier: stage.follows(region).collect(), width: stage.seats(region).len() };
         let position = ring.sound(stage.position(region))?;
-        let mut reader = Self { ready: position..position, appetite: 1, seat, view, untaken: 0..0, seat_lock };
+        let mut reader = Self {
+            ready: position..position,
+            appetite: 1,
+            seat,
+            view,
+            untaken: 0..0,
+            seat_lock,
+            generation: ForkGeneration::current(),
+        };
+        skip::recover(region, stage);
         if reader.view.is_pool() {
             pool::settle(region, stage);
             reader.sit(ring, seat)?;
@@ -55,7 +66,7 @@ impl Reader {
     pub fn skip(ring: &Attachment, stage: StageId, count: u64) -> Result<u64> {
         let region = &ring.region;
         let mut reader = Self::new(ring, stage, stage.seats(region).start, None)?;
-        reader.view.barrier.probe(ring, reader.front(region));
+        reader.view.barrier.probe(ring, reader.front(region))?;
         // No more than a lap is readable at once. Without the bound, a busy or damaged ring would keep this going.
         let count = count.min(region.slots());
         let mut left = count;
@@ -74,7 +85,8 @@ impl Reader {
                 break;
             }
             let step = left.min(reader.ready.end - reader.ready.start);
-            reader.release_to(region, reader.ready.start + step);
+            let first = reader.ready.start;
+            skip::count_and_release(region, stage, first, step, || reader.release_to(region, first + step));
             left -= step;
         }
         Ok(count - left)
@@ -87,6 +99,7 @@ impl Reader {
         if !self.view.is_pool() {
             let run = self.view.barrier.look(region, self.ready.clone());
             if run.start != self.ready.start {
+                self.generation.check()?;
                 self.pass_gap(region, run.start);
             }
             self.ready = run;
@@ -147,6 +160,7 @@ impl Reader {
                 from + count.div_ceil(self.view.width as u64).min(self.appetite as u64)
             };
             self.untaken = run;
+            self.generation.check()?;
             if end != from && pool::take(region, stage, self.seat, front, end) {
                 self.ready = from..end;
                 self.untaken.start = end;
@@ -178,19 +192,20 @@ impl Reader {
     }
 
     /// Moves a worker that holds nothing to a seat whose events have no worker. Returns whether any seat holds events.
-    pub fn adopt(&mut self, ring: &Attachment) -> bool {
+    pub fn adopt(&mut self, ring: &Attachment) -> Result<bool> {
         let region = &ring.region;
         pool::settle(region, self.view.stage);
         // A seat that is damaged is left as it is, for whoever attaches to it to report.
         if self.ready.is_empty()
             && let Some(seat) = self.view.orphan(ring, self.seat).filter(|&seat| checked_run(ring, seat).is_ok())
-            && let Some(Ok(true)) = self.seat_lock.as_mut().map(|lock| lock.try_move(locks::consumer(seat)))
+            && let Some(lock) = &mut self.seat_lock
+            && lock.try_move(locks::consumer(seat)).map_err(|cause| ring.lock_error(cause))?
         {
             crash_point!("pool.adopting");
             region.consumers()[seat].pid.store(process_id(), Relaxed);
-            let _ = self.sit(ring, seat);
+            self.sit(ring, seat)?;
         }
-        pool::occupied(region, self.view.stage).next().is_some()
+        Ok(pool::occupied(region, self.view.stage).next().is_some())
     }
 
     /// Gives up the seat. What was not released stays with the stage.
@@ -236,8 +251,8 @@ impl Goal for Reader {
         self.view.bell(ring, 0)
     }
 
-    fn probe(&mut self, ring: &Attachment) -> bool {
-        (self.view.is_pool() && self.adopt(ring)) | self.view.barrier.probe(ring, self.front(&ring.region))
+    fn probe(&mut self, ring: &Attachment) -> Result<bool> {
+        Ok((self.view.is_pool() && self.adopt(ring)?) | self.view.barrier.probe(ring, self.front(&ring.region))?)
     }
 
     fn give_up(&self, ring: &Attachment, waited: Option<Duration>) -> Error {
@@ -285,10 +300,10 @@ impl Watch for View {
         if all_taken { &self.stage.record(region).about.bell } else { self.barrier.bell(region) }
     }
 
-    fn probe(&self, ring: &Attachment, _: u64) -> bool {
+    fn probe(&self, ring: &Attachment, _: u64) -> Result<bool> {
         let region = &ring.region;
-        crate::graph::tend(ring, self.stage);
-        (self.is_pool() && pool::occupied(region, self.stage).next().is_some())
-            | self.barrier.probe(ring, self.front(region))
+        crate::graph::tend(ring, self.stage)?;
+        Ok((self.is_pool() && pool::occupied(region, self.stage).next().is_some())
+            | self.barrier.probe(ring, self.front(region))?)
     }
 }

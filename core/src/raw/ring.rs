@@ -11,7 +11,6 @@ use crate::attachment::Attachment;
 use crate::format::locks;
 use crate::graph::plan::StagePlan;
 use crate::graph::{self, Editor, Gate};
-use crate::sync::Ordering::Relaxed;
 use crate::sys::lock::{self, Mode};
 use crate::{Error, Feed, Interrupter, Layout, OpenOptions, Result, RingOptions, Stats, sequencer, stats};
 
@@ -147,9 +146,8 @@ impl Ring {
         let _seats = lock.filter(|_| stage.exists(&ring.region)).ok_or_else(|| {
             Error::Busy(format!("cannot skip events of stage {name:?} of {}: it has a consumer attached", ring.label))
         })?;
-        let skipped = Reader::skip(ring, stage, count)?;
-        stage.record(&ring.region).about.skipped.fetch_add(skipped, Relaxed);
-        Ok(skipped)
+        ring.prepare_for_recovery()?;
+        Reader::skip(ring, stage, count)
     }
 
     /// Ends the stream for good, without waiting. Open claims may still commit; new ones get [`Error::Finished`].
@@ -209,6 +207,6 @@ impl Ring {
 /// The descriptor to pass to [`Ring::from_fd`] elsewhere. It closes on `exec`.
 impl AsFd for Ring {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.ring.file.as_fd()
+        self.ring.file.unchecked().as_fd()
     }
 }

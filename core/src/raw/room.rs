@@ -7,6 +7,7 @@ use crate::format::Bell;
 use crate::graph::{Gate, StageId};
 use crate::limits::SEQUENCE_END;
 use crate::sequencer::{self, multi, single};
+use crate::sys::fork::ForkGeneration;
 use crate::wait::{Goal, Watch};
 use crate::{Error, Result, Stall};
 
@@ -29,6 +30,7 @@ pub(super) struct Room<'a> {
     pub gate: Gate,
     /// Whether the caller is prepared to wait.
     pub patient: bool,
+    pub generation: ForkGeneration,
 }
 
 fn limit_behind(ring: &Attachment, gate: &Gate) -> u64 {
@@ -76,6 +78,8 @@ impl Goal for Room<'_> {
             self.gate = Gate::read(ring);
             *self.limit = limit_behind(ring, &self.gate);
         }
+        // After the gate is read, so that no room that was made since a fork is taken by the child.
+        self.generation.check()?;
         if let Some(claim) = self.take(ring) {
             return Ok(Some(claim));
         }
@@ -98,7 +102,7 @@ impl Goal for Room<'_> {
         self.gate.bell(ring)
     }
 
-    fn probe(&mut self, ring: &Attachment) -> bool {
+    fn probe(&mut self, ring: &Attachment) -> Result<bool> {
         self.gate.probe(ring)
     }
 
@@ -126,7 +130,7 @@ impl Watch for RoomWatch {
         Gate::read(ring).bell(ring)
     }
 
-    fn probe(&self, ring: &Attachment, _: u64) -> bool {
+    fn probe(&self, ring: &Attachment, _: u64) -> Result<bool> {
         Gate::read(ring).probe(ring)
     }
 }

@@ -111,9 +111,22 @@ impl Attachment {
     }
 }
 
-/// The part of a reader's buffer that an event will fill.
-#[inline]
-pub(super) fn fit(buffer: &mut [u8], length: usize) -> Result<&mut [u8]> {
-    let room = buffer.len();
-    buffer.get_mut(..length).ok_or_else(|| invalid!("the event has {length} bytes, but the buffer holds only {room}"))
+/// Where a copy of an event goes.
+pub(crate) trait Destination {
+    /// The bytes that an event of this length will fill.
+    fn fit(&mut self, length: usize) -> Result<&mut [u8]>;
+}
+
+impl Destination for [u8] {
+    #[inline]
+    fn fit(&mut self, length: usize) -> Result<&mut [u8]> {
+        let room = self.len();
+        self.get_mut(..length).ok_or_else(|| invalid!("the event has {length} bytes, but the buffer holds only {room}"))
+    }
+}
+
+impl Destination for Vec<u8> {
+    fn fit(&mut self, length: usize) -> Result<&mut [u8]> {
+        crate::buffer::resize(self, length, "a copy of an event").map(|()| &mut self[..])
+    }
 }

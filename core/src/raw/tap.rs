@@ -8,12 +8,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Received;
-use super::span::fit;
+use super::span::Destination;
 use crate::attachment::Attachment;
 use crate::format::{Bell, Region};
 use crate::sequencer::{self, Barrier, multi};
 use crate::sync::{Ordering::Acquire, copy_racing, fence};
-use crate::sys::lock::Lineage;
+use crate::sys::fork::ForkGeneration;
 use crate::wait::{Deadline, Goal, Notifier, Waiter, Watch};
 use crate::{Error, Interrupter, Layout, Result, Wait, graph};
 
@@ -21,7 +21,7 @@ use crate::{Error, Interrupter, Layout, Result, Wait, graph};
 #[derive(Debug)]
 pub struct Tap {
     trail: Trail,
-    lineage: Lineage,
+    generation: ForkGeneration,
     waiter: Waiter,
     notifier: Option<Box<Notifier>>,
     ring: Arc<Attachment>,
@@ -39,8 +39,9 @@ impl Tap {
     pub(super) fn open(ring: &Arc<Attachment>, after: &[&str]) -> Result<Self> {
         let barrier = after.iter().map(|name| graph::find(ring, name)).collect::<Result<_>>()?;
         let trail = Trail { position: ring.sound(sequencer::cursor(&ring.region))?, missed: 0, barrier };
-        let lineage = Lineage::track().map_err(|cause| Error::io(format!("cannot tap {}", ring.label), cause))?;
-        Ok(Self { trail, lineage, waiter: Waiter::new(&ring.region), notifier: None, ring: ring.clone() })
+        ring.prepare_for_recovery()?;
+        let generation = ForkGeneration::current();
+        Ok(Self { trail, generation, waiter: Waiter::new(&ring.region), notifier: None, ring: ring.clone() })
     }
 
     /// Copies the next event that is still in the ring into `buffer`. If the call fails, the buffer holds no event.
@@ -79,7 +80,7 @@ impl Tap {
     /// # Ok::<(), disruptor_core::Error>(())
     /// ```
     pub fn seek(&mut self, sequence: u64) -> Result<()> {
-        self.lineage.check()?;
+        self.generation.check()?;
         let cursor = self.ring.sound(sequencer::cursor(&self.ring.region))?;
         self.trail.position = sequence.max(self.ring.shape.first_sequence).min(cursor);
         self.notifier.iter().for_each(|notifier| notifier.update(self.trail.position));
@@ -104,22 +105,32 @@ impl Tap {
     /// A descriptor that is readable while this tap has an event to read, or the stream has ended. Poll it, and never
     /// read or close it. The first call starts a thread, which ends with the tap.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
-        self.lineage.check()?;
+        self.generation.check()?;
         Notifier::descriptor(&mut self.notifier, &self.ring, self.trail.position, || self.trail.barrier.clone())
     }
 
-    fn read(&mut self, buffer: &mut [u8], newest: bool, timeout: Duration) -> Result<Received> {
-        self.lineage.check()?;
+    pub(crate) fn read(
+        &mut self,
+        buffer: &mut (impl Destination + ?Sized),
+        newest: bool,
+        timeout: Duration,
+    ) -> Result<Received> {
+        self.generation.check()?;
         let outcome = self.read_whole(buffer, newest, Deadline::after(timeout));
         self.notifier.iter().for_each(|notifier| notifier.update(self.trail.position));
         outcome
     }
 
-    fn read_whole(&mut self, buffer: &mut [u8], newest: bool, deadline: Deadline) -> Result<Received> {
+    fn read_whole(
+        &mut self,
+        buffer: &mut (impl Destination + ?Sized),
+        newest: bool,
+        deadline: Deadline,
+    ) -> Result<Received> {
         let (ring, trail) = (&*self.ring, &mut self.trail);
         for lost in 1.. {
             if trail.poll(ring)?.is_none() {
-                self.waiter.wait(ring, trail, deadline.left())?;
+                self.waiter.wait(ring, trail, deadline.timeout())?;
             }
             if newest {
                 trail.pass_to_newest(&ring.region);
@@ -151,8 +162,8 @@ fn oldest(region: &Region) -> u64 {
 }
 
 /// Copies an event that was readable, and returns its length unless it may have been overwritten meanwhile.
-fn copy(ring: &Attachment, sequence: u64, buffer: &mut [u8]) -> Result<Option<usize>> {
-    let copied = ring.event_length(sequence).and_then(|length| fit(buffer, length)).map(|event| {
+fn copy(ring: &Attachment, sequence: u64, buffer: &mut (impl Destination + ?Sized)) -> Result<Option<usize>> {
+    let copied = ring.event_length(sequence).and_then(|length| buffer.fit(length)).map(|event| {
         // SAFETY: the length is checked against the slot and the buffer. A producer may be writing the slot, but the
         // bytes are only moved, and are disowned below if it was.
         unsafe { copy_racing(ring.region.slot(sequence).as_ptr(), event.as_mut_ptr(), event.len()) };
@@ -216,7 +227,7 @@ impl Goal for Trail {
         self.barrier.bell(&ring.region)
     }
 
-    fn probe(&mut self, ring: &Attachment) -> bool {
+    fn probe(&mut self, ring: &Attachment) -> Result<bool> {
         self.barrier.probe(ring, self.position)
     }
 
@@ -237,7 +248,7 @@ impl Watch for Barrier {
         Barrier::bell(self, &ring.region)
     }
 
-    fn probe(&self, ring: &Attachment, position: u64) -> bool {
+    fn probe(&self, ring: &Attachment, position: u64) -> Result<bool> {
         Barrier::probe(self, ring, position)
     }
 }

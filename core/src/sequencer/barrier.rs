@@ -7,7 +7,7 @@ use super::{multi, single};
 use crate::attachment::Attachment;
 use crate::format::{Bell, Region};
 use crate::graph::{self, StageId};
-use crate::{Error, Stall};
+use crate::{Error, Result, Stall};
 
 /// The stages that a reader follows. With none, it follows the producers.
 #[derive(Debug, Clone)]
@@ -62,10 +62,10 @@ impl Barrier {
     }
 
     /// Clears away whatever a death left before a reader at `position`. Returns whether one may yet do so.
-    pub fn probe(&self, ring: &Attachment, position: u64) -> bool {
+    pub fn probe(&self, ring: &Attachment, position: u64) -> Result<bool> {
         let Some(stage) = self.slowest(&ring.region) else { return super::recover(ring, position) };
         // An open claim is the first stages' concern, unless it is all that stands before the end.
-        graph::tend(ring, stage) | (super::is_finished(&ring.region) && super::recover(ring, position))
+        Ok(graph::tend(ring, stage)? | (super::is_finished(&ring.region) && super::recover(ring, position)?))
     }
 
     /// The error of a reader that found nothing at `position`, in a try or after it `waited`.

@@ -6,6 +6,7 @@ pub(crate) mod multi;
 pub(crate) mod pool;
 mod recovery;
 pub(crate) mod single;
+pub(crate) mod skip;
 
 pub(crate) use barrier::Barrier;
 
@@ -58,8 +59,8 @@ pub(crate) fn has_ended(region: &Region, position: u64) -> bool {
 }
 
 /// Takes back a dead producer's claim, for a caller that is waiting at `position`. Returns whether a claim is open.
-pub(crate) fn recover(ring: &Attachment, position: u64) -> bool {
-    if ring.region.is_multi() { recovery::skip_abandoned(ring, position) } else { single::probe(ring) }
+pub(crate) fn recover(ring: &Attachment, position: u64) -> Result<bool> {
+    if ring.region.is_multi() { Ok(recovery::skip_abandoned(ring, position)) } else { single::probe(ring) }
 }
 
 /// Why there is no event at `position`.

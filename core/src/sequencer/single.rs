@@ -9,7 +9,7 @@ use crate::attachment::{Attachment, retry};
 use crate::format::{Control, Region, locks};
 use crate::sync::{Ordering::*, compiler_fence, crash_point, fence};
 use crate::sys::lock::{self, Mode};
-use crate::sys::membarrier::{can_fence_all_threads, fence_all_threads};
+use crate::sys::membarrier::{can_fence_all_threads, check_fence_is_allowed, fence_all_threads};
 use crate::{Error, Result};
 
 /// New claims are refused, but one may have slipped in that others cannot see yet.
@@ -96,8 +96,10 @@ pub(crate) fn finish(ring: &Attachment) -> Result<()> {
         if region.control().signals.ending.load(Relaxed) == SEALED {
             return Ok(Some(()));
         }
-        if let Some(marked) = lock::if_held_here(ring.shape.id, &locks::producer(0), || mark(region)) {
-            return marked.map(Some).map_err(|cause| Error::io(format!("cannot finish {}", ring.label), cause));
+        if let Some(marked) = lock::if_held_here(&ring.file, &locks::producer(0), || mark(region)) {
+            return marked.map(Some).map_err(|cause| {
+                Error::io(format!("cannot finish {} unless you close the producer first", ring.label), cause)
+            });
         }
         // A shared lock keeps a producer out, and lets others finish or recover at the same time.
         Ok(ring.lock(locks::producer(0), Mode::Shared, Duration::ZERO)?.map(|_seat| {
@@ -114,6 +116,9 @@ pub(crate) fn finish(ring: &Attachment) -> Result<()> {
 
 /// Finishes while a thread of this process may be claiming.
 fn mark(region: &Region) -> std::io::Result<()> {
+    if can_fence_all_threads() {
+        check_fence_is_allowed()?;
+    }
     region.control().signals.ending.fetch_max(MARKED, Relaxed);
     crash_point!("finish.marked");
     // Either pairs with `announce`: the producer sees the mark, or its claim is visible before the seal is.
@@ -143,15 +148,15 @@ pub(crate) fn take_over(region: &Region) {
 }
 
 /// Clears up if the producer died in a claim or in `finish`. Returns whether either is under way.
-pub(crate) fn probe(ring: &Attachment) -> bool {
+pub(crate) fn probe(ring: &Attachment) -> Result<bool> {
     let region = &ring.region;
     let ending = region.control().signals.ending.load(Relaxed);
     let under_way = super::claimed(region) != cursor(region) || ending == MARKED;
     if under_way
         && !ring.is_held(&locks::producer(0))
-        && let Ok(Some(_seat)) = ring.lock(locks::producer(0), Mode::Shared, Duration::ZERO)
+        && let Some(_seat) = ring.lock_for_recovery(locks::producer(0), Mode::Shared)?
     {
         take_over(region);
     }
-    under_way
+    Ok(under_way)
 }

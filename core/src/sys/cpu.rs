@@ -118,3 +118,21 @@ impl Piece for Vector {
         MaybeUninit::new(vector)
     }
 }
+
+/// Copies bytes out of a slot that another thread or process may be writing at this moment.
+///
+/// The bytes may then be any mix of old and new ones, which the caller must allow for, but there is no undefined
+/// behaviour. Rust has no atomic `memcpy`, so this calls the C library's through a pointer that the compiler cannot see
+/// through. To the compiler that is foreign code which may as well load each byte with a relaxed atomic, and on the
+/// processors that this library runs on, those loads are what `memmove` is made of.
+///
+/// # Safety
+/// `size` bytes are mapped at `from`, and as many at `to` are the caller's alone. They may overlap.
+#[cfg(not(loom))]
+#[inline]
+pub(crate) unsafe fn copy_racing(from: *const u8, to: *mut u8, size: usize) {
+    type Move = unsafe extern "C" fn(*mut libc::c_void, *const libc::c_void, usize) -> *mut libc::c_void;
+    static MOVE: Move = libc::memmove;
+    // SAFETY: the static is readable, and the caller's terms are those of `memmove`.
+    unsafe { (&raw const MOVE).read_volatile()(to.cast(), from.cast(), size) };
+}

@@ -9,7 +9,7 @@ use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::lock::Holder;
+use super::lock::LockGuard;
 
 /// A regular file, read and written by offset.
 #[derive(Debug)]
@@ -88,9 +88,9 @@ thread_local! {
 }
 
 /// A holder for locks on the file at `path`, which is made if need be.
-pub(crate) fn lock_file(path: &Path, mode: u32) -> io::Result<Holder> {
+pub(crate) fn lock_file(path: &Path, mode: u32) -> io::Result<LockGuard> {
     let file = DiskFile::open_with(path, OpenOptions::new().append(true).create(true).mode(mode))?;
-    Holder::new(&file.0, 0)
+    LockGuard::new(&file.0)
 }
 
 pub(crate) fn names(directory: &Path) -> io::Result<Vec<OsString>> {

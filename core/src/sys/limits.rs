@@ -20,6 +20,16 @@ pub(crate) fn check_file_size(size: u64) -> io::Result<()> {
     }
 }
 
+/// Adds the limit on address space, if there is one, to an error that says only that memory is short.
+pub(super) fn name_the_address_limit(error: io::Error) -> io::Error {
+    match getrlimit(Resource::As).current.filter(|_| error.kind() == io::ErrorKind::OutOfMemory) {
+        Some(limit) => {
+            explained(Errno::NOMEM, format!("this process's limit on address space (ulimit -v) is {limit} bytes"))
+        }
+        None => error,
+    }
+}
+
 /// Fails if `size` more bytes would exhaust the memory of the machine, or of a cgroup that this process is in.
 pub(crate) fn check_memory(size: u64) -> io::Result<()> {
     check_memory_under(Path::new("/"), size)

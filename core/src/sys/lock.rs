@@ -1,16 +1,18 @@
 //! Proof of life: open-file-description locks on single bytes of a ring's file.
 //!
 //! The kernel drops such a lock when its holder dies, and not before. It belongs to the description, so a forked child
-//! would keep it alive: every [`Holder`] is listed here, and a fork hook closes them all in the child.
+//! would keep it alive. That is why a [`LockGuard`] has a description of its own, which is closed in the child.
 
-use std::cell::Cell;
 use std::fs::File;
 use std::io;
-use std::mem::ManuallyDrop;
 use std::ops::Range;
-use std::os::fd::{AsFd, AsRawFd, RawFd};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::*};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::os::fd::{AsFd, AsRawFd};
+use std::ptr;
+use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering::*};
+
+use super::file::open_again;
+use super::fork::ForkGeneration;
+use super::registry::{OwnedFile, Registry};
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Mode {
@@ -50,159 +52,138 @@ pub(crate) fn try_lock(file: &File, bytes: &Range<u64>, mode: Mode) -> io::Resul
     }
 }
 
+fn unlock(file: &File, bytes: &Range<u64>) {
+    // Unlocking can fail only where it splits a lock in two, and no caller asks for that.
+    let _ = request(file, libc::F_OFD_SETLK, libc::F_UNLCK, bytes);
+}
+
+/// To the kernel, a range of no length reaches to the end of the file and beyond.
+const EVERY_BYTE: Range<u64> = 0..0;
+
 /// Whether another description stands in the way of such a lock. A failed probe says yes: death is never guessed.
-pub(crate) fn is_contended(file: &File, bytes: &Range<u64>, mode: Mode) -> bool {
-    !request(file, libc::F_OFD_GETLK, mode.lock_type(), bytes).is_ok_and(|lock| i32::from(lock.l_type) == libc::F_UNLCK)
+pub(crate) fn is_contended(file: &OwnedFile, bytes: &Range<u64>, mode: Mode) -> bool {
+    let answer = request(file.unchecked(), libc::F_OFD_GETLK, mode.lock_type(), bytes);
+    !(answer.is_ok_and(|lock| i32::from(lock.l_type) == libc::F_UNLCK) && file.is_open())
 }
 
-/// A description of its own, which holds one range of bytes at a time and does not survive a fork.
+/// Holds a lock on one range of bytes at a time, until it is dropped. A forked child does not inherit the lock.
 #[derive(Debug)]
-pub(crate) struct Holder {
-    file: ManuallyDrop<File>,
-    lineage: Lineage,
-}
+pub(crate) struct LockGuard(OwnedFile);
 
-impl Holder {
-    pub fn new(file: &File, ring: u128) -> io::Result<Self> {
-        hook_fork()?;
-        let mut registry = Registry::lock();
-        let file = super::file::reopen(file.as_fd())?;
-        registry.holders.push(Entry { fd: file.as_raw_fd(), ring, exclusive: 0..0 });
-        Ok(Self { file: ManuallyDrop::new(file), lineage: Lineage::current() })
+impl LockGuard {
+    /// A guard for bytes of `file`, which holds none yet.
+    pub fn new(file: &File) -> io::Result<Self> {
+        OwnedFile::open_private(|| open_again(file.as_fd())).map(Self)
     }
 
+    /// Locks `bytes`, or returns `false` if someone else is in the way.
     pub fn try_lock(&mut self, bytes: Range<u64>, mode: Mode) -> io::Result<bool> {
-        let mut registry = Registry::lock();
-        let locked = try_lock(&self.file, &bytes, mode)?;
-        if let (true, Mode::Exclusive, Some(own)) = (locked, mode, registry.entry(&self.file)) {
-            own.exclusive = bytes;
-        }
-        Ok(locked)
+        self.try_replace(bytes, mode)
     }
 
     /// Trades its exclusive lock for one on `bytes`, if they are free. No one in this process sees it hold both.
     pub fn try_move(&mut self, bytes: Range<u64>) -> io::Result<bool> {
+        self.try_replace(bytes, Mode::Exclusive)
+    }
+
+    fn try_replace(&mut self, bytes: Range<u64>, mode: Mode) -> io::Result<bool> {
         let mut registry = Registry::lock();
-        let moved = try_lock(&self.file, &bytes, Mode::Exclusive)?;
-        if let (true, Some(own)) = (moved, registry.entry(&self.file)) {
-            let left = std::mem::replace(&mut own.exclusive, bytes);
-            // Unlocking can fail only where it splits a lock in two.
-            let _ = request(&self.file, libc::F_OFD_SETLK, libc::F_UNLCK, &left);
+        let (file, entry) = (self.0.get()?, registry.entry(&self.0).ok_or(rustix::io::Errno::BADF)?);
+        let locked = try_lock(file, &bytes, mode)?;
+        if let (true, Mode::Exclusive) = (locked, mode) {
+            let before = std::mem::replace(&mut entry.locked, bytes);
+            if !before.is_empty() {
+                unlock(file, &before);
+            }
         }
-        Ok(moved)
+        Ok(locked)
     }
 }
 
-impl Drop for Holder {
+impl Drop for LockGuard {
     fn drop(&mut self) {
-        if self.lineage.has_forked() {
-            return; // The fork hook closed the descriptor, and its number may be someone else's by now.
+        if let Some(entry) = Registry::lock().entry(&self.0).filter(|_| self.0.is_open()) {
+            entry.locked = 0..0;
+            // Closing is not enough while a child that is on its way to `exec` still shares the description.
+            unlock(self.0.unchecked(), &EVERY_BYTE);
         }
-        let mut registry = Registry::lock();
-        registry.holders.retain(|entry| entry.fd != self.file.as_raw_fd());
-        // Closing is not enough while a child that is on its way to `exec` still shares the description.
-        let _ = request(&self.file, libc::F_OFD_SETLK, libc::F_UNLCK, &(0..0));
-        // SAFETY: the file is not used again.
-        unsafe { ManuallyDrop::drop(&mut self.file) };
     }
 }
 
 /// Runs `act` if this copy of the library, in this process, holds all of `bytes`. None is let go meanwhile.
-pub(crate) fn if_held_here<T>(ring: u128, bytes: &Range<u64>, act: impl FnOnce() -> T) -> Option<T> {
-    let registry = HOOKED.load(Acquire).then(Registry::lock)?;
-    let held = |byte| registry.holders.iter().any(|entry| entry.ring == ring && entry.exclusive.contains(&byte));
-    bytes.clone().all(held).then(act)
+pub(crate) fn if_held_here<T>(file: &OwnedFile, bytes: &Range<u64>, act: impl FnOnce() -> T) -> Option<T> {
+    let registry = Registry::lock();
+    let locked = registry.entries().filter(|entry| entry.file == file.id()).map(|entry| &entry.locked);
+    let held: u64 = locked.map(|locked| locked.end.min(bytes.end).saturating_sub(locked.start.max(bytes.start))).sum();
+    (held >= bytes.end - bytes.start && file.is_open()).then(act)
 }
 
-/// Tells a process from its forked children, at the cost of one load.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Lineage(u64);
-
-/// The forks between the first process and this one, times [`FORK`].
-static FORKS: AtomicU64 = AtomicU64::new(0);
-const FORK: u64 = 1 << 32;
-/// Whether the fork hook is in place. Until it is, there is no [`Holder`].
-static HOOKED: AtomicBool = AtomicBool::new(false);
-
-impl Lineage {
-    /// For a handle that has no [`Holder`] to install the hook for it.
-    pub fn track() -> io::Result<Self> {
-        hook_fork().map(|()| Self::current())
-    }
-
-    #[inline]
-    pub fn current() -> Self {
-        Self(FORKS.load(Relaxed))
-    }
-
-    /// A number that each fork raises by 2^32.
-    #[inline]
-    pub fn skew(self) -> u64 {
-        self.0
-    }
-
-    #[inline]
-    pub fn has_forked(self) -> bool {
-        self != Self::current()
-    }
-
-    #[inline]
-    pub fn check(self) -> crate::Result<()> {
-        if self.has_forked() { Err(crate::Error::Forked) } else { Ok(()) }
-    }
-}
-
-struct Entry {
-    fd: RawFd,
-    ring: u128,
-    exclusive: Range<u64>,
-}
-
-struct Registry {
-    holders: Vec<Entry>,
-}
-
-thread_local! {
-    /// The registry, while this thread forks: no holder is half made in the child.
-    static FORKING: Cell<Option<ManuallyDrop<MutexGuard<'static, Registry>>>> = const { Cell::new(None) };
-}
-
-impl Registry {
-    fn lock() -> MutexGuard<'static, Self> {
-        static REGISTRY: Mutex<Registry> = Mutex::new(Registry { holders: Vec::new() });
-        REGISTRY.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn entry(&mut self, file: &File) -> Option<&mut Entry> {
-        self.holders.iter_mut().find(|entry| entry.fd == file.as_raw_fd())
-    }
-}
-
-/// Comes before the first use of the registry: a fork that has no hook would leave it locked in the child for ever.
+/// The means to take one short lock at a time, set aside in advance for clearing up after a death.
 ///
-/// For the same reason no lock or `Once` guards this. Threads that race here each add the hooks, which is harmless.
-fn hook_fork() -> io::Result<()> {
-    extern "C" fn before() {
-        FORKING.set(FORKING.take().or_else(|| Some(ManuallyDrop::new(Registry::lock()))));
+/// By then the process may have given up its privileges or run out of descriptors, or be in a signal handler. So taking
+/// the lock opens nothing, allocates nothing and waits for nothing.
+#[derive(Debug, Default)]
+pub(crate) struct RecoveryLock {
+    /// A boxed description, or null while a [`RecoveryGuard`] has it.
+    spare: AtomicPtr<OwnedFile>,
+    /// One more than the offset of the generation that `spare` was opened in.
+    prepared: AtomicU64,
+}
+
+impl RecoveryLock {
+    /// Sets a description of `file` aside, unless this process has done so. Its parent's is closed here.
+    pub fn prepare(&self, file: &OwnedFile) -> io::Result<()> {
+        if !self.is_prepared() {
+            let file = file.get()?;
+            self.exchange(Some(Box::new(OwnedFile::open_private(|| open_again(file.as_fd()))?)));
+            // Release: pairs with `is_prepared`, so that no thread goes on to use the parent's descriptor.
+            self.prepared.store(ForkGeneration::current().offset() + 1, Release);
+        }
+        Ok(())
     }
-    extern "C" fn in_parent() {
-        drop(FORKING.take().map(ManuallyDrop::into_inner));
+
+    /// Locks `bytes`. Returns `None` if someone else is in the way, or another thread is using this lock.
+    pub fn try_lock(&self, bytes: Range<u64>, mode: Mode) -> io::Result<Option<RecoveryGuard<'_>>> {
+        let generation = ForkGeneration::current();
+        let guard =
+            RecoveryGuard { lock: self, file: self.is_prepared().then(|| self.exchange(None)).flatten(), generation };
+        let Some(file) = &guard.file else { return Ok(None) };
+        Ok(try_lock(file.get()?, &bytes, mode)?.then_some(guard))
     }
-    extern "C" fn in_child() {
-        if let Some(mut registry) = FORKING.take().map(ManuallyDrop::into_inner) {
-            FORKS.fetch_add(FORK, Relaxed);
-            for entry in registry.holders.drain(..) {
-                // SAFETY: the descriptor's `Holder` sees the new lineage, and neither uses nor closes it.
-                unsafe { libc::close(entry.fd) };
+
+    fn is_prepared(&self) -> bool {
+        self.prepared.load(Acquire) == ForkGeneration::current().offset() + 1
+    }
+
+    fn exchange(&self, new: Option<Box<OwnedFile>>) -> Option<Box<OwnedFile>> {
+        // AcqRel: pairs with itself, and hands the box over.
+        let old = self.spare.swap(new.map_or(ptr::null_mut(), Box::into_raw), AcqRel);
+        // SAFETY: only the line above stores a pointer, which is a box's, and the swap gives it to one caller.
+        (!old.is_null()).then(|| unsafe { Box::from_raw(old) })
+    }
+}
+
+impl Drop for RecoveryLock {
+    fn drop(&mut self) {
+        self.exchange(None);
+    }
+}
+
+/// Holds a [`RecoveryLock`]'s lock until it is dropped.
+#[derive(Debug)]
+pub(crate) struct RecoveryGuard<'a> {
+    lock: &'a RecoveryLock,
+    file: Option<Box<OwnedFile>>,
+    generation: ForkGeneration,
+}
+
+impl Drop for RecoveryGuard<'_> {
+    fn drop(&mut self) {
+        if let Some(file) = self.file.take().filter(|_| !self.generation.has_forked()) {
+            if file.is_open() {
+                unlock(file.unchecked(), &EVERY_BYTE);
             }
+            self.lock.exchange(Some(file));
         }
     }
-    if !HOOKED.load(Acquire) {
-        // SAFETY: the hooks neither allocate nor unwind.
-        match unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) } {
-            0 => HOOKED.store(true, Release),
-            code => return Err(io::Error::from_raw_os_error(code)),
-        }
-    }
-    Ok(())
 }

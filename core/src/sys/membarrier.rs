@@ -3,7 +3,10 @@
 use std::io;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
+use rustix::io::Errno;
 use rustix::thread::{MembarrierCommand, membarrier, membarrier_query};
+
+use super::error::explained;
 
 /// Whether [`fence_all_threads`] works here. A sandbox may forbid it.
 pub(crate) fn can_fence_all_threads() -> bool {
@@ -14,6 +17,14 @@ pub(crate) fn can_fence_all_threads() -> bool {
         SUPPORTED.store(membarrier_query().contains_command(MembarrierCommand::PrivateExpedited).into(), Relaxed);
     }
     SUPPORTED.load(Relaxed) == 1
+}
+
+/// Fails if [`fence_all_threads`] would: a sandbox may have been entered since the kernel was first asked.
+pub(crate) fn check_fence_is_allowed() -> io::Result<()> {
+    fence_all_threads().map_err(|error| {
+        let number = Errno::from_io_error(&error).unwrap_or(Errno::PERM);
+        explained(number, format!("the system call membarrier is refused: {error}"))
+    })
 }
 
 /// Makes every thread of this process execute a full fence, which turns their compiler fences into real ones.

@@ -6,13 +6,15 @@ use std::io;
 pub(crate) use memmap2::MmapRaw as Mapping;
 use memmap2::{Advice, MmapOptions};
 
+use super::limits::name_the_address_limit;
+
 pub(crate) fn map_shared(file: &File, size: usize) -> io::Result<Mapping> {
-    MmapOptions::new().len(size).map_raw(file)
+    MmapOptions::new().len(size).map_raw(file).map_err(name_the_address_limit)
 }
 
 /// Private, zeroed memory that costs nothing until it is touched.
 pub(crate) fn map_private(size: usize) -> io::Result<Mapping> {
-    Ok(MmapOptions::new().len(size).no_reserve_swap().map_anon()?.into())
+    Ok(MmapOptions::new().len(size).no_reserve_swap().map_anon().map_err(name_the_address_limit)?.into())
 }
 
 /// Takes every page fault now, so that the first lap runs as fast as the rest.

@@ -11,6 +11,7 @@ pub(crate) mod disk;
 pub(crate) mod error;
 pub(crate) mod event;
 pub(crate) mod file;
+pub(crate) mod fork;
 #[cfg_attr(loom, path = "../model/sys/futex.rs")]
 pub(crate) mod futex;
 pub(crate) mod limits;
@@ -19,4 +20,5 @@ pub(crate) mod lock;
 #[cfg_attr(loom, path = "../model/sys/membarrier.rs")]
 pub(crate) mod membarrier;
 pub(crate) mod memory;
+pub(crate) mod registry;
 pub(crate) mod thread;

@@ -70,9 +70,7 @@ impl<T: Plain + Immutable + Copy> Consumer<T> {
 impl Consumer<[u8]> {
     /// Copies out the next message, and releases it.
     pub fn recv_timeout(&mut self, timeout: Duration) -> Result<Vec<u8>> {
-        let batch = self.next_batch_timeout(1, timeout)?;
-        let message = batch.event(0).to_vec();
-        batch.release().map(|()| message)
+        self.raw.recv_vec(timeout)
     }
 
     blocking_and_try!(recv, try_recv, recv_timeout() -> Vec<u8>);

@@ -11,8 +11,8 @@ use crate::{Error, Layout, OpenOptions, Result, RingOptions, raw};
 /// A handle to a ring of `T`. Its clones are the same handle.
 ///
 /// What does not depend on the type, such as `finish`, `drain`, `add_stage` and `stats`, is on [`raw::Ring`], which this
-/// dereferences to. Whoever opens the ring again or gives it a second type with [`from_raw`](Self::from_raw), here or
-/// in another process, is trusted to agree on which fields are atomics.
+/// dereferences to. Whoever opens the ring's file again, here or in another process, is trusted to agree on which
+/// fields are atomics, as with any memory that is shared through a file.
 #[derive(Debug)]
 pub struct Ring<T: ?Sized> {
     raw: raw::Ring,
@@ -22,26 +22,40 @@ pub struct Ring<T: ?Sized> {
 impl<T: Event + ?Sized> Ring<T> {
     /// Creates a ring that others can open by its [name](crate::directory).
     pub fn create(name: impl AsRef<Path>, options: &RingOptions) -> Result<Self> {
-        Self::from_raw(raw::Ring::create(name, &Self::complete(options)?)?)
+        Self::checked(raw::Ring::create(name, &Self::complete(options)?)?)
     }
 
     /// Creates a ring with no name, for threads, or for processes that are given its descriptor.
     pub fn anonymous(options: &RingOptions) -> Result<Self> {
-        Self::from_raw(raw::Ring::anonymous(&Self::complete(options)?)?)
+        Self::checked(raw::Ring::anonymous(&Self::complete(options)?)?)
     }
 
     /// Opens a named ring whose slots suit `T`.
     pub fn open(name: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
-        Self::from_raw(raw::Ring::open(name, options)?)
+        Self::checked(raw::Ring::open(name, options)?)
     }
 
     /// Opens the ring behind another handle's descriptor, which stays the caller's.
     pub fn from_fd(fd: impl AsFd, options: &OpenOptions) -> Result<Self> {
-        Self::from_raw(raw::Ring::from_fd(fd, options)?)
+        Self::checked(raw::Ring::from_fd(fd, options)?)
     }
 
     /// Gives an untyped handle its type, or fails with [`Error::Mismatch`] if the slots do not suit it.
+    #[deprecated(since = "0.2.0", note = "it lets safe code give one ring two types: use `assume_type`")]
     pub fn from_raw(raw: raw::Ring) -> Result<Self> {
+        Self::checked(raw)
+    }
+
+    /// Gives an untyped handle its type, or fails with [`Error::Mismatch`] if the slots do not suit it.
+    ///
+    /// # Safety
+    /// Every other type that this ring's consumers have must agree with `T` on which bytes are atomics. Otherwise one
+    /// stage could write a field while another reads it as a plain value.
+    pub unsafe fn assume_type(raw: raw::Ring) -> Result<Self> {
+        Self::checked(raw)
+    }
+
+    fn checked(raw: raw::Ring) -> Result<Self> {
         Self::check(raw.layout(), &raw.ring.label).map(|()| Self { raw, event: PhantomData })
     }
 
@@ -62,7 +76,7 @@ impl<T: Event + ?Sized> Ring<T> {
 
     /// Opens a tap at the cursor. It sees an event only once the stages in `after` have released it.
     pub fn tap(&self, after: &[&str]) -> Result<Tap<T>> {
-        self.raw.tap(after).map(|raw| Tap { raw, buffer: Vec::new(), event: PhantomData })
+        self.raw.tap(after).map(|raw| Tap { raw, event: PhantomData })
     }
 
     /// Begins to wire up handlers that run on threads of their own.
@@ -92,7 +106,7 @@ impl<T: Plain> Ring<T> {
             slot.copy_from_slice(init(index).as_mut_bytes());
             Ok(())
         };
-        Self::from_raw(raw::Ring::create_with(name, &Self::complete(options)?, fill)?)
+        Self::checked(raw::Ring::create_with(name, &Self::complete(options)?, fill)?)
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::{Event, Plain, blocking_and_try, handle_methods};
 use crate::Result;
-use crate::raw::{self, Received};
+use crate::raw;
 
 /// Reads copies without ever holding a producer back, and counts what it misses.
 ///
@@ -13,12 +13,8 @@ use crate::raw::{self, Received};
 #[derive(Debug)]
 pub struct Tap<T: ?Sized> {
     pub(super) raw: raw::Tap,
-    /// Where a message lands before its length is known.
-    pub(super) buffer: Vec<u8>,
     pub(super) event: PhantomData<fn(&T) -> &T>,
 }
-
-type Read = fn(&mut raw::Tap, &mut [u8], Duration) -> Result<Received>;
 
 impl<T: Event + ?Sized> Tap<T> {
     /// How many events it has not got, since it was opened. Gaps that were overwritten count too.
@@ -38,13 +34,13 @@ macro_rules! reads {
     ($output:ty) => {
         /// Copies the next event that is still in the ring.
         pub fn recv_timeout(&mut self, timeout: Duration) -> Result<$output> {
-            self.copy(raw::Tap::recv_into, timeout)
+            self.copy(false, timeout)
         }
 
         /// Copies the newest event, and counts those before it as missed.
         /// It waits unless an event has come since the tap was opened or last read.
         pub fn latest_timeout(&mut self, timeout: Duration) -> Result<$output> {
-            self.copy(raw::Tap::latest_into, timeout)
+            self.copy(true, timeout)
         }
 
         blocking_and_try!(recv, try_recv, recv_timeout() -> $output);
@@ -55,17 +51,17 @@ macro_rules! reads {
 impl<T: Plain> Tap<T> {
     reads!(T);
 
-    fn copy(&mut self, read: Read, timeout: Duration) -> Result<T> {
+    fn copy(&mut self, newest: bool, timeout: Duration) -> Result<T> {
         let mut event = T::new_zeroed();
-        read(&mut self.raw, event.as_mut_bytes(), timeout).map(|_| event)
+        self.raw.read(event.as_mut_bytes(), newest, timeout).map(|_| event)
     }
 }
 
 impl Tap<[u8]> {
     reads!(Vec<u8>);
 
-    fn copy(&mut self, read: Read, timeout: Duration) -> Result<Vec<u8>> {
-        self.buffer.resize(self.raw.layout().size(), 0);
-        read(&mut self.raw, &mut self.buffer, timeout).map(|received| self.buffer[..received.length].to_vec())
+    fn copy(&mut self, newest: bool, timeout: Duration) -> Result<Vec<u8>> {
+        let mut message = Vec::new();
+        self.raw.read(&mut message, newest, timeout).map(|_| message)
     }
 }

@@ -1,6 +1,7 @@
 //! Ending a wait from outside.
 
 use std::cell::Cell;
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use crate::format::Region;
@@ -49,6 +50,55 @@ pub fn set_wait_check(check: Option<fn() -> bool>) -> Option<fn() -> bool> {
     CHECK.replace(check)
 }
 
-pub(crate) fn check_thread() -> Result<()> {
+/// Runs this thread's [wait check](set_wait_check).
+pub(super) fn check_runtime() -> Result<()> {
     if CHECK.get().is_none_or(|check| check()) { Ok(()) } else { Err(Error::Interrupted) }
+}
+
+/// Fails if this thread should stop waiting, whatever it waits for: its runtime says so, or its handler has been halted.
+pub(crate) fn check_thread() -> Result<()> {
+    let halt = HALT.take();
+    let is_halted = halt.as_ref().is_some_and(Interrupter::is_set);
+    HALT.set(halt);
+    if is_halted {
+        HALT_ENDED_A_WAIT.set(true);
+        return Err(Error::Interrupted);
+    }
+    check_runtime()
+}
+
+thread_local! {
+    /// What halts the handler that this thread is running. A [`HaltScope`] drops it, so the thread needs no destructor.
+    static HALT: Cell<ManuallyDrop<Option<Interrupter>>> = const { Cell::new(ManuallyDrop::new(None)) };
+    static HALT_ENDED_A_WAIT: Cell<bool> = const { Cell::new(false) };
+}
+
+/// While this exists, an interrupter also ends this thread's waits on other handles, at the end of their next sleep.
+/// Otherwise a handler that is blocked on another ring could never be halted.
+pub(crate) struct HaltScope {
+    /// Where one handler runs another, it is the outer one's halt that has to get through.
+    is_outermost: bool,
+}
+
+impl HaltScope {
+    pub fn enter(halt: Interrupter) -> Self {
+        let outer = ManuallyDrop::into_inner(HALT.take());
+        let is_outermost = outer.is_none();
+        HALT.set(ManuallyDrop::new(outer.or(Some(halt))));
+        Self { is_outermost }
+    }
+
+    /// Whether a halt has ended one of this thread's waits, so that the work in hand may be unfinished.
+    pub fn has_ended_a_wait() -> bool {
+        HALT_ENDED_A_WAIT.get()
+    }
+}
+
+impl Drop for HaltScope {
+    fn drop(&mut self) {
+        if self.is_outermost {
+            drop(ManuallyDrop::into_inner(HALT.take()));
+            HALT_ENDED_A_WAIT.set(false);
+        }
+    }
 }

@@ -8,7 +8,7 @@ mod waiter;
 
 use std::time::Duration;
 
-pub(crate) use interrupt::check_thread;
+pub(crate) use interrupt::{HaltScope, check_thread};
 pub use interrupt::{Interrupter, set_wait_check};
 pub(crate) use notifier::{Notifier, Watch};
 pub(crate) use signals::Signals;
@@ -19,6 +19,21 @@ use crate::sync::Instant;
 
 /// The timeout that never runs out. [`Duration::ZERO`] tries once.
 pub const FOREVER: Duration = Duration::MAX;
+
+/// How long a wait may take.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Timeout {
+    pub left: Duration,
+    /// What the caller gave, of which earlier waits may have used some. An error reports this.
+    pub given: Duration,
+}
+
+impl From<Duration> for Timeout {
+    #[inline]
+    fn from(given: Duration) -> Self {
+        Self { left: given, given }
+    }
+}
 
 /// One timeout, spread over several waits.
 #[derive(Debug, Clone, Copy)]
@@ -36,6 +51,11 @@ impl Deadline {
     pub fn left(&self) -> Duration {
         let least = Duration::from_nanos(1);
         self.started.map_or(self.timeout, |started| self.timeout.saturating_sub(started.elapsed()).max(least))
+    }
+
+    /// The timeout of the next wait.
+    pub fn timeout(&self) -> Timeout {
+        Timeout { left: self.left(), given: self.timeout }
     }
 
     pub fn has_passed(&self) -> bool {

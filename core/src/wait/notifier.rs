@@ -12,7 +12,7 @@ use super::{FOREVER, Goal, Interrupter, Wait, Waiter};
 use crate::attachment::Attachment;
 use crate::format::Bell;
 use crate::sys::event::Flag;
-use crate::sys::lock::Lineage;
+use crate::sys::fork::ForkGeneration;
 use crate::sys::thread::with_signals_blocked;
 use crate::{Error, Result};
 
@@ -20,7 +20,7 @@ use crate::{Error, Result};
 pub(crate) trait Watch: Debug + Send + Sync + 'static {
     fn is_ready(&self, ring: &Attachment, mark: u64) -> bool;
     fn bell<'a>(&self, ring: &'a Attachment, mark: u64) -> &'a Bell;
-    fn probe(&self, ring: &Attachment, mark: u64) -> bool;
+    fn probe(&self, ring: &Attachment, mark: u64) -> Result<bool>;
 }
 
 #[derive(Debug)]
@@ -28,7 +28,7 @@ pub(crate) struct Notifier {
     state: Arc<State>,
     thread: Option<JoinHandle<()>>,
     stop: Interrupter,
-    lineage: Lineage,
+    generation: ForkGeneration,
 }
 
 #[derive(Debug)]
@@ -43,8 +43,12 @@ struct State {
 
 impl State {
     fn refresh(&self) -> bool {
+        self.raise(|| self.watch.is_ready(&self.ring, self.mark.load(Relaxed)))
+    }
+
+    fn raise(&self, is_ready: impl FnOnce() -> bool) -> bool {
         let mut raised = self.raised.lock().unwrap_or_else(PoisonError::into_inner);
-        let ready = self.watch.is_ready(&self.ring, self.mark.load(Relaxed));
+        let ready = is_ready();
         if std::mem::replace(&mut *raised, ready) != ready {
             self.flag.set(ready);
         }
@@ -55,8 +59,10 @@ impl State {
         while !waiter.interrupter.is_set() {
             if self.refresh() {
                 thread::park();
-            } else {
-                let _ = waiter.wait(&self.ring, &mut &*self, FOREVER);
+            } else if let Err(Error::Io(_)) = waiter.wait(&self.ring, &mut &*self, FOREVER) {
+                // The handle's next call meets the same error, and can report it.
+                self.raise(|| true);
+                thread::park();
             }
         }
     }
@@ -73,7 +79,7 @@ impl Goal for &State {
         self.watch.bell(ring, self.mark.load(Relaxed))
     }
 
-    fn probe(&mut self, ring: &Attachment) -> bool {
+    fn probe(&mut self, ring: &Attachment) -> Result<bool> {
         self.watch.probe(ring, self.mark.load(Relaxed))
     }
 
@@ -106,12 +112,15 @@ impl Notifier {
         let (shared, waiter) = (state.clone(), Waiter::with(Wait::Blocking, stop.clone()));
         let builder = thread::Builder::new().name("disruptor-poll".into());
         let thread = with_signals_blocked(|| builder.spawn(move || shared.keep_watch(waiter)))?;
-        Ok(Self { state, thread: Some(thread), stop, lineage: Lineage::current() })
+        Ok(Self { state, thread: Some(thread), stop, generation: ForkGeneration::current() })
     }
 
     /// Brings the descriptor up to date after the handle has done something.
     #[cold]
     pub fn update(&self, mark: u64) {
+        if self.generation.has_forked() {
+            return; // The descriptor is the parent's too.
+        }
         self.state.mark.store(mark, Relaxed);
         if let (false, Some(thread)) = (self.state.refresh(), &self.thread) {
             thread.thread().unpark();
@@ -122,7 +131,7 @@ impl Notifier {
 impl Drop for Notifier {
     fn drop(&mut self) {
         let Some(thread) = self.thread.take() else { return };
-        if self.lineage.has_forked() {
+        if self.generation.has_forked() {
             let _ = ManuallyDrop::new(thread); // The thread does not exist in this process.
         } else {
             self.stop.interrupt();

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::Result;
 use crate::sync::Instant;
-use crate::wait::check_thread;
+use crate::wait::interrupt::check_runtime;
 
 /// The thread's [check](crate::set_wait_check) may take an interpreter's lock, so it is not run for every batch.
 const INTERVAL: Duration = Duration::from_millis(50);
@@ -20,7 +20,7 @@ impl Signals {
 
     pub fn check(&mut self) -> Result<()> {
         if self.checked.elapsed() >= INTERVAL {
-            check_thread()?;
+            check_runtime()?;
             self.checked = Instant::now();
         }
         Ok(())

@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use super::{Interrupter, Wait, check_thread};
+use super::{Interrupter, Timeout, Wait, check_thread};
 use crate::attachment::Attachment;
 use crate::format::{Bell, Region};
 use crate::sync::{Instant, sleep, spin_loop, yield_now};
+use crate::sys::fork::ForkGeneration;
 use crate::{Error, Result};
 
 /// Looks between two readings of the clock.
@@ -32,7 +33,7 @@ pub(crate) trait Goal {
     fn bell<'a>(&self, ring: &'a Attachment) -> &'a Bell;
 
     /// Clears away whatever a death left in the way. Returns whether one may yet do so.
-    fn probe(&mut self, ring: &Attachment) -> bool;
+    fn probe(&mut self, ring: &Attachment) -> Result<bool>;
 
     /// The error for a try, or for a wait that ran out after `waited`.
     fn give_up(&self, ring: &Attachment, waited: Option<Duration>) -> Error;
@@ -49,6 +50,7 @@ pub(crate) struct Waiter {
     /// How many pauses to make before the next look at the other side: none unless it is busy, and only just ahead.
     pauses: u32,
     last_probe: Option<Instant>,
+    generation: ForkGeneration,
 }
 
 /// A bell that is armed, and how long to sleep on it next.
@@ -64,7 +66,15 @@ impl Waiter {
     }
 
     pub fn with(strategy: Wait, interrupter: Interrupter) -> Self {
-        Self { strategy, interrupter, dense: true, crowded: false, pauses: 0, last_probe: None }
+        Self {
+            strategy,
+            interrupter,
+            dense: true,
+            crowded: false,
+            pauses: 0,
+            last_probe: None,
+            generation: ForkGeneration::current(),
+        }
     }
 
     /// Holds off before a look at a busy peer's cache line, which every look would otherwise take from it.
@@ -107,20 +117,23 @@ impl Waiter {
     }
 
     /// Waits for a goal that the caller has just polled in vain.
-    pub fn wait<G: Goal>(&mut self, ring: &Attachment, goal: &mut G, timeout: Duration) -> Result<G::Output> {
+    pub fn wait<G: Goal>(&mut self, ring: &Attachment, goal: &mut G, timeout: impl Into<Timeout>) -> Result<G::Output> {
+        let Timeout { left: timeout, given } = timeout.into();
         let (spin_until, yield_until) = self.phases();
         let (started, mut waited) = (Instant::now(), Duration::ZERO);
         let (mut yields, mut vigil) = (0u32, None);
         let found = loop {
+            // A signal handler may have forked, and returned into this wait in the child.
+            self.generation.check()?;
             if self.interrupter.is_set() {
                 return Err(Error::Interrupted);
             }
             let left = timeout.saturating_sub(waited);
             let probing = (left.is_zero() || waited >= PROBE_INTERVAL) && self.probe_is_due(started + waited);
-            let calm = probing && !goal.probe(ring);
+            let calm = probing && !goal.probe(ring)?;
             if left.is_zero() {
                 let found = if probing { goal.poll(ring)? } else { None };
-                return found.ok_or_else(|| goal.give_up(ring, (!timeout.is_zero()).then_some(timeout)));
+                return found.ok_or_else(|| goal.give_up(ring, (!timeout.is_zero()).then_some(given)));
             }
             if probing {
                 check_thread()?;
@@ -145,7 +158,7 @@ impl Waiter {
         };
         self.crowded = yields == 1;
         self.dense = waited < DENSE.saturating_add(self.busy_time()) || yields > 0 && vigil.is_none();
-        Ok(found)
+        self.generation.check().map(|()| found)
     }
 
     /// When to stop spinning, and when to stop yielding.

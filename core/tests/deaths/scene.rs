@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use disruptor_core::raw::{Consumer, Producer, Ring};
-use disruptor_core::{Error, Layout, Result, RingOptions};
+use disruptor_core::raw::{Consumer, Delivery, Handler, Producer, Ring, Wiring};
+use disruptor_core::{Error, Hooks, Layout, Outcome, Result, RingOptions, RunOptions, Running};
 use tempfile::TempDir;
 
 use crate::peer::Peer;
@@ -95,6 +95,23 @@ pub fn read_to_end(consumer: &mut Consumer) -> Vec<u64> {
         received => Some(received.unwrap()),
     };
     std::iter::from_fn(next).collect()
+}
+
+/// Starts a handler that releases nothing for each stage. One that is written `a>b>name` follows `a` and `b`.
+pub fn wire(ring: &Ring, stages: &[&str]) -> Result<Running> {
+    struct Leaves;
+    impl Hooks for Leaves {}
+    impl Handler for Leaves {
+        fn on_batch(&mut self, batch: &mut Delivery<'_>) -> Outcome {
+            Ok(batch.leave())
+        }
+    }
+    let mut wiring = Wiring::new(ring);
+    for stage in stages {
+        let names: Vec<_> = stage.rsplit('>').collect();
+        wiring.add(names[0], &names[1..], RunOptions::new(), Box::new(Leaves))?;
+    }
+    wiring.start()
 }
 
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {

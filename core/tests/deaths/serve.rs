@@ -62,6 +62,7 @@ impl Handles {
             ["release", _] => self.consumer().release(count(1))?,
             ["glance"] => drop(self.ring()?.tap(&[])?.recv_into(&mut [0; 8], scene::NOW)),
             ["add", stage, after @ ..] => self.ring()?.add_stage(stage, after)?,
+            ["wire", stages @ ..] => crate::scene::wire(self.ring()?, stages)?.halt(FOREVER)?,
             ["remove", stage] => self.ring()?.remove_stage(stage)?,
             ["skip", stage, _] => return Ok(self.ring()?.skip(stage, number(2))?.to_string()),
             ["finish"] => self.ring()?.finish()?,

@@ -120,3 +120,21 @@ fn calls_out_of_turn_are_refused() {
         assert_fails!(consumer.release(2), Error::InvalidArgument(_), "has 1 left");
     });
 }
+
+#[test]
+fn a_graph_with_too_many_arrows_is_told_the_limit() {
+    check(|| {
+        let graph = |side: usize| {
+            let group = |prefix| Vec::from_iter((0..side).map(|number| format!("{prefix}{number}"))).join(",");
+            let options = RingOptions::new(8).max_stages(1024).max_consumers(1024);
+            Ring::<u64>::anonymous(&options.stages(format!("{} -> {}", group("a"), group("b"))))
+        };
+        assert_fails!(
+            graph(512),
+            Error::InvalidArgument(_),
+            "each stage after all that it follows",
+            "the limit is 1048576"
+        );
+        assert_eq!(graph(400).unwrap().stats().stage("b399").unwrap().after.len(), 400);
+    });
+}

@@ -143,6 +143,43 @@ fn the_first_lap_takes_no_page_fault() {
 }
 
 #[test]
+fn a_claim_of_messages_that_wraps_costs_by_their_lengths() {
+    check_alone(|| {
+        let options = RingOptions::new(4).layout(Layout::message(32 << 20).unwrap()).stages("a");
+        let ring = Ring::<[u8]>::anonymous(&options).unwrap();
+        let (mut producer, mut consumer) = (ring.producer().unwrap(), ring.consumer("a").unwrap());
+        producer.publish_many(&[b"", b""]).unwrap();
+        consumer.next_batch(2).unwrap().release().unwrap();
+
+        let (messages, before) = ([b"short".to_vec(), vec![7; 10_000], b"again".to_vec()], page_faults());
+        let mut claim = producer.claim(3).unwrap();
+        for (index, message) in messages.iter().enumerate() {
+            claim.message(index, message.len()).unwrap().copy_from_slice(message);
+        }
+        claim.commit().unwrap();
+        assert!(page_faults() - before < 30, "{} pages were touched", page_faults() - before);
+        assert_eq!([(); 3].map(|()| consumer.recv().unwrap()), messages);
+    });
+}
+
+#[test]
+fn attaching_takes_no_more_system_calls_among_many_than_among_fewer() {
+    check_alone(|| {
+        let options = RingOptions::new(8).max_producers(400).max_consumers(400).stages("pool*400");
+        let calls = |attached: usize| {
+            let prepare = || {
+                let ring = Ring::<u64>::anonymous(&options).unwrap();
+                let attach = |_| (ring.producer().unwrap(), ring.consumer("pool").unwrap());
+                (Vec::from_iter((0..attached).map(attach)), ring)
+            };
+            let calls = system_calls(prepare, |(_, ring)| std::mem::forget((ring.producer(), ring.consumer("pool"))));
+            calls.into_iter().filter(|call| *call == libc::SYS_fcntl.to_string()).count()
+        };
+        assert_eq!(calls(399), calls(100));
+    });
+}
+
+#[test]
 fn a_ring_takes_little_more_than_its_slots() {
     check_both(|producers| {
         for layout in [Layout::bytes(8), Layout::bytes(64), Layout::message(1), Layout::message(1001)] {

@@ -16,6 +16,8 @@ mod handlers;
 mod layouts;
 mod pools;
 mod stages;
+mod surroundings;
 mod taps;
 mod threads;
 mod waits;
+mod wirings;

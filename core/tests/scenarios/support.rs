@@ -29,6 +29,11 @@ pub fn check_alone(test: impl FnOnce() + Send + 'static) {
     within_deadline(test);
 }
 
+/// Like [`check_alone`], in a child process, for a test that changes the process for good.
+pub fn check_in_child(test: fn()) {
+    check_alone(move || assert_eq!(fork(test).wait(), 0));
+}
+
 /// Like [`check`], with `max_producers` for the single-producer sequencer, and then for the other.
 pub fn check_both(test: fn(usize)) {
     check(move || [1, 4].into_iter().for_each(test));

@@ -146,3 +146,12 @@ fn no_round_trip_between_processes_waits_for_the_long_timer() {
         }
     });
 }
+
+#[test]
+fn a_timeout_that_covers_several_waits_is_reported_as_it_was_given() {
+    check_both(|producers| {
+        let ring = ring(4, "a", producers);
+        assert_fails!(ring.tap(&[]).unwrap().recv_timeout(BRIEF), Error::Empty(_), "after 0.02 s:");
+        assert_fails!(ring.producer().unwrap().publish_many_timeout(&[0; 5], BRIEF), Error::Full(_), "after 0.02 s:");
+    });
+}

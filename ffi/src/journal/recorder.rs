@@ -8,10 +8,11 @@ use disruptor_core::Interrupter;
 use disruptor_core::journal::{self, Recorder};
 
 use super::journal_path;
-use crate::handle::{Handle, signal};
+use crate::handle::Handle;
 use crate::options::{Options, check_reserved};
 use crate::pointers::{borrow, optional_output, output, text, timeout};
 use crate::ring::disruptor_ring;
+use crate::signal::signal;
 use crate::status::{Result, boundary, close, disruptor_status, invalid};
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
@@ -178,12 +179,14 @@ pub unsafe extern "C" fn disruptor_recorder_next_sequence(
 ///
 /// Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_recorder_interrupt(recorder: Option<&disruptor_recorder>) -> disruptor_status {
-    signal(recorder.map(|recorder| &recorder.0.interrupter), Interrupter::interrupt)
+pub unsafe extern "C" fn disruptor_recorder_interrupt(recorder: *const disruptor_recorder) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(recorder, |recorder| &recorder.0.interrupter, Interrupter::interrupt) }
 }
 
 /// Lets the recorder wait again. Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_recorder_clear_interrupt(recorder: Option<&disruptor_recorder>) -> disruptor_status {
-    signal(recorder.map(|recorder| &recorder.0.interrupter), Interrupter::clear)
+pub unsafe extern "C" fn disruptor_recorder_clear_interrupt(recorder: *const disruptor_recorder) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(recorder, |recorder| &recorder.0.interrupter, Interrupter::clear) }
 }

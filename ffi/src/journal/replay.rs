@@ -7,9 +7,10 @@ use disruptor_core::Interrupter;
 use disruptor_core::journal::Replay;
 
 use super::{journal_path, start};
-use crate::handle::{Handle, signal};
+use crate::handle::Handle;
 use crate::pointers::{borrow, output, timeout};
 use crate::ring::disruptor_ring;
+use crate::signal::signal;
 use crate::status::{Result, boundary, close, disruptor_status};
 
 /// Publishes a journal's events into a ring, in order and with that ring's sequences. On a ring with one producer, the
@@ -113,12 +114,14 @@ pub unsafe extern "C" fn disruptor_replay_published(
 ///
 /// Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_replay_interrupt(replay: Option<&disruptor_replay>) -> disruptor_status {
-    signal(replay.map(|replay| &replay.0.interrupter), Interrupter::interrupt)
+pub unsafe extern "C" fn disruptor_replay_interrupt(replay: *const disruptor_replay) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(replay, |replay| &replay.0.interrupter, Interrupter::interrupt) }
 }
 
 /// Lets the replay wait again. Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
-pub extern "C" fn disruptor_replay_clear_interrupt(replay: Option<&disruptor_replay>) -> disruptor_status {
-    signal(replay.map(|replay| &replay.0.interrupter), Interrupter::clear)
+pub unsafe extern "C" fn disruptor_replay_clear_interrupt(replay: *const disruptor_replay) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { signal(replay, |replay| &replay.0.interrupter, Interrupter::clear) }
 }

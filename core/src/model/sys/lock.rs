@@ -6,7 +6,8 @@ use std::io;
 use std::ops::Range;
 use std::time::Duration;
 
-use super::file;
+use super::registry::OwnedFile;
+use super::{file, fork, registry};
 use crate::model::execution::{self, Process};
 
 #[allow(dead_code)]
@@ -39,16 +40,16 @@ fn is_blocked(bytes: &Range<u64>, mode: Mode, asker: Option<usize>) -> bool {
     TABLE.with_borrow(|table| table.iter().any(|entry| Some(entry.holder) != asker && entry.blocks(bytes, mode)))
 }
 
-pub(crate) fn is_contended(_: &File, bytes: &Range<u64>, mode: Mode) -> bool {
+pub(crate) fn is_contended(_: &OwnedFile, bytes: &Range<u64>, mode: Mode) -> bool {
     execution::read_locks();
     is_blocked(bytes, mode, None)
 }
 
 #[derive(Debug)]
-pub(crate) struct Holder(usize);
+pub(crate) struct LockGuard(usize);
 
-impl Holder {
-    pub fn new(_: &File, _: u128) -> io::Result<Self> {
+impl LockGuard {
+    pub fn new(_: &File) -> io::Result<Self> {
         Ok(Self(HOLDERS.replace(HOLDERS.get() + 1)))
     }
 
@@ -67,7 +68,7 @@ impl Holder {
     }
 }
 
-impl Drop for Holder {
+impl Drop for LockGuard {
     fn drop(&mut self) {
         execution::change_locks();
         while PINS.with(|pins| pins[execution::process() as usize].get() != 0) && !std::thread::panicking() {
@@ -78,7 +79,23 @@ impl Drop for Holder {
     }
 }
 
-pub(crate) fn if_held_here<T>(_: u128, bytes: &Range<u64>, act: impl FnOnce() -> T) -> Option<T> {
+#[derive(Debug, Default)]
+pub(crate) struct RecoveryLock;
+
+pub(crate) type RecoveryGuard<'a> = LockGuard;
+
+impl RecoveryLock {
+    pub fn prepare(&self, _: &OwnedFile) -> io::Result<()> {
+        Ok(())
+    }
+
+    pub fn try_lock(&self, bytes: Range<u64>, mode: Mode) -> io::Result<Option<RecoveryGuard<'_>>> {
+        let mut guard = LockGuard(HOLDERS.replace(HOLDERS.get() + 1));
+        Ok(guard.try_lock(bytes, mode)?.then_some(guard))
+    }
+}
+
+pub(crate) fn if_held_here<T>(_: &OwnedFile, bytes: &Range<u64>, act: impl FnOnce() -> T) -> Option<T> {
     execution::read_locks();
     let process = execution::process();
     let is_own = |entry: &Entry, byte| entry.process == process && entry.blocks(&(byte..byte + 1), Mode::Shared);

@@ -131,3 +131,35 @@ fn a_waiting_producer_goes_on_when_the_stage_in_its_way_is_removed_by_an_editor_
         assert_eq!(producer.answer().unwrap(), "8");
     });
 }
+
+#[test]
+fn every_stage_of_a_wiring_gets_the_backlog_though_its_first_start_died() {
+    at_every_step("wire journal risk*2 risk>last", &["join.started", "join.promised", "join.admitted"], |victim| {
+        let scene = Scene::new(2, "");
+        scene.publish(0..5);
+        victim.run(&scene.path);
+        // A stage that exists may be worked in the meantime, and the others must not lose by that.
+        let journalled = scene.ring.consumer("journal").map_or(vec![], |mut journal| read(&mut journal, 2));
+        drop(wire(&scene.ring, &["journal", "risk*2", "risk>last"]).unwrap());
+        assert_eq!([journalled, scene.rest("journal")].concat(), [0, 1, 2, 3, 4]);
+        assert_eq!([scene.rest("risk"), scene.rest("last")], [[0, 1, 2, 3, 4]; 2]);
+    });
+}
+
+#[test]
+fn whatever_a_skip_passed_before_it_died_is_counted_exactly() {
+    for (graph, producers) in [("a", 1), ("a", 2), ("a*2", 2)] {
+        at_every_step("skip a 4", &["skip.noted", "skip.counted"], |victim| {
+            let scene = Scene::new(producers, graph);
+            scene
+                .peer("producer; publish 0; publish 1; claim 2 from 666; commit 0; publish 2; publish 3; publish 4")
+                .kill();
+            victim.run(&scene.path);
+            let skipped = || scene.ring.stats().stage("a").unwrap().skipped;
+            let at_the_death = skipped();
+            let mut rest = scene.rest("a");
+            rest.sort();
+            assert_eq!((rest, skipped()), (Vec::from_iter(at_the_death..5), at_the_death));
+        });
+    }
+}

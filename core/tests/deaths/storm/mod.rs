@@ -5,7 +5,7 @@
 mod ledger;
 mod roles;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
@@ -21,6 +21,8 @@ use crate::scene::{PATIENCE, Scene, eventually};
 const SLOTS: u64 = 64;
 /// Each round has a new ring, and ends with an audit.
 const KILLS_PER_ROUND: u64 = 250;
+/// Steps inside a skip and inside a wiring's start, at which each round places a kill, since chance seldom does.
+const AIMS: [&str; 4] = ["skip.noted", "skip.counted", "join.promised", "join.admitted"];
 
 #[test]
 fn nothing_is_lost_torn_reordered_or_stalled_with_one_producer() {
@@ -37,6 +39,8 @@ struct Tally {
     kills: u64,
     /// Of those, at crash points.
     placed: u64,
+    /// The crash points that those kills landed on.
+    points: BTreeSet<String>,
     pauses: u64,
     events: u64,
     abandoned: u64,
@@ -57,8 +61,10 @@ fn storm(producers: usize) {
         Round::new(producers, rng.fork(), &mut tally).run(quota);
     }
 
-    let Tally { kills, placed, pauses, events, abandoned, redelivered, recoveries } = tally;
+    let Tally { kills, placed, points, pauses, events, abandoned, redelivered, recoveries } = tally;
     println!("survived {kills} kills ({placed} at crash points) and {pauses} pauses");
+    let aimed_at = |point: &str| !cfg!(crash_points) || points.contains(point);
+    assert!(AIMS.into_iter().all(aimed_at), "kills landed only on {points:?}");
     println!("{events} events arrived, {redelivered} deliveries were repeats, {abandoned} claims were abandoned");
     for (victim, mut times) in recoveries {
         times.sort();
@@ -79,7 +85,7 @@ impl<'a> Round<'a> {
     fn new(producers: usize, rng: Rng, tally: &'a mut Tally) -> Self {
         let options = RingOptions::new(SLOTS as usize).layout(Layout::bytes(size_of::<roles::Event>()).unwrap());
         // No seat or stage to spare, so any that is not freed after a death is missed.
-        let scene = Scene::with(&options.stages(roles::GRAPH).max_producers(producers).max_stages(7).max_consumers(9));
+        let scene = Scene::with(&options.stages(roles::GRAPH).max_producers(producers).max_stages(8).max_consumers(10));
         let mut round = Self { cast: Vec::new(), ledger: Ledger::beside(&scene.path), scene, rng, tally };
         let others = STAGES.into_iter().chain(["pool", "pool", "visitor", "editor"]).map(String::from);
         for role in (0..producers).map(|number| format!("producer{number}")).chain(others) {
@@ -91,6 +97,9 @@ impl<'a> Round<'a> {
     }
 
     fn run(mut self, quota: u64) {
+        if cfg!(crash_points) {
+            AIMS.into_iter().for_each(|point| self.kill_the_editor_at(point));
+        }
         while self.tally.kills < quota && self.scene.ring.cursor() < FULL / 2 {
             std::thread::sleep(Duration::from_micros(self.rng.u64(..2000)));
             let member = self.rng.usize(..self.cast.len());
@@ -185,6 +194,19 @@ impl<'a> Round<'a> {
         self.kill(member);
         self.restart(member, None);
         self.await_ready(member);
+    }
+
+    fn kill_the_editor_at(&mut self, point: &str) {
+        let editor = self.cast.len() - 1;
+        self.kill(editor);
+        let visit = self.rng.u8(1..=3);
+        self.restart(editor, Some(("DISRUPTOR_CRASH_AT", format!("{point}:{visit}"))));
+        eventually(&format!("the editor reaches {point}"), || self.cast[editor].1.exit_status().is_some());
+        self.kill(editor);
+        self.tally.placed += 1;
+        self.tally.points.extend(self.cast[editor].1.last_words().strip_prefix("crash point ").map(String::from));
+        self.restart(editor, None);
+        self.await_ready(editor);
     }
 
     /// Likewise, the successor is paused at a crash point while another process is killed and restarted.

@@ -9,6 +9,7 @@ use disruptor_core::{Error, FOREVER, OpenOptions, Result, Wait};
 use fastrand::Rng;
 
 use super::ledger::{Book, FULL, Id, Ledger, STAGES};
+use crate::scene;
 use crate::serve::say;
 
 pub const GRAPH: &str = "left, right -> join -> pool*3 -> last";
@@ -131,12 +132,12 @@ impl Player<'_> {
         }
     }
 
-    /// Keeps changing the graph: with a named stage, or else with unnamed ones.
+    /// Keeps changing the graph: with named stages, which it also wires and skips, or else with unnamed ones.
     fn visit(&mut self, is_named: bool) -> Result<()> {
         say("ready");
         loop {
-            if is_named && self.ring.position("extra").is_ok() {
-                insist(|| self.ring.remove_stage("extra"))?;
+            if is_named {
+                self.remove_extra_stages()?;
             }
             while is_named && self.book.truce.fetch_update(SeqCst, SeqCst, |truce| (truce != 0).then_some(2)).is_ok() {
                 std::thread::sleep(Duration::from_millis(1));
@@ -146,13 +147,56 @@ impl Player<'_> {
             }
             let after = self.rng.usize(..=STAGES.len());
             let consumer = if is_named {
-                insist(|| self.ring.add_stage("extra", &STAGES[..after]))?;
+                self.add_extra_stages(after)?;
                 insist(|| self.ring.consumer("extra"))?
             } else {
                 insist(|| self.ring.unnamed_consumer(&STAGES[..after]))?
             };
             self.browse(consumer, after)?;
         }
+    }
+
+    /// Adds the stage `extra`, alone or by a wiring that adds `twin` with it. The twin is then skipped through.
+    fn add_extra_stages(&mut self, after: usize) -> Result<()> {
+        if after != 0 && self.rng.bool() {
+            return insist(|| self.ring.add_stage("extra", &STAGES[..after]));
+        }
+        let [extra, twin] = ["extra", "twin"].map(|name| [&STAGES[..after], &[name]].concat().join(">"));
+        self.book.wired.store(1, SeqCst);
+        insist(|| scene::wire(&self.ring, &[&extra, &twin]))?.halt(FOREVER)?;
+        for _ in 0..self.rng.u8(..8) {
+            let count = self.rng.u64(1..=24);
+            insist(|| self.ring.skip("twin", count))?;
+            self.dawdle();
+        }
+        self.remove_twin()
+    }
+
+    /// Checks and removes what this role left, in this life or its last.
+    fn remove_extra_stages(&mut self) -> Result<()> {
+        // Any change to the graph first completes a wiring that died half way, or takes it back.
+        let _ = insist(|| self.ring.remove_stage("none"));
+        let [has_extra, has_twin] = ["extra", "twin"].map(|stage| self.ring.position(stage).is_ok());
+        assert!(has_extra == has_twin || self.book.wired.load(SeqCst) == 0, "a wiring added only some of its stages");
+        if has_twin {
+            self.remove_twin()?;
+        }
+        self.book.wired.store(0, SeqCst);
+        if has_extra { insist(|| self.ring.remove_stage("extra")) } else { Ok(()) }
+    }
+
+    /// Every event that the twin has been moved past must have been counted, however often its skips were killed.
+    fn remove_twin(&mut self) -> Result<()> {
+        let twin = insist(|| self.ring.consumer("twin"))?;
+        let passed = &self.book.rows[twin.origin() as usize..twin.position() as usize];
+        // Only a stage's record tells an event from a claim whose producer died before its commit.
+        let is_past = |stage| self.ring.position(stage).is_ok_and(|position| position >= twin.position());
+        scene::eventually("a stage has seen what the twin passed", || is_past(STAGES[0]));
+        let events = passed.iter().filter(|row| row.seen[0].load(SeqCst) != 0).count() as u64;
+        assert_eq!(self.ring.stats().stage("twin").unwrap().skipped, events, "{passed:x?}");
+        drop(twin);
+        self.book.wired.store(0, SeqCst);
+        insist(|| self.ring.remove_stage("twin"))
     }
 
     fn browse(&mut self, mut consumer: Consumer, after: usize) -> Result<()> {
