@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::fault::Context;
+use super::errors::Context;
 use crate::attachment::retry;
 use crate::sys::disk::{self, DiskFile};
 use crate::sys::lock::{LockGuard, Mode};

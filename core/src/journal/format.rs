@@ -11,11 +11,11 @@ pub(super) const VERSION: u32 = 1;
 /// Headers start at multiples of this, so a search for one looks at no other offset.
 pub(super) const ALIGNMENT: usize = 8;
 /// The most that a record of several events holds. A record of one event is as long as it needs to be.
-pub(super) const MAX_SHARED_PAYLOAD: usize = 1 << 20;
+pub(super) const MAX_BATCH_PAYLOAD: usize = 1 << 20;
 /// The longest layout text that a reader accepts.
 pub(super) const MAX_LAYOUT: usize = 4 << 20;
 /// The room that a message's length takes.
-pub(super) const LENGTH: usize = size_of::<u32>();
+pub(super) const LENGTH_SIZE: usize = size_of::<u32>();
 
 const EVENTS: [u8; 4] = *b"\xD1EVT";
 const MARK: [u8; 4] = *b"\xD1SYN";
@@ -25,14 +25,14 @@ pub(super) fn checksum(seed: u32, bytes: &[u8]) -> u32 {
     if cfg!(fuzzing) { 0 } else { crc32c::crc32c_append(seed, bytes) }
 }
 
-pub(super) fn agrees(stored: u32, computed: u32) -> bool {
+pub(super) fn checksums_match(stored: u32, computed: u32) -> bool {
     if cfg!(fuzzing) { stored != u32::MAX } else { stored == computed }
 }
 
 /// The fixed start of a segment. The layout's text follows it.
 #[derive(FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
-pub(super) struct Preamble {
+pub(super) struct FixedHeader {
     pub magic: [u8; 8],
     pub version: U32,
     pub checksum: U32,
@@ -61,12 +61,12 @@ pub(super) struct SegmentHeader {
 
 impl SegmentHeader {
     /// Where the checksummed part starts.
-    const CHECKED: usize = std::mem::offset_of!(Preamble, journal);
+    const CHECKED: usize = std::mem::offset_of!(FixedHeader, journal);
 
     /// The header's bytes, and their checksum, which keys every record of the segment.
     pub fn encode(&self) -> (Vec<u8>, u32) {
         let layout = self.layout.to_string();
-        let preamble = Preamble {
+        let fixed = FixedHeader {
             magic: MAGIC,
             version: VERSION.into(),
             checksum: U32::ZERO,
@@ -77,30 +77,30 @@ impl SegmentHeader {
             slots: self.slots.into(),
             layout_length: (layout.len() as u64).into(),
         };
-        let mut bytes = [preamble.as_bytes(), layout.as_bytes()].concat();
+        let mut bytes = [fixed.as_bytes(), layout.as_bytes()].concat();
         bytes.resize(bytes.len().next_multiple_of(ALIGNMENT), 0);
-        let key = checksum(0, &bytes[Self::CHECKED..]);
-        bytes[Self::CHECKED - size_of::<U32>()..Self::CHECKED].copy_from_slice(&key.to_le_bytes());
-        (bytes, key)
+        let seed = checksum(0, &bytes[Self::CHECKED..]);
+        bytes[Self::CHECKED - size_of::<U32>()..Self::CHECKED].copy_from_slice(&seed.to_le_bytes());
+        (bytes, seed)
     }
 
-    pub fn is_sibling_of(&self, other: &Self) -> bool {
+    pub fn is_of_same_journal(&self, other: &Self) -> bool {
         self.journal == other.journal && self.layout == other.layout
     }
 
-    /// Reads the whole of a header, padding included, whose start is `preamble`.
-    pub fn decode(preamble: &Preamble, bytes: &[u8]) -> Result<Self, &'static str> {
-        if !agrees(preamble.checksum.get(), checksum(0, &bytes[Self::CHECKED..])) {
+    /// Reads the whole of a header, padding included, whose start is `fixed`.
+    pub fn decode(fixed: &FixedHeader, bytes: &[u8]) -> Result<Self, &'static str> {
+        if !checksums_match(fixed.checksum.get(), checksum(0, &bytes[Self::CHECKED..])) {
             return Err("the segment's header fails its checksum");
         }
-        let text = &bytes[size_of::<Preamble>()..][..preamble.layout_length.get() as usize];
+        let text = &bytes[size_of::<FixedHeader>()..][..fixed.layout_length.get() as usize];
         let layout = str::from_utf8(text).ok().and_then(|text| text.parse().ok());
         Ok(Self {
-            journal: preamble.journal.get(),
-            ring: preamble.ring.get(),
-            first: preamble.first.get(),
-            created: preamble.created.get(),
-            slots: preamble.slots.get(),
+            journal: fixed.journal.get(),
+            ring: fixed.ring.get(),
+            first: fixed.first.get(),
+            created: fixed.created.get(),
+            slots: fixed.slots.get(),
             layout: layout.ok_or("the segment's header holds no valid layout")?,
         })
     }
@@ -125,7 +125,7 @@ impl RecordHeader {
     pub const SIZE: usize = size_of::<Self>();
 
     /// The header for `count` events, or for a mark if there are none. `payload` includes its padding.
-    pub fn new(key: u32, offset: u64, first: u64, count: u32, payload: &[u8]) -> Self {
+    pub fn new(seed: u32, offset: u64, first: u64, count: u32, payload: &[u8]) -> Self {
         let mut header = Self {
             kind: if count == 0 { MARK } else { EVENTS },
             count: count.into(),
@@ -134,21 +134,22 @@ impl RecordHeader {
             payload_checksum: checksum(0, payload).into(),
             checksum: U32::ZERO,
         };
-        header.checksum = header.own_checksum(key, offset).into();
+        header.checksum = header.own_checksum(seed, offset).into();
         header
     }
 
     /// The header at the start of `bytes`, if one was written at this very offset of this very segment.
-    pub fn decode(key: u32, offset: u64, bytes: &[u8]) -> Option<Self> {
+    pub fn decode(seed: u32, offset: u64, bytes: &[u8]) -> Option<Self> {
         let (header, _) = Self::read_from_prefix(bytes).ok()?;
         let kind = if header.is_mark() { MARK } else { EVENTS };
-        (header.kind == kind && agrees(header.checksum.get(), header.own_checksum(key, offset))).then_some(header)
+        (header.kind == kind && checksums_match(header.checksum.get(), header.own_checksum(seed, offset)))
+            .then_some(header)
     }
 
     /// Covers the segment and the offset too, so that neither an event which holds a copy of a record nor a stale
     /// block of another file passes for one. A reader can therefore look for a header anywhere, and needs no index.
-    fn own_checksum(&self, key: u32, offset: u64) -> u32 {
-        checksum(checksum(key, &offset.to_le_bytes()), &self.as_bytes()[..Self::SIZE - size_of::<U32>()])
+    fn own_checksum(&self, seed: u32, offset: u64) -> u32 {
+        checksum(checksum(seed, &offset.to_le_bytes()), &self.as_bytes()[..Self::SIZE - size_of::<U32>()])
     }
 
     pub fn is_mark(&self) -> bool {
@@ -173,24 +174,24 @@ impl RecordHeader {
         (offset + Self::SIZE as u64).saturating_add(self.length())
     }
 
-    pub fn vouches_for(&self, payload: &[u8]) -> bool {
-        agrees(self.payload_checksum.get(), checksum(0, payload))
+    pub fn matches_checksum_of(&self, payload: &[u8]) -> bool {
+        checksums_match(self.payload_checksum.get(), checksum(0, payload))
     }
 
     /// Whether a writer could have made a payload of this length. Asked before any memory is set aside for it.
-    pub fn is_plausible(&self, layout: &Layout) -> bool {
+    pub fn has_possible_length(&self, layout: &Layout) -> bool {
         let longest = match self.count() {
             0 => 0,
-            1 => layout.size().saturating_add(LENGTH + ALIGNMENT),
-            _ => MAX_SHARED_PAYLOAD,
+            1 => layout.size().saturating_add(LENGTH_SIZE + ALIGNMENT),
+            _ => MAX_BATCH_PAYLOAD,
         };
         self.length() <= longest as u64 && self.first().checked_add(self.count() as u64).is_some()
     }
 
     /// Whether `payload` holds exactly this record's events.
-    pub fn describes(&self, layout: &Layout, payload: &[u8]) -> bool {
+    pub fn matches_length_of(&self, layout: &Layout, payload: &[u8]) -> bool {
         let needed = if layout.is_message() {
-            let Some(table) = payload.get(..self.count() * LENGTH) else { return false };
+            let Some(table) = payload.get(..self.count() * LENGTH_SIZE) else { return false };
             (0..self.count())
                 .map(|index| message_length(table, index))
                 .try_fold(table.len(), |sum, length| (length <= layout.size()).then(|| sum + length))

@@ -18,22 +18,22 @@
 //! # Ok::<(), disruptor_core::Error>(())
 //! ```
 
-mod appender;
 mod batch;
-mod chain;
+mod buffered_file;
 mod directory;
-mod fault;
+mod errors;
 mod format;
 mod options;
 mod reader;
 mod recorder;
+mod records;
 mod replay;
 mod retention;
-mod segment;
+mod segment_reader;
+mod segment_writer;
 #[cfg(all(test, not(loom)))]
 mod tests;
 mod verify;
-mod window;
 mod writer;
 
 pub use batch::Batch;

@@ -8,7 +8,7 @@ use crate::error::invalid;
 /// The least that a segment may be given.
 const MIN_SEGMENT_SIZE: u64 = 4096;
 /// Only whole segments are removed, so each is given no more than this fraction of a limit.
-pub(super) const SHARE: u32 = 8;
+pub(super) const SEGMENTS_PER_LIMIT: u32 = 8;
 
 /// How a [`Recorder`](super::Recorder) writes. The defaults sync every batch and keep everything.
 #[derive(Clone, Debug)]
@@ -63,7 +63,7 @@ impl Options {
     }
 
     pub(super) fn check(&self) -> Result<()> {
-        let least = MIN_SEGMENT_SIZE * u64::from(SHARE);
+        let least = MIN_SEGMENT_SIZE * u64::from(SEGMENTS_PER_LIMIT);
         match self.retain_bytes {
             _ if self.segment_size < MIN_SEGMENT_SIZE => {
                 Err(invalid!("a journal's segments need at least {MIN_SEGMENT_SIZE} bytes, not {}", self.segment_size))

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::Batch;
-use super::chain::Chain;
-use super::fault::{self, Context};
-use super::format::{LENGTH, SegmentHeader, message_length};
-use super::segment::Record;
+use super::errors::{self, Context};
+use super::format::{LENGTH_SIZE, SegmentHeader, message_length};
+use super::records::Records;
+use super::segment_reader::Record;
 use crate::error::invalid;
 use crate::sys::disk;
 use crate::{Layout, Result};
@@ -15,7 +15,7 @@ use crate::{Layout, Result};
 #[derive(Debug)]
 pub struct Reader {
     directory: PathBuf,
-    chain: Chain,
+    records: Records,
     current: Option<Unread>,
     position: u64,
     batch: Batch,
@@ -32,7 +32,7 @@ struct Unread {
 
 impl Unread {
     fn new(record: Record, layout: &Layout) -> Self {
-        Self { record, index: 0, offset: if layout.is_message() { record.count * LENGTH } else { 0 } }
+        Self { record, index: 0, offset: if layout.is_message() { record.count * LENGTH_SIZE } else { 0 } }
     }
 
     fn sequence(&self) -> u64 {
@@ -44,8 +44,8 @@ impl Unread {
     }
 
     /// Passes up to `count` events, showing `visit` each run that is laid out as slots are, with its number of events.
-    fn take(&mut self, count: usize, chain: &Chain, mut visit: impl FnMut(usize, &[u8])) {
-        let (layout, payload) = (&chain.segment.header.layout, chain.segment.payload(&self.record));
+    fn take(&mut self, count: usize, records: &Records, mut visit: impl FnMut(usize, &[u8])) {
+        let (layout, payload) = (&records.segment.header.layout, records.segment.payload(&self.record));
         let end = self.index + count.min(self.left());
         while self.index < end {
             let (count, length) = match layout.is_message() {
@@ -76,27 +76,27 @@ impl Reader {
         {
             reader.advance(usize::try_from(sequence - next).unwrap_or(usize::MAX), |_, _, _| {});
         }
-        match reader.chain.segment.next {
-            end if end < sequence => Err(fault::beyond(&reader.directory, sequence, end)),
+        match reader.records.segment.next {
+            end if end < sequence => Err(errors::past_end(&reader.directory, sequence, end)),
             _ => Ok(Self { position: sequence, ..reader }),
         }
     }
 
     fn start(directory: &Path, sequence: Option<u64>) -> Result<Self> {
         let directory = disk::absolute(directory).context("open", directory)?;
-        let chain = Chain::open(&directory, sequence)?;
-        let batch = Batch::new(&chain.segment.header.layout);
-        Ok(Self { directory, position: chain.segment.next, chain, current: None, batch })
+        let records = Records::open(&directory, sequence)?;
+        let batch = Batch::new(&records.segment.header.layout);
+        Ok(Self { directory, position: records.segment.next, records, current: None, batch })
     }
 
     /// What the recorded ring's slots held.
     pub fn layout(&self) -> &Layout {
-        &self.chain.segment.header.layout
+        &self.records.segment.header.layout
     }
 
     /// How many slots the recorded ring had.
     pub fn slots(&self) -> usize {
-        self.chain.segment.header.slots as usize
+        self.records.segment.header.slots as usize
     }
 
     /// The sequence after the last event that was returned, or else the one at which the reader was opened.
@@ -126,12 +126,12 @@ impl Reader {
 
     /// Once [`next_batch`](Self::next_batch) has found no more, the size of any unfinished write that follows.
     pub fn torn_bytes(&self) -> u64 {
-        self.chain.segment.remainder()
+        self.records.segment.remainder()
     }
 
     /// The header of the segment that is being read.
     pub(super) fn header(&self) -> &SegmentHeader {
-        &self.chain.segment.header
+        &self.records.segment.header
     }
 
     /// The batch that `next_batch` returned last.
@@ -142,7 +142,7 @@ impl Reader {
     /// The sequence of the next event, whose record is then the current one.
     fn peek(&mut self) -> Result<Option<u64>> {
         if self.current.is_none() {
-            self.current = self.chain.next_record(&self.directory)?.map(|record| Unread::new(record, self.layout()));
+            self.current = self.records.next_record(&self.directory)?.map(|record| Unread::new(record, self.layout()));
         }
         Ok(self.current.as_ref().map(Unread::sequence))
     }
@@ -150,7 +150,7 @@ impl Reader {
     /// Passes up to `count` events of the current record.
     fn advance(&mut self, count: usize, visit: impl Fn(&mut Batch, usize, &[u8])) {
         self.current.take_if(|unread| {
-            unread.take(count, &self.chain, |count, bytes| visit(&mut self.batch, count, bytes));
+            unread.take(count, &self.records, |count, bytes| visit(&mut self.batch, count, bytes));
             unread.left() == 0
         });
     }

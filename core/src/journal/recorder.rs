@@ -7,8 +7,8 @@ use std::time::Duration;
 use std::{ptr, slice};
 
 use super::Options;
-use super::fault::Context;
-use super::writer::{Events, Origin, Writer};
+use super::errors::Context;
+use super::writer::{Events, SourceRing, Writer};
 use crate::error::invalid;
 use crate::raw::{Consumer, Ring, Span};
 use crate::sequencer::{self, multi};
@@ -71,7 +71,7 @@ impl Recorder {
         let own = stats.stage(stage).filter(|own| own.workers == 1);
         let own = own.ok_or_else(|| invalid!("a journal needs every event, so stage {stage:?} cannot be a pool"))?;
         let mode = disk::mode_of(ring.as_fd()).context("create", directory)?;
-        let origin = Origin {
+        let source = SourceRing {
             id: ring.id(),
             layout: ring.layout().clone(),
             slots: ring.slots(),
@@ -81,7 +81,7 @@ impl Recorder {
             claimed: stats.claimed,
             mode: mode.map_or(0, |mode| mode & 0o066) | RingOptions::DEFAULT_MODE,
         };
-        let writer = Writer::open(directory, &origin, options)?;
+        let writer = Writer::open(directory, &source, options)?;
         let tending = (options.tending_interval(), Instant::now());
         Ok(Self { writer, consumer, tending, recorded: 0, failure: None })
     }

@@ -6,8 +6,8 @@ use std::ptr;
 use std::time::Duration;
 
 use super::Reader;
-use super::chain::Chain;
 use super::format::SegmentHeader;
+use super::records::Records;
 use crate::error::invalid;
 use crate::raw::{Producer, Ring, Span};
 use crate::wait::Signals;
@@ -39,7 +39,7 @@ impl Replay {
         ring.layout().admit(reader.layout(), &ring.ring.label)?;
         // Damage is for the reader to report, when it has published all that comes before.
         let mut end = reader.position();
-        if let Ok(mut tail) = Chain::open(directory, Some(u64::MAX)) {
+        if let Ok(mut tail) = Records::open(directory, Some(u64::MAX)) {
             while let Ok(Some(_)) = tail.next_record(directory) {}
             refuse_loop(&tail.segment.header, ring)?;
             end = tail.segment.next;

@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::fault::Context;
-use super::options::SHARE;
-use super::segment::Segment;
+use super::errors::Context;
+use super::options::SEGMENTS_PER_LIMIT;
+use super::segment_reader::SegmentReader;
 use super::{Options, directory};
 use crate::sys::disk;
 use crate::{FOREVER, Result};
@@ -17,18 +17,20 @@ fn age(created: u64) -> Duration {
 impl Options {
     /// The size that a segment should stay within.
     pub(super) fn segment_limit(&self) -> u64 {
-        self.retain_bytes.map_or(self.segment_size, |bytes| self.segment_size.min(bytes / u64::from(SHARE)))
+        self.retain_bytes
+            .map_or(self.segment_size, |bytes| self.segment_size.min(bytes / u64::from(SEGMENTS_PER_LIMIT)))
     }
 
     /// Whether a segment begun at `created` should take no more events.
     pub(super) fn has_aged(&self, created: u64) -> bool {
-        self.retain_age.is_some_and(|limit| age(created) >= limit / SHARE)
+        self.retain_age.is_some_and(|limit| age(created) >= limit / SEGMENTS_PER_LIMIT)
     }
 
     /// How long an idle writer may wait before it looks for segments that have aged.
     pub(super) fn tending_interval(&self) -> Duration {
-        self.retain_age
-            .map_or(FOREVER, |limit| (limit / SHARE).clamp(Duration::from_millis(10), Duration::from_secs(60)))
+        self.retain_age.map_or(FOREVER, |limit| {
+            (limit / SEGMENTS_PER_LIMIT).clamp(Duration::from_millis(10), Duration::from_secs(60))
+        })
     }
 
     /// Removes the segments that the limits no longer keep, leaving room for the last one to fill.
@@ -47,7 +49,7 @@ impl Options {
             let expired = match self.retain_age {
                 _ if self.retain_bytes.is_some_and(|limit| total > limit) => true,
                 // A file's own times change when it is copied. Its events are all older than its successor.
-                Some(limit) => age(Segment::open(journal, successor)?.header.created) >= limit,
+                Some(limit) => age(SegmentReader::open(journal, successor)?.header.created) >= limit,
                 None => false,
             };
             if !expired {

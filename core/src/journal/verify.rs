@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use super::chain::Chain;
 use super::directory;
-use super::fault::Context;
-use super::segment::Segment;
+use super::errors::Context;
+use super::records::Records;
+use super::segment_reader::SegmentReader;
 use crate::sys::disk;
 use crate::wait::Signals;
 use crate::{Layout, Result};
@@ -35,14 +35,14 @@ pub struct Report {
 /// Reads every byte of a journal and checks it. The first damage is the error, which names its file and sequence.
 pub fn verify(directory: impl AsRef<Path>) -> Result<Report> {
     let directory = directory.as_ref();
-    let mut chain = Chain::open(directory, None)?;
-    let first_sequence = chain.segment.next;
+    let mut records = Records::open(directory, None)?;
+    let first_sequence = records.segment.next;
     let (mut events, mut signals) = (0, Signals::new());
-    while let Some(record) = chain.next_record(directory)? {
+    while let Some(record) = records.next_record(directory)? {
         events += record.count as u64;
         signals.check()?;
     }
-    let Chain { segment: last, passed: (segments, bytes) } = chain;
+    let Records { segment: last, passed: (segments, bytes) } = records;
     Ok(Report {
         first_sequence,
         next_sequence: last.next,
@@ -63,5 +63,5 @@ pub fn next_sequence(directory: impl AsRef<Path>) -> Result<u64> {
     if !disk::exists(directory).context("open", directory)? {
         return Ok(0);
     }
-    directory::segments(directory)?.last().map_or(Ok(0), |&last| Ok(Segment::open_at_end(directory, last)?.next))
+    directory::segments(directory)?.last().map_or(Ok(0), |&last| Ok(SegmentReader::open_at_end(directory, last)?.next))
 }

@@ -1,11 +1,11 @@
-//! Turning batches into records and segments. Knows of a ring only what `Origin` and `Events` tell it.
+//! Turning batches into records and segments. Knows of a ring only what `SourceRing` and `Events` tell it.
 
 use std::path::{Path, PathBuf};
 
-use super::appender::Appender;
-use super::fault::Context;
-use super::format::{ALIGNMENT, LENGTH, MAX_SHARED_PAYLOAD, RecordHeader, SegmentHeader};
-use super::segment::Segment;
+use super::errors::Context;
+use super::format::{ALIGNMENT, LENGTH_SIZE, MAX_BATCH_PAYLOAD, RecordHeader, SegmentHeader};
+use super::segment_reader::SegmentReader;
+use super::segment_writer::SegmentWriter;
 use super::{Options, directory};
 use crate::sys::disk;
 use crate::sys::file::random_id;
@@ -14,7 +14,7 @@ use crate::{Error, Layout, Result};
 
 /// The payload at which a record ends. It stays in a core's own cache from the copy to the checksum to the write.
 const RECORD_TARGET: usize = 512 << 10;
-const _: () = assert!(RECORD_TARGET <= MAX_SHARED_PAYLOAD);
+const _: () = assert!(RECORD_TARGET <= MAX_BATCH_PAYLOAD);
 
 /// How much may wait in the kernel's cache before the disk is set to work on it, with syncs and without.
 const WRITE_BEHIND: u64 = 256 << 10;
@@ -22,7 +22,7 @@ const WRITE_BEHIND_UNSYNCED: u64 = 4 << 20;
 
 /// The ring whose events are to be written.
 #[derive(Clone, Debug)]
-pub(super) struct Origin {
+pub(super) struct SourceRing {
     pub id: u128,
     pub layout: Layout,
     pub slots: usize,
@@ -53,28 +53,28 @@ pub(super) struct Writer {
     directory: PathBuf,
     options: Options,
     mode: u32,
-    segment: Appender,
+    segment: SegmentWriter,
     buffer: Vec<u8>,
     _lock: LockGuard,
 }
 
 impl Writer {
-    /// Opens or creates a journal for the events of `origin`. A journal that refuses them is left as it was.
-    pub fn open(journal: &Path, origin: &Origin, options: &Options) -> Result<Self> {
+    /// Opens or creates a journal for the events of `source`. A journal that refuses them is left as it was.
+    pub fn open(journal: &Path, source: &SourceRing, options: &Options) -> Result<Self> {
         let journal = disk::absolute(journal).context("open", journal)?;
-        let lock = directory::take(&journal, origin.mode)?;
+        let lock = directory::take(&journal, source.mode)?;
         let begin = |id, first| {
-            let (ring, slots, layout) = (origin.id, origin.slots as u64, origin.layout.clone());
+            let (ring, slots, layout) = (source.id, source.slots as u64, source.layout.clone());
             let header = SegmentHeader { journal: id, ring, first, created: disk::wall_clock(), slots, layout };
-            Appender::create(&journal, header, origin.mode)
+            SegmentWriter::create(&journal, header, source.mode)
         };
         let segment = match directory::segments(&journal)?.last() {
-            None => begin(random_id().context("create", &journal)?, origin.position)?,
+            None => begin(random_id().context("create", &journal)?, source.position)?,
             Some(&last) => {
-                let last = Segment::open_at_end(&journal, last)?;
-                admit(&journal, &last, origin)?;
-                match Appender::resume(&journal, last)? {
-                    last if last.header.ring == origin.id => last,
+                let last = SegmentReader::open_at_end(&journal, last)?;
+                admit(&journal, &last, source)?;
+                match SegmentWriter::resume(&journal, last)? {
+                    last if last.header.ring == source.id => last,
                     last => begin(last.header.journal, last.next())?,
                 }
             }
@@ -83,7 +83,7 @@ impl Writer {
         Ok(Self {
             directory: journal,
             options: options.clone(),
-            mode: origin.mode,
+            mode: source.mode,
             segment,
             buffer: Vec::new(),
             _lock: lock,
@@ -155,14 +155,14 @@ impl Writer {
         };
         let (mut count, mut bytes) = (0, 0);
         for &length in &lengths[index..] {
-            let longer = bytes + LENGTH + length as usize;
+            let longer = bytes + LENGTH_SIZE + length as usize;
             if count > 0 && longer > target {
                 break;
             }
             (count, bytes) = (count + 1, longer);
         }
         let (payload, length) = self.reserve(bytes);
-        let (table, mut rest) = payload.split_at_mut(count * LENGTH);
+        let (table, mut rest) = payload.split_at_mut(count * LENGTH_SIZE);
         for (index, entry) in (index..).zip(table.as_chunks_mut().0) {
             *entry = lengths[index].to_le_bytes();
             let message;
@@ -189,17 +189,17 @@ impl Writer {
         // In every mode, so that only the last segment can ever be torn.
         self.segment.seal()?;
         let header = SegmentHeader { first: self.next(), created: disk::wall_clock(), ..self.segment.header.clone() };
-        self.segment = Appender::create(&self.directory, header, self.mode)?;
+        self.segment = SegmentWriter::create(&self.directory, header, self.mode)?;
         self.options.prune(&self.directory)
     }
 }
 
 /// Lets in the ring that wrote the last segment, or a new one that starts exactly where the journal ends.
-fn admit(journal: &Path, last: &Segment, origin: &Origin) -> Result<()> {
-    let (end, Origin { layout, first_sequence, stored, claimed, .. }) = (last.next, origin);
+fn admit(journal: &Path, last: &SegmentReader, source: &SourceRing) -> Result<()> {
+    let (end, SourceRing { layout, first_sequence, stored, claimed, .. }) = (last.next, source);
     let problem = if last.header.layout != *layout {
         format!("holds the events of another ring: its layout is \"{}\", not \"{layout}\"", last.header.layout)
-    } else if last.header.ring != origin.id && *first_sequence != end {
+    } else if last.header.ring != source.id && *first_sequence != end {
         format!(
             "holds the events of another ring, and this one started at sequence {first_sequence}: \
              use a new directory, or create the ring with first sequence {end}"

@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use tempfile::TempDir;
 
-use super::writer::{Events, Origin, Writer};
+use super::writer::{Events, SourceRing, Writer};
 use super::{Options, Reader, Recorder, directory};
 use crate::raw::Ring;
 use crate::{Error, Result, RingOptions};
@@ -32,7 +32,7 @@ type Event = (u64, Vec<u8>);
 /// A journal in a temporary directory, in which an event's bytes follow from its sequence.
 struct Sample {
     home: TempDir,
-    origin: Origin,
+    source: SourceRing,
     options: Options,
 }
 
@@ -68,7 +68,7 @@ impl Sample {
         let home = tempfile::tempdir_in("/dev/shm").unwrap();
         Self {
             home,
-            origin: Origin {
+            source: SourceRing {
                 id: 1,
                 layout: layout.parse().unwrap(),
                 slots: 64,
@@ -101,12 +101,12 @@ impl Sample {
 
     fn writer(&self) -> Result<Writer> {
         self.options.check()?;
-        Writer::open(self.path(), &self.origin, &self.options)
+        Writer::open(self.path(), &self.source, &self.options)
     }
 
     /// The options of a ring with this layout, whose journal stage is followed by another.
     fn ring_options(&self, slots: usize) -> RingOptions {
-        RingOptions::new(slots).layout(self.origin.layout.clone()).stages("journal -> logic")
+        RingOptions::new(slots).layout(self.source.layout.clone()).stages("journal -> logic")
     }
 
     fn recorder(&self, ring: &Ring) -> Result<Recorder> {
@@ -122,7 +122,7 @@ impl Sample {
     }
 
     fn event(&self, sequence: u64) -> Event {
-        let layout = &self.origin.layout;
+        let layout = &self.source.layout;
         let length = if layout.is_message() { (sequence % (layout.size() as u64 + 1)) as usize } else { layout.size() };
         let pattern = sequence.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15).to_le_bytes();
         (sequence, pattern.repeat(length / 8 + 1)[..length].to_vec())
@@ -133,13 +133,13 @@ impl Sample {
     }
 
     fn slots(&self, sequences: Range<u64>) -> Slots {
-        let (first, stride, events) = (sequences.start, self.origin.layout.stride(), self.events(sequences));
+        let (first, stride, events) = (sequences.start, self.source.layout.stride(), self.events(sequences));
         let mut bytes = vec![0xEE; stride * events.len()];
         for (slot, (_, event)) in bytes.chunks_mut(stride).zip(&events) {
             slot[..event.len()].copy_from_slice(event);
         }
         let lengths = events.iter().map(|(_, event)| event.len() as u32);
-        Slots { first, stride, bytes, lengths: self.origin.layout.is_message().then(|| lengths.collect()) }
+        Slots { first, stride, bytes, lengths: self.source.layout.is_message().then(|| lengths.collect()) }
     }
 
     /// Opens a writer, appends the batches, and drops it as a kill would.

@@ -1,7 +1,7 @@
 use super::*;
 use crate::journal::format::SegmentHeader;
-use crate::journal::segment::Segment;
-use crate::journal::{appender::Appender, verify};
+use crate::journal::segment_reader::SegmentReader;
+use crate::journal::{segment_writer::SegmentWriter, verify};
 
 #[test]
 fn a_size_limit_holds_after_every_batch_and_keeps_the_newest() {
@@ -33,11 +33,11 @@ fn an_age_limit_removes_only_segments_whose_events_are_all_older() {
     const HOUR: Duration = Duration::from_secs(3600);
     let mut sample = Sample::new("bytes 8", Options::new());
     drop(sample.writer().unwrap());
-    let now = Segment::open(sample.path(), 0).unwrap().header;
+    let now = SegmentReader::open(sample.path(), 0).unwrap().header;
     for (first, hours) in [(0, 30), (1, 26), (2, 25), (3, 4)] {
         let header = SegmentHeader { first, created: now.created - (HOUR * hours).as_nanos() as u64, ..now.clone() };
         let mut record = [vec![0; 32], sample.event(first).1].concat();
-        Appender::create(sample.path(), header, 0o600).unwrap().write(first, 1, &mut record).unwrap();
+        SegmentWriter::create(sample.path(), header, 0o600).unwrap().write(first, 1, &mut record).unwrap();
     }
     sample.record(batches(4..5, 1));
     sample.assert_holds(0..5);

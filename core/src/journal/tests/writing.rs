@@ -9,7 +9,7 @@ fn what_goes_in_comes_out_across_segments() {
         sample.assert_holds(0..9000);
         assert!(sample.files().len() > 2);
         assert!(sample.files().iter().all(|file| size(file) <= 4096));
-        assert_eq!(Reader::open(sample.path()).unwrap().layout(), &sample.origin.layout);
+        assert_eq!(Reader::open(sample.path()).unwrap().layout(), &sample.source.layout);
     }
 }
 
@@ -59,13 +59,13 @@ fn another_ring_is_refused_and_changes_nothing() {
     sample.record(batches(0..10, 5));
     edit(&sample.files()[0], |bytes| bytes.extend(b"torn"));
     let before = fs::read(&sample.files()[0]).unwrap();
-    sample.origin.id = 2;
+    sample.source.id = 2;
     for first_sequence in [0, 9, 11] {
-        sample.origin.first_sequence = first_sequence;
+        sample.source.first_sequence = first_sequence;
         assert_says(sample.writer(), "create the ring with first sequence 10");
     }
-    sample.origin.first_sequence = 10;
-    sample.origin.layout = "bytes 16".parse().unwrap();
+    sample.source.first_sequence = 10;
+    sample.source.layout = "bytes 16".parse().unwrap();
     assert_says(sample.writer(), r#"its layout is "bytes 12", not "bytes 16""#);
     assert_eq!((sample.firsts(), fs::read(&sample.files()[0]).unwrap()), (vec![0], before));
 }
@@ -73,7 +73,7 @@ fn another_ring_is_refused_and_changes_nothing() {
 #[test]
 fn a_new_ring_goes_on_from_the_end_and_shuts_out_the_old_one() {
     let mut sample = Sample::segmented(FIXED);
-    let old = sample.origin.clone();
+    let old = sample.source.clone();
     assert_eq!(next_sequence(sample.path().join("absent")).unwrap(), 0);
     assert_eq!(next_sequence(sample.path()).unwrap(), 0);
     sample.record(batches(0..10, 5));
@@ -82,13 +82,13 @@ fn a_new_ring_goes_on_from_the_end_and_shuts_out_the_old_one() {
 
     // The second ring stores nothing, so the third takes its segment's place under the reader's eyes.
     for (id, end) in [(2, 10), (3, 20)] {
-        sample.origin = Origin { id, first_sequence: next_sequence(sample.path()).unwrap(), ..old.clone() };
+        sample.source = SourceRing { id, first_sequence: next_sequence(sample.path()).unwrap(), ..old.clone() };
         let position = reader.position();
         sample.record(batches(10..end, 5));
         assert_eq!(drain(&mut reader).0, sample.events(position..end));
     }
     sample.assert_holds(0..20);
-    sample.origin = old;
+    sample.source = old;
     assert_says(sample.writer(), "another ring");
 }
 

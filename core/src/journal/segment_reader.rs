@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use zerocopy::FromBytes;
 
+use super::buffered_file::{BufferedFile, READ_AHEAD};
 use super::directory;
-use super::fault::{self, Context};
-use super::format::{ALIGNMENT, MAGIC, MAX_LAYOUT, Preamble, RecordHeader, SegmentHeader, VERSION};
-use super::window::{READ_AHEAD, Window};
+use super::errors::{self, Context};
+use super::format::{ALIGNMENT, FixedHeader, MAGIC, MAX_LAYOUT, RecordHeader, SegmentHeader, VERSION};
 use crate::sys::disk::DiskFile;
 use crate::{Error, Result};
 
@@ -35,46 +35,46 @@ enum Flaw {
 
 /// A segment file, and a place in it.
 #[derive(Debug)]
-pub(super) struct Segment {
+pub(super) struct SegmentReader {
     pub header: SegmentHeader,
     /// The checksum of `header`.
-    pub key: u32,
+    pub seed: u32,
     /// The offset of the next record.
     pub offset: u64,
     /// The sequence after the events before `offset`.
     pub next: u64,
     path: PathBuf,
-    window: Window,
+    file: BufferedFile,
 }
 
-impl Segment {
+impl SegmentReader {
     /// Opens the segment of `journal` that starts at `first`.
     pub fn open(journal: &Path, first: u64) -> Result<Self> {
         let path = directory::segment_path(journal, first);
-        let mut window = DiskFile::open(&path).and_then(Window::new).context("open", &path)?;
-        let damage = |what: &str| fault::damaged(&path, first, what);
+        let mut file = DiskFile::open(&path).and_then(BufferedFile::new).context("open", &path)?;
+        let damage = |what: &str| errors::damaged(&path, first, what);
 
-        let start = window.read(0, size_of::<Preamble>()).context("read", &path)?;
-        let preamble = Preamble::read_from_bytes(start).map_err(|_| damage("the file ends inside its header"))?;
-        if preamble.magic != MAGIC {
+        let start = file.read(0, size_of::<FixedHeader>()).context("read", &path)?;
+        let fixed = FixedHeader::read_from_bytes(start).map_err(|_| damage("the file ends inside its header"))?;
+        if fixed.magic != MAGIC {
             return Err(damage("the file does not start as a segment does"));
         }
-        if preamble.version != VERSION {
-            return Err(fault::unknown_version(&path, preamble.version.get()));
+        if fixed.version != VERSION {
+            return Err(errors::unknown_version(&path, fixed.version.get()));
         }
-        if preamble.layout_length > MAX_LAYOUT as u64 {
+        if fixed.layout_length > MAX_LAYOUT as u64 {
             return Err(damage("the segment's header has an impossible length"));
         }
-        let length = (size_of::<Preamble>() + preamble.layout_length.get() as usize).next_multiple_of(ALIGNMENT);
-        let bytes = window.read(0, length).context("read", &path)?;
+        let length = (size_of::<FixedHeader>() + fixed.layout_length.get() as usize).next_multiple_of(ALIGNMENT);
+        let bytes = file.read(0, length).context("read", &path)?;
         if bytes.len() < length {
             return Err(damage("the file ends inside its header"));
         }
-        let header = SegmentHeader::decode(&preamble, bytes).map_err(damage)?;
+        let header = SegmentHeader::decode(&fixed, bytes).map_err(damage)?;
         if header.first != first {
             return Err(damage(&format!("the file was renamed, for it starts at sequence {}", header.first)));
         }
-        Ok(Self { header, key: preamble.checksum.get(), offset: length as u64, next: first, path, window })
+        Ok(Self { header, seed: fixed.checksum.get(), offset: length as u64, next: first, path, file })
     }
 
     /// Opens a segment and checks all of it, which leaves its place after the last whole record.
@@ -89,7 +89,7 @@ impl Segment {
     }
 
     pub fn size(&self) -> u64 {
-        self.window.size()
+        self.file.size()
     }
 
     /// The bytes after the current place. Once `next_record` has found no more, they are a torn tail.
@@ -99,7 +99,7 @@ impl Segment {
 
     /// Notices what has been written since the segment was opened.
     pub fn refresh(&mut self) -> Result<()> {
-        self.window.refresh().context("read", &self.path)
+        self.file.refresh().context("read", &self.path)
     }
 
     /// The next run of events, or `None` at the end of the file or at what may be a torn tail.
@@ -129,7 +129,7 @@ impl Segment {
 
     /// The payload of the record that `next_record` has just returned.
     pub fn payload(&self, record: &Record) -> &[u8] {
-        self.window.held(record.offset, record.length)
+        self.file.held(record.offset, record.length)
     }
 
     /// Moves forward to the last record that starts at or before `sequence`, by bisecting the file.
@@ -150,7 +150,7 @@ impl Segment {
 
     /// An error about the current place.
     pub fn damaged(&self, what: &str) -> Error {
-        fault::damaged(&self.path, self.next, &format!("{what} (at byte {})", self.offset))
+        errors::damaged(&self.path, self.next, &format!("{what} (at byte {})", self.offset))
     }
 
     fn damaged_until(&mut self, what: &str, resume: u64) -> Result<Error> {
@@ -161,27 +161,27 @@ impl Segment {
     }
 
     fn check(&mut self) -> Result<Result<Record, Flaw>> {
-        let bytes = self.window.read(self.offset, RecordHeader::SIZE).context("read", &self.path)?;
+        let bytes = self.file.read(self.offset, RecordHeader::SIZE).context("read", &self.path)?;
         if bytes.len() < RecordHeader::SIZE {
             return Ok(Err(Flaw::Short));
         }
         let offset = self.offset + RecordHeader::SIZE as u64;
-        let Some(header) = RecordHeader::decode(self.key, self.offset, bytes) else {
+        let Some(header) = RecordHeader::decode(self.seed, self.offset, bytes) else {
             return Ok(Err(Flaw::Garbled { what: "a record's header fails its checksum", resume: offset }));
         };
-        if !header.is_plausible(&self.header.layout) {
+        if !header.has_possible_length(&self.header.layout) {
             return Ok(Err(Flaw::Impossible("a record has an impossible length")));
         }
         if header.first() < self.next {
             return Ok(Err(Flaw::Impossible("a record's sequences go backwards")));
         }
         let length = header.length() as usize;
-        let payload = self.window.read(offset, length).context("read", &self.path)?;
+        let payload = self.file.read(offset, length).context("read", &self.path)?;
         Ok(if payload.len() < length {
             Err(Flaw::Short)
-        } else if !header.vouches_for(payload) {
+        } else if !header.matches_checksum_of(payload) {
             Err(Flaw::Garbled { what: "a record fails its checksum", resume: header.end(self.offset) })
-        } else if !header.describes(&self.header.layout, payload) {
+        } else if !header.matches_length_of(&self.header.layout, payload) {
             Err(Flaw::Impossible("a record's events do not fit the layout"))
         } else {
             Ok(Record { first: header.first(), count: header.count(), offset, length })
@@ -214,7 +214,7 @@ impl Segment {
         while let boundary = (start + 1).next_multiple_of(SECTOR)
             && boundary <= end
         {
-            let bytes = self.window.read(start, (boundary - start) as usize).context("read", &self.path)?;
+            let bytes = self.file.read(start, (boundary - start) as usize).context("read", &self.path)?;
             if bytes.iter().all(|&byte| byte == 0) {
                 return Ok(true);
             }
@@ -227,10 +227,10 @@ impl Segment {
     fn find_header(&mut self, mut start: u64, end: u64) -> Result<Option<(u64, RecordHeader)>> {
         while start < end {
             let span = (end - start).min(READ_AHEAD as u64) as usize;
-            let bytes = self.window.read(start, span + RecordHeader::SIZE).context("read", &self.path)?;
+            let bytes = self.file.read(start, span + RecordHeader::SIZE).context("read", &self.path)?;
             let found = (0..span.min(bytes.len())).step_by(ALIGNMENT).find_map(|at| {
                 let offset = start + at as u64;
-                RecordHeader::decode(self.key, offset, &bytes[at..]).map(|header| (offset, header))
+                RecordHeader::decode(self.seed, offset, &bytes[at..]).map(|header| (offset, header))
             });
             if found.is_some() {
                 return Ok(found);

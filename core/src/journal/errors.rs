@@ -33,10 +33,10 @@ pub(super) fn no_journal(directory: &Path) -> Error {
     Error::io(format!("{directory:?} holds no segment files of a journal"), io::Error::from_raw_os_error(libc::ENOENT))
 }
 
-pub(super) fn gone(journal: &Path, wanted: u64, oldest: u64) -> Error {
+pub(super) fn before_start(journal: &Path, wanted: u64, oldest: u64) -> Error {
     invalid!("journal {journal:?} does not reach back to sequence {wanted}: it starts at sequence {oldest}")
 }
 
-pub(super) fn beyond(journal: &Path, wanted: u64, end: u64) -> Error {
+pub(super) fn past_end(journal: &Path, wanted: u64, end: u64) -> Error {
     invalid!("journal {journal:?} does not go as far as sequence {wanted}: its next sequence is {end}")
 }

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use zerocopy::IntoBytes;
 
 use super::directory;
-use super::fault::Context;
+use super::errors::Context;
 use super::format::{RecordHeader, SegmentHeader};
-use super::segment::Segment;
+use super::segment_reader::SegmentReader;
 use crate::Result;
 use crate::sys::disk::DiskFile;
 
@@ -22,9 +22,9 @@ struct End {
 
 /// The last segment of a journal, open for writing.
 #[derive(Debug)]
-pub(super) struct Appender {
+pub(super) struct SegmentWriter {
     pub header: SegmentHeader,
-    key: u32,
+    seed: u32,
     path: PathBuf,
     file: DiskFile,
     end: End,
@@ -36,15 +36,15 @@ pub(super) struct Appender {
     started: u64,
 }
 
-impl Appender {
+impl SegmentWriter {
     pub fn create(journal: &Path, header: SegmentHeader, mode: u32) -> Result<Self> {
-        let (bytes, key) = header.encode();
+        let (bytes, seed) = header.encode();
         let file = directory::create_segment(journal, header.first, &bytes, mode)?;
         let end = End { offset: bytes.len() as u64, sequence: header.first };
         Ok(Self {
             path: directory::segment_path(journal, header.first),
             header,
-            key,
+            seed,
             file,
             end,
             kept: end,
@@ -54,13 +54,13 @@ impl Appender {
     }
 
     /// Goes on with a segment that has been read to its end, cutting off its torn tail.
-    pub fn resume(journal: &Path, segment: Segment) -> Result<Self> {
+    pub fn resume(journal: &Path, segment: SegmentReader) -> Result<Self> {
         let path = segment.path().to_owned();
         let file = DiskFile::open_to_write(&path).context("open", &path)?;
         let end = End { offset: segment.offset, sequence: segment.next };
         let marked = segment.next == segment.header.first;
         let mut appender =
-            Self { header: segment.header, key: segment.key, path, file, end, kept: end, marked, started: 0 };
+            Self { header: segment.header, seed: segment.seed, path, file, end, kept: end, marked, started: 0 };
         // The last writer may have died before a sync, and what it wrote is about to count as stored.
         appender.trim()?;
         directory::sync(journal)?;
@@ -83,7 +83,7 @@ impl Appender {
     /// Appends `record`, which is room for a header and then the padded payload of `count` events.
     pub fn write(&mut self, first: u64, count: u32, record: &mut [u8]) -> Result<()> {
         let (header, payload) = record.split_at_mut(RecordHeader::SIZE);
-        header.copy_from_slice(RecordHeader::new(self.key, self.end.offset, first, count, payload).as_bytes());
+        header.copy_from_slice(RecordHeader::new(self.seed, self.end.offset, first, count, payload).as_bytes());
         self.file.write_at(record, self.end.offset).context("write", &self.path)?;
         self.end = End { offset: self.end.offset + record.len() as u64, sequence: first + u64::from(count) };
         self.marked = count == 0;

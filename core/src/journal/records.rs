@@ -2,28 +2,30 @@
 
 use std::path::Path;
 
-use super::segment::{Record, Segment};
-use super::{directory, fault};
+use super::segment_reader::{Record, SegmentReader};
+use super::{directory, errors};
 use crate::Result;
 
 /// A place in a journal.
 #[derive(Debug)]
-pub(super) struct Chain {
-    pub segment: Segment,
+pub(super) struct Records {
+    pub segment: SegmentReader,
     /// The number of segments that have been left behind, and their size.
     pub passed: (u64, u64),
 }
 
-impl Chain {
+impl Records {
     /// Starts at the oldest segment, or near `sequence`: at its record or shortly before.
     pub fn open(journal: &Path, sequence: Option<u64>) -> Result<Self> {
         loop {
             let firsts = directory::segments(journal)?;
-            let oldest = *firsts.first().ok_or_else(|| fault::no_journal(journal))?;
+            let oldest = *firsts.first().ok_or_else(|| errors::no_journal(journal))?;
             let wanted = sequence.unwrap_or(oldest);
-            let first =
-                *firsts.iter().rfind(|&&first| first <= wanted).ok_or_else(|| fault::gone(journal, wanted, oldest))?;
-            let mut segment = match Segment::open(journal, first) {
+            let first = *firsts
+                .iter()
+                .rfind(|&&first| first <= wanted)
+                .ok_or_else(|| errors::before_start(journal, wanted, oldest))?;
+            let mut segment = match SegmentReader::open(journal, first) {
                 Err(_) if !directory::segments(journal)?.contains(&first) => continue, // Retention was quicker.
                 segment => segment?,
             };
@@ -72,7 +74,7 @@ impl Chain {
             return Ok(false);
         }
         let segment = self.open_sibling(journal, first)?;
-        let replaced = segment.key != self.segment.key;
+        let replaced = segment.seed != self.segment.seed;
         if replaced {
             self.segment = segment;
         }
@@ -90,7 +92,7 @@ impl Chain {
         }
         if next == first || !directory::has_segment(journal, next)? {
             return Err(match directory::segments(journal)?.first() {
-                Some(&oldest) if oldest > next => fault::gone(journal, next, oldest),
+                Some(&oldest) if oldest > next => errors::before_start(journal, next, oldest),
                 _ => self
                     .segment
                     .damaged(&format!("events are missing, for the next segment starts at sequence {later}")),
@@ -102,10 +104,10 @@ impl Chain {
         Ok(())
     }
 
-    fn open_sibling(&self, journal: &Path, first: u64) -> Result<Segment> {
-        let segment = Segment::open(journal, first)?;
-        if !segment.header.is_sibling_of(&self.segment.header) {
-            return Err(fault::damaged(segment.path(), first, "the segment belongs to another journal"));
+    fn open_sibling(&self, journal: &Path, first: u64) -> Result<SegmentReader> {
+        let segment = SegmentReader::open(journal, first)?;
+        if !segment.header.is_of_same_journal(&self.segment.header) {
+            return Err(errors::damaged(segment.path(), first, "the segment belongs to another journal"));
         }
         Ok(segment)
     }

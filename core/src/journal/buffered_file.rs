@@ -13,14 +13,14 @@ pub(super) const READ_AHEAD: usize = 32 << 10;
 /// The kernel moves a file's size only past bytes that are in place, so the worst that a live writer can show is a
 /// record that stops short at that size.
 #[derive(Debug)]
-pub(super) struct Window {
+pub(super) struct BufferedFile {
     file: DiskFile,
     size: u64,
     buffer: Vec<u8>,
     held: Range<u64>,
 }
 
-impl Window {
+impl BufferedFile {
     pub fn new(file: DiskFile) -> io::Result<Self> {
         Ok(Self { size: file.size()?, file, buffer: Vec::new(), held: 0..0 })
     }
