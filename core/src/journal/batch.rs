@@ -4,7 +4,8 @@ use std::fmt;
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
-use crate::Layout;
+use super::memory;
+use crate::{Layout, Result};
 
 /// A batch stops growing at this many bytes.
 const CAPACITY: usize = 1 << 20;
@@ -19,8 +20,10 @@ pub struct Batch {
     first: u64,
     count: usize,
     stride: usize,
+    /// On a journal of messages, the first `count` of these are their lengths.
     lengths: Option<Vec<u32>>,
     blocks: Vec<Block>,
+    /// How many bytes of `blocks` are in use.
     used: usize,
 }
 
@@ -48,7 +51,7 @@ impl Batch {
 
     /// The length of each event, if they are messages.
     pub fn lengths(&self) -> Option<&[u32]> {
-        self.lengths.as_deref()
+        self.lengths.as_ref().map(|lengths| &lengths[..self.count])
     }
 
     /// From the start of the first event, which is aligned to 128 bytes, to the end of the last.
@@ -74,20 +77,21 @@ impl Batch {
     /// Empties the batch for events from `first` on, and returns how many it has room for.
     pub(super) fn restart(&mut self, first: u64) -> usize {
         (self.first, self.count, self.used) = (first, 0, 0);
-        self.lengths.iter_mut().for_each(Vec::clear);
         (CAPACITY / self.stride.max(1)).max(1)
     }
 
-    /// Adds one message, or any number of events of a fixed size.
-    pub(super) fn push(&mut self, count: usize, bytes: &[u8]) {
+    /// Adds one message, or any number of events of a fixed size. After an error, the batch holds what it held.
+    pub(super) fn push(&mut self, count: usize, bytes: &[u8]) -> Result<()> {
         let start = self.count * self.stride;
         let end = start + bytes.len();
-        if end > self.blocks.as_bytes().len() {
-            self.blocks.resize(end.div_ceil(size_of::<Block>()), Block::new_zeroed());
+        memory::grow(&mut self.blocks, end.div_ceil(size_of::<Block>()), Block::new_zeroed())?;
+        if let Some(lengths) = &mut self.lengths {
+            memory::grow(lengths, self.count + 1, 0)?;
+            lengths[self.count] = bytes.len() as u32;
         }
         self.blocks.as_mut_bytes()[start..end].copy_from_slice(bytes);
-        self.lengths.iter_mut().for_each(|lengths| lengths.push(bytes.len() as u32));
         (self.count, self.used) = (self.count + count, end);
+        Ok(())
     }
 }
 

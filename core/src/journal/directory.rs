@@ -1,12 +1,11 @@
-//! A journal's directory: what its segments are called, and how they come and go without a half-made one showing.
+//! A journal's directory: the names of its files, the writer's lock, and creating a segment all at once.
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::thread;
+use std::time::{Duration, Instant, SystemTime};
 
 use super::errors::Context;
-use crate::attachment::retry;
-use crate::sys::disk::{self, DiskFile};
-use crate::sys::lock::{LockGuard, Mode};
+use crate::sys::disk::{self, DiskFile, FileLock, Permissions};
 use crate::{Error, Result};
 
 const SUFFIX: &str = ".journal";
@@ -16,8 +15,9 @@ const DIGITS: usize = 20;
 const DRAFT: &str = "segment.tmp";
 /// An empty file, on which the writer holds a lock.
 const LOCK: &str = "writer.lock";
-/// The kernel takes a moment to drop the locks of a process that was killed, and its successor may be quicker.
-const LOCK_PATIENCE: Duration = Duration::from_secs(1);
+/// How long to wait for the lock. The kernel takes a moment to drop the locks of a process that was killed.
+const LOCK_TIMEOUT: Duration = Duration::from_secs(1);
+const LOCK_RETRY_INTERVAL: Duration = Duration::from_millis(2);
 
 pub(super) fn segment_path(journal: &Path, first: u64) -> PathBuf {
     journal.join(format!("{first:0DIGITS$}{SUFFIX}"))
@@ -26,13 +26,12 @@ pub(super) fn segment_path(journal: &Path, first: u64) -> PathBuf {
 /// The first sequence of every segment, in order. Other files are left alone.
 pub(super) fn segments(journal: &Path) -> Result<Vec<u64>> {
     let mut firsts = Vec::new();
-    let names =
-        disk::names(journal).map_err(|cause| Error::io(format!("cannot list journal directory {journal:?}"), cause));
-    for name in names? {
+    disk::list(journal, |name| {
         let digits = name.to_str().and_then(|name| name.strip_suffix(SUFFIX));
         let digits = digits.filter(|digits| digits.len() == DIGITS && digits.bytes().all(|byte| byte.is_ascii_digit()));
         firsts.extend(digits.and_then(|digits| digits.parse::<u64>().ok()));
-    }
+    })
+    .map_err(|cause| Error::io(format!("cannot list journal directory {journal:?}"), cause))?;
     firsts.sort_unstable();
     Ok(firsts)
 }
@@ -41,23 +40,31 @@ pub(super) fn has_segment(journal: &Path, first: u64) -> Result<bool> {
     disk::exists(&segment_path(journal, first)).context("list", journal)
 }
 
-/// Makes the directory if need be, and keeps other writers out until the holder is dropped or its process dies.
-pub(super) fn take(journal: &Path, mode: u32) -> Result<LockGuard> {
-    // Whoever may read the files may search the directory.
-    disk::create_directory(journal, 0o700 | mode | (mode & 0o044) >> 2).context("create", journal)?;
-    let path = journal.join(LOCK);
-    let mut holder = disk::lock_file(&path, mode).context("create", &path)?;
-    let attempt = || Ok(holder.try_lock(0..1, Mode::Exclusive).context("lock", &path)?.then_some(()));
-    retry(LOCK_PATIENCE, attempt)?.ok_or_else(|| Error::Busy(format!("journal {journal:?} already has a writer")))?;
-    Ok(holder)
+/// When a segment was last created or removed, or any other file was.
+pub(super) fn modified(journal: &Path) -> Result<SystemTime> {
+    disk::modified(journal).context("list", journal)
 }
 
-/// Makes a segment that holds `header`, in place of any that has the same name.
-pub(super) fn create_segment(journal: &Path, first: u64, header: &[u8], mode: u32) -> Result<DiskFile> {
+/// Creates the directory if need be, and keeps other writers out until the lock is dropped or its process dies.
+pub(super) fn create_and_lock(journal: &Path, permissions: Permissions) -> Result<FileLock> {
+    disk::create_directory(journal, permissions).context("create", journal)?;
+    let (path, started) = (journal.join(LOCK), Instant::now());
+    let mut lock = FileLock::open(&path, permissions).context("create", &path)?;
+    while !lock.try_lock().context("lock", &path)? {
+        if started.elapsed() >= LOCK_TIMEOUT {
+            return Err(Error::Busy(format!("journal {journal:?} already has a writer")));
+        }
+        thread::sleep(LOCK_RETRY_INTERVAL);
+    }
+    Ok(lock)
+}
+
+/// Creates a segment that holds `header`, in place of any that has the same name, and puts it on the disk.
+pub(super) fn create_segment(journal: &Path, first: u64, header: &[u8], permissions: Permissions) -> Result<DiskFile> {
     let (draft, path) = (journal.join(DRAFT), segment_path(journal, first));
     disk::remove(&draft).context("remove", &draft)?;
-    let file = DiskFile::create(&draft, mode).context("create", &path)?;
-    file.write_at(header, 0).and_then(|()| file.sync()).context("write", &path)?;
+    let file = DiskFile::create(&draft, permissions).context("create", &path)?;
+    file.append(header, 0).and_then(|()| file.sync()).context("write", &path)?;
     disk::rename(&draft, &path).context("create", &path)?;
     sync(journal)?;
     Ok(file)

@@ -1,13 +1,14 @@
-//! The journal's errors, in words.
+//! The wording of the journal's errors.
 
 use std::io;
 use std::path::Path;
 
 use super::format::VERSION;
 use crate::error::invalid;
+use crate::sys::disk;
 use crate::{Error, Result};
 
-/// Says which file the system refused.
+/// Adds to an error of the system what the journal was doing, and to which file.
 pub(super) trait Context<T> {
     fn context(self, verb: &str, path: &Path) -> Result<T>;
 }
@@ -18,7 +19,7 @@ impl<T> Context<T> for io::Result<T> {
     }
 }
 
-/// Every event before `sequence` is sound, and the one at it cannot be vouched for.
+/// Every event before `sequence` is intact, and the one at it may not be.
 pub(super) fn damaged(file: &Path, sequence: u64, what: &str) -> Error {
     Error::Corrupt(format!("journal file {file:?} is damaged at sequence {sequence}: {what}"))
 }
@@ -30,7 +31,25 @@ pub(super) fn unknown_version(file: &Path, version: u32) -> Error {
 }
 
 pub(super) fn no_journal(directory: &Path) -> Error {
-    Error::io(format!("{directory:?} holds no segment files of a journal"), io::Error::from_raw_os_error(libc::ENOENT))
+    Error::io(format!("{directory:?} holds no segment files of a journal"), disk::not_found())
+}
+
+/// The segment that is being written was `removed` or `replaced`.
+pub(super) fn taken_away(file: &Path, how: &str) -> Error {
+    Error::io(format!("journal file {file:?} was {how} while it was being written"), disk::not_found())
+}
+
+pub(super) fn resized(file: &Path, found: u64, written: u64) -> Error {
+    Error::Corrupt(format!(
+        "journal file {file:?} was changed by another program: it has {found} bytes, but {written} were written"
+    ))
+}
+
+pub(super) fn sequences_reused(journal: &Path, first: u64) -> Error {
+    Error::Mismatch(format!(
+        "the events that were read from journal {journal:?} from sequence {first} were never stored, \
+         and another ring's events have taken their sequences"
+    ))
 }
 
 pub(super) fn before_start(journal: &Path, wanted: u64, oldest: u64) -> Error {

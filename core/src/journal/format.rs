@@ -14,7 +14,7 @@ pub(super) const ALIGNMENT: usize = 8;
 pub(super) const MAX_BATCH_PAYLOAD: usize = 1 << 20;
 /// The longest layout text that a reader accepts.
 pub(super) const MAX_LAYOUT: usize = 4 << 20;
-/// The room that a message's length takes.
+/// The size of an entry in a record's table of message lengths.
 pub(super) const LENGTH_SIZE: usize = size_of::<u32>();
 
 const EVENTS: [u8; 4] = *b"\xD1EVT";
@@ -63,7 +63,7 @@ impl SegmentHeader {
     /// Where the checksummed part starts.
     const CHECKED: usize = std::mem::offset_of!(FixedHeader, journal);
 
-    /// The header's bytes, and their checksum, which keys every record of the segment.
+    /// The header's bytes, and their checksum, which is the seed of the checksum of every record's header.
     pub fn encode(&self) -> (Vec<u8>, u32) {
         let layout = self.layout.to_string();
         let fixed = FixedHeader {
@@ -88,7 +88,7 @@ impl SegmentHeader {
         self.journal == other.journal && self.layout == other.layout
     }
 
-    /// Reads the whole of a header, padding included, whose start is `fixed`.
+    /// Reads the whole of a header, padding included, whose fixed part is `fixed`.
     pub fn decode(fixed: &FixedHeader, bytes: &[u8]) -> Result<Self, &'static str> {
         if !checksums_match(fixed.checksum.get(), checksum(0, &bytes[Self::CHECKED..])) {
             return Err("the segment's header fails its checksum");
@@ -106,10 +106,10 @@ impl SegmentHeader {
     }
 }
 
-/// The start of a record: a run of events with consecutive sequences, or a mark.
+/// The start of a record: a run of events with consecutive sequences, or a sync mark.
 ///
-/// A mark has no events. It says that all before it was on the disk when it was written, which is how a reader tells
-/// damage from a write that was cut short.
+/// A sync mark has no events. It says that all before it was on the disk when it was written. That is how a reader tells
+/// damage from a write that was cut short, and how a new writer knows what it has to write again.
 #[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub(super) struct RecordHeader {
@@ -169,6 +169,10 @@ impl RecordHeader {
         self.length.get()
     }
 
+    pub fn to_bytes(self) -> [u8; Self::SIZE] {
+        zerocopy::transmute!(self)
+    }
+
     /// The offset after the record, given that of its header.
     pub fn end(&self, offset: u64) -> u64 {
         (offset + Self::SIZE as u64).saturating_add(self.length())
@@ -178,7 +182,7 @@ impl RecordHeader {
         checksums_match(self.payload_checksum.get(), checksum(0, payload))
     }
 
-    /// Whether a writer could have made a payload of this length. Asked before any memory is set aside for it.
+    /// Whether a writer could have made a payload of this length. This is asked before memory is allocated for it.
     pub fn has_possible_length(&self, layout: &Layout) -> bool {
         let longest = match self.count() {
             0 => 0,

@@ -18,11 +18,20 @@
 //! # Ok::<(), disruptor_core::Error>(())
 //! ```
 
+// A journal is a `directory` of segment files, whose bytes are described in `format`.
+//
+// Writing: `recorder` takes batches from a ring, `writer` packs them into records and decides when a segment ends,
+// `segment_writer` appends and syncs, and `retention` removes old segments.
+//
+// Reading: `segment_reader` checks the records of one segment, `records` goes from one segment to the next, `reader`
+// unpacks records into a `batch`, and `replay` publishes batches into a ring.
+
 mod batch;
 mod buffered_file;
 mod directory;
 mod errors;
 mod format;
+mod memory;
 mod options;
 mod reader;
 mod recorder;

@@ -1,14 +1,13 @@
-//! The choices of whoever writes a journal.
+//! How a journal is written: syncs, the size of segments, and retention.
 
 use std::time::Duration;
 
-use crate::Result;
 use crate::error::invalid;
+use crate::{FOREVER, Result};
 
-/// The least that a segment may be given.
 const MIN_SEGMENT_SIZE: u64 = 4096;
-/// Only whole segments are removed, so each is given no more than this fraction of a limit.
-pub(super) const SEGMENTS_PER_LIMIT: u32 = 8;
+/// Only whole segments are removed, so a limit on size or age is spread over at least this many.
+const SEGMENTS_PER_LIMIT: u32 = 8;
 
 /// How a [`Recorder`](super::Recorder) writes. The defaults sync every batch and keep everything.
 #[derive(Clone, Debug)]
@@ -60,6 +59,26 @@ impl Options {
     pub fn retain_age(mut self, age: Duration) -> Self {
         self.retain_age = Some(age);
         self
+    }
+
+    pub(super) fn has_limit(&self) -> bool {
+        self.retain_bytes.is_some() || self.retain_age.is_some()
+    }
+
+    /// The size that a segment should stay within.
+    pub(super) fn segment_limit(&self) -> u64 {
+        self.retain_bytes
+            .map_or(self.segment_size, |bytes| self.segment_size.min(bytes / u64::from(SEGMENTS_PER_LIMIT)))
+    }
+
+    /// The age at which a segment takes no more events.
+    pub(super) fn segment_age_limit(&self) -> Option<Duration> {
+        self.retain_age.map(|limit| limit / SEGMENTS_PER_LIMIT)
+    }
+
+    /// How often a recorder that gets no events applies the limit on age.
+    pub(super) fn age_check_interval(&self) -> Duration {
+        self.segment_age_limit().map_or(FOREVER, |age| age.clamp(Duration::from_millis(10), Duration::from_secs(60)))
     }
 
     pub(super) fn check(&self) -> Result<()> {

@@ -6,7 +6,7 @@ use super::Batch;
 use super::errors::{self, Context};
 use super::format::{LENGTH_SIZE, SegmentHeader, message_length};
 use super::records::Records;
-use super::segment_reader::Record;
+use super::segment_reader::{Record, SegmentReader};
 use crate::error::invalid;
 use crate::sys::disk;
 use crate::{Layout, Result};
@@ -18,6 +18,8 @@ pub struct Reader {
     records: Records,
     current: Option<Unread>,
     position: u64,
+    /// The id of the ring whose events were returned last.
+    last_ring: Option<u128>,
     batch: Batch,
 }
 
@@ -43,26 +45,33 @@ impl Unread {
         self.record.count - self.index
     }
 
-    /// Passes up to `count` events, showing `visit` each run that is laid out as slots are, with its number of events.
-    fn take(&mut self, count: usize, records: &Records, mut visit: impl FnMut(usize, &[u8])) {
-        let (layout, payload) = (&records.segment.header.layout, records.segment.payload(&self.record));
+    /// Passes up to `count` events, and shows them to `visit` with their number: messages one at a time, and events of
+    /// a fixed size all at once. Those on which `visit` fails are not passed.
+    fn take(
+        &mut self,
+        count: usize,
+        segment: &SegmentReader,
+        mut visit: impl FnMut(usize, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let (layout, payload) = (&segment.header.layout, segment.payload(&self.record));
         let end = self.index + count.min(self.left());
         while self.index < end {
             let (count, length) = match layout.is_message() {
                 true => (1, message_length(payload, self.index)),
                 false => (end - self.index, (end - self.index) * layout.size()),
             };
-            visit(count, &payload[self.offset..][..length]);
+            visit(count, &payload[self.offset..][..length])?;
             self.index += count;
             self.offset += length;
         }
+        Ok(())
     }
 }
 
 impl Reader {
     /// Opens the journal in `directory` at its oldest event.
     pub fn open(directory: impl AsRef<Path>) -> Result<Self> {
-        Self::start(directory.as_ref(), None)
+        Self::start(directory.as_ref(), Records::open)
     }
 
     /// Opens the journal at `sequence`, or at the first event after it if the ring skipped it.
@@ -70,23 +79,20 @@ impl Reader {
     /// This is a binary search, which reads a few blocks of one segment. The sequence after the last event is allowed.
     /// A later one is an error, and so is one from before the oldest segment.
     pub fn open_at(directory: impl AsRef<Path>, sequence: u64) -> Result<Self> {
-        let mut reader = Self::start(directory.as_ref(), Some(sequence))?;
-        while let Some(next) = reader.peek()?
-            && next < sequence
-        {
-            reader.advance(usize::try_from(sequence - next).unwrap_or(usize::MAX), |_, _, _| {});
-        }
-        match reader.records.segment.next {
+        let reader = Self::start(directory.as_ref(), |directory| Records::open_near(directory, sequence))?;
+        let mut reader = Self { position: sequence, ..reader };
+        reader.peek()?;
+        match reader.records.segment.next_sequence() {
             end if end < sequence => Err(errors::past_end(&reader.directory, sequence, end)),
-            _ => Ok(Self { position: sequence, ..reader }),
+            _ => Ok(reader),
         }
     }
 
-    fn start(directory: &Path, sequence: Option<u64>) -> Result<Self> {
+    fn start(directory: &Path, open: impl FnOnce(&Path) -> Result<Records>) -> Result<Self> {
         let directory = disk::absolute(directory).context("open", directory)?;
-        let records = Records::open(&directory, sequence)?;
-        let batch = Batch::new(&records.segment.header.layout);
-        Ok(Self { directory, position: records.segment.next, records, current: None, batch })
+        let records = open(&directory)?;
+        let (position, batch) = (records.segment.next_sequence(), Batch::new(&records.segment.header.layout));
+        Ok(Self { directory, records, current: None, position, last_ring: None, batch })
     }
 
     /// What the recorded ring's slots held.
@@ -114,19 +120,18 @@ impl Reader {
         }
         let Some(first) = self.peek()? else { return Ok(None) };
         let limit = self.batch.restart(first).min(max_events);
-        loop {
-            self.advance(limit - self.batch.len(), Batch::push);
-            self.position = first + self.batch.len() as u64;
-            // An error leaves the place unchanged, so the next call meets it again and reports it.
-            if self.batch.len() == limit || !self.peek().is_ok_and(|next| next == Some(self.position)) {
-                return Ok(Some(&self.batch));
-            }
-        }
+        self.fill_batch(limit)?;
+        // An error from here on only ends the batch. It leaves the place unchanged, so the next call reports it.
+        while self.batch.len() < limit
+            && self.peek().is_ok_and(|next| next == Some(self.position))
+            && self.fill_batch(limit).is_ok()
+        {}
+        Ok(Some(&self.batch))
     }
 
     /// Once [`next_batch`](Self::next_batch) has found no more, the size of any unfinished write that follows.
     pub fn torn_bytes(&self) -> u64 {
-        self.records.segment.remainder()
+        self.records.segment.bytes_left()
     }
 
     /// The header of the segment that is being read.
@@ -139,19 +144,42 @@ impl Reader {
         &self.batch
     }
 
-    /// The sequence of the next event, whose record is then the current one.
+    /// The sequence of the first event at or after `position`, whose record is then the current one.
     fn peek(&mut self) -> Result<Option<u64>> {
-        if self.current.is_none() {
-            self.current = self.records.next_record(&self.directory)?.map(|record| Unread::new(record, self.layout()));
+        loop {
+            self.check_sequences_not_reused()?;
+            if let Some(unread) = self.current.as_ref().filter(|unread| unread.left() > 0) {
+                return Ok(Some(unread.sequence()));
+            }
+            let Some(record) = self.records.next_record(&self.directory)? else { return Ok(None) };
+            if record.end() > self.position {
+                let mut unread = Unread::new(record, self.layout());
+                let unwanted = self.position.saturating_sub(record.first) as usize;
+                unread.take(unwanted, &self.records.segment, |_, _| Ok(()))?;
+                self.current = Some(unread);
+            }
         }
-        Ok(self.current.as_ref().map(Unread::sequence))
     }
 
-    /// Passes up to `count` events of the current record.
-    fn advance(&mut self, count: usize, visit: impl Fn(&mut Batch, usize, &[u8])) {
-        self.current.take_if(|unread| {
-            unread.take(count, &self.records, |count, bytes| visit(&mut self.batch, count, bytes));
-            unread.left() == 0
-        });
+    /// Events that a failed sync has cut off normally come back as they were. But if a new ring has gone on from the
+    /// cut, their sequences belong to other events, which must not be passed over as if they had been returned.
+    fn check_sequences_not_reused(&self) -> Result<()> {
+        let header = self.header();
+        match header.first < self.position && self.last_ring.is_some_and(|ring| ring != header.ring) {
+            true => Err(errors::sequences_reused(&self.directory, header.first)),
+            false => Ok(()),
+        }
+    }
+
+    /// Moves events from the current record to the batch, until that has `limit`. Fails only if it can move none.
+    fn fill_batch(&mut self, limit: usize) -> Result<()> {
+        let Some(unread) = &mut self.current else { return Ok(()) };
+        let before = self.batch.len();
+        let outcome = unread.take(limit - before, &self.records.segment, |count, bytes| self.batch.push(count, bytes));
+        if self.batch.len() == before {
+            return outcome;
+        }
+        (self.position, self.last_ring) = (unread.sequence(), Some(self.records.segment.header.ring));
+        Ok(())
     }
 }

@@ -1,9 +1,9 @@
 //! The journal as a stage of a ring.
 
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::BorrowedFd;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{ptr, slice};
 
 use super::Options;
@@ -11,14 +11,13 @@ use super::errors::Context;
 use super::writer::{Events, SourceRing, Writer};
 use crate::error::invalid;
 use crate::raw::{Consumer, Ring, Span};
-use crate::sequencer::{self, multi};
-use crate::sync::{Instant, Ordering::Relaxed};
-use crate::sys::disk;
-use crate::wait::Deadline;
-use crate::wait::Signals;
-use crate::{Error, FOREVER, Failure, Interrupter, Result, RingOptions, Wait};
+use crate::sequencer::multi;
+use crate::sync::Ordering::Relaxed;
+use crate::sys::disk::Permissions;
+use crate::wait::{Deadline, Signals};
+use crate::{Error, FOREVER, Failure, Interrupter, Result, Wait};
 
-/// No more than this shares one sync, so that later stages get going on a long backlog.
+/// The most bytes of slots that share one sync, so that later stages can start on a long backlog before it is all stored.
 const MAX_BATCH_BYTES: usize = 64 << 20;
 
 /// Works a stage by writing its events to a journal, and releases them once they are stored.
@@ -28,16 +27,20 @@ const MAX_BATCH_BYTES: usize = 64 << 20;
 pub struct Recorder {
     writer: Writer,
     consumer: Consumer,
-    /// How often, and when last, an idle recorder applies the limit on age.
-    tending: (Duration, Instant),
+    ring: Ring,
+    /// How often an idle recorder applies the limit on age, and when it last did.
+    age_check_interval: Duration,
+    age_checked: Instant,
     recorded: u64,
+    warnings: Vec<Error>,
+    /// The error that has stopped it.
     failure: Option<Error>,
 }
 
 /// The consumer's latest span, which is dropped before the consumer reads or releases again.
-struct Held(Span);
+struct UnreleasedSpan(Span);
 
-impl Events for Held {
+impl Events for UnreleasedSpan {
     fn first(&self) -> u64 {
         self.0.first
     }
@@ -70,20 +73,28 @@ impl Recorder {
         let (directory, consumer, stats) = (directory.as_ref(), ring.consumer(stage)?, ring.stats());
         let own = stats.stage(stage).filter(|own| own.workers == 1);
         let own = own.ok_or_else(|| invalid!("a journal needs every event, so stage {stage:?} cannot be a pool"))?;
-        let mode = disk::mode_of(ring.as_fd()).context("create", directory)?;
         let source = SourceRing {
             id: ring.id(),
             layout: ring.layout().clone(),
             slots: ring.slots(),
             first_sequence: ring.first_sequence(),
             position: consumer.position(),
-            stored: known_to_be_stored(&consumer, own.skipped),
+            stored: known_to_be_stored(ring, &consumer, own.skipped),
             claimed: stats.claimed,
-            mode: mode.map_or(0, |mode| mode & 0o066) | RingOptions::DEFAULT_MODE,
+            permissions: Permissions::like(ring).context("create", directory)?,
         };
-        let writer = Writer::open(directory, &source, options)?;
-        let tending = (options.tending_interval(), Instant::now());
-        Ok(Self { writer, consumer, tending, recorded: 0, failure: None })
+        let mut recorder = Self {
+            writer: Writer::open(directory, &source, options)?,
+            consumer,
+            ring: ring.clone(),
+            age_check_interval: options.age_check_interval(),
+            age_checked: Instant::now(),
+            recorded: 0,
+            warnings: Vec::new(),
+            failure: None,
+        };
+        recorder.collect_warnings();
+        Ok(recorder)
     }
 
     /// Records until the stream is finished and all of it is on the disk, or until it is interrupted.
@@ -101,27 +112,26 @@ impl Recorder {
 
     /// Stores the events that are waiting, up to `max_events`, with one sync, and releases them. Returns how many.
     ///
-    /// It waits as [`Consumer::next_batch`] does. An error of the disk leaves the batch unreleased and stops the stage:
-    /// producers from the same ring handle get [`Error::StageFailed`] rather than wait for it, and every later call
-    /// repeats the error. Open a new recorder to go on.
+    /// It waits as [`Consumer::next_batch`] does. An error of the disk, or the removal of the segment that is being
+    /// written, leaves the batch unreleased and stops the stage: producers from the same ring handle get
+    /// [`Error::StageFailed`] rather than wait for it, and every later call repeats the error. Open a new recorder to
+    /// go on.
     pub fn record_batch(&mut self, max_events: usize, timeout: Duration) -> Result<usize> {
-        self.check()?;
+        self.check_usable()?;
         let limit = max_events.min((MAX_BATCH_BYTES / self.consumer.layout().stride()).max(1));
         let mut span = self.wait_for_events(limit, timeout)?;
         // A span stops at a gap, and where the ring wraps. What is already waiting beyond that can share its sync.
-        let (waiting, mut count) = (sequencer::cursor(self.consumer.region()), 0);
+        let (cursor, mut count) = (self.ring.cursor(), 0);
         loop {
-            let outcome = self.writer.append(&Held(span));
-            self.stop_on(outcome)?;
+            self.write_or_stop(|writer| writer.append(&UnreleasedSpan(span)))?;
             count += span.count;
-            let more = count < limit && span.end() < waiting;
+            let more = count < limit && span.end() < cursor;
             let rest = more.then(|| self.consumer.read_ahead(span.end(), limit - count, Duration::ZERO));
-            // Whatever is in the way of the rest, the next call meets it too.
+            // An error here only ends the batch. If it is more than an empty ring, the next call reports it.
             let Some(Ok(rest)) = rest else { break };
             span = rest;
         }
-        let outcome = self.writer.commit();
-        self.stop_on(outcome)?;
+        self.write_or_stop(Writer::commit)?;
         self.consumer.release_to(span.end())?;
         self.recorded += count as u64;
         Ok(count)
@@ -129,9 +139,16 @@ impl Recorder {
 
     /// Puts everything on the disk now, where [`Options::sync`] is off. So do the end of the stream, and dropping.
     pub fn sync(&mut self) -> Result<()> {
-        self.check()?;
-        let outcome = self.writer.sync();
-        self.stop_on(outcome)
+        self.check_usable()?;
+        self.write_or_stop(Writer::sync)
+    }
+
+    /// Takes the problems that have been met since the last call, and that did not stop the recording.
+    ///
+    /// Each is an old segment whose header could not be read when [`Options::retain_age`] needed the time in it. Each
+    /// also adds one to the stage's [`failures`](crate::StageStats::failures).
+    pub fn take_warnings(&mut self) -> Vec<Error> {
+        std::mem::take(&mut self.warnings)
     }
 
     /// How many events this recorder has released.
@@ -141,7 +158,7 @@ impl Recorder {
 
     /// The sequence after the journal's last event.
     pub fn next_sequence(&self) -> u64 {
-        self.writer.next()
+        self.writer.next_sequence()
     }
 
     /// Chooses how to wait for events.
@@ -154,23 +171,22 @@ impl Recorder {
         self.consumer.descriptor()
     }
 
-    /// Ends this handle's waits, and ends [`run`](Self::run) after the batch in hand.
+    /// Ends this handle's waits, and ends [`run`](Self::run) after the current batch.
     pub fn interrupter(&self) -> Interrupter {
         self.consumer.interrupter()
     }
 
-    /// Old segments go on time even while no events come.
+    /// Waits for a batch, and wakes up meanwhile to remove the segments that have become too old.
     fn wait_for_events(&mut self, limit: usize, timeout: Duration) -> Result<Span> {
-        let (deadline, interval) = (Deadline::after(timeout), self.tending.0);
+        let (deadline, interval) = (Deadline::after(timeout), self.age_check_interval);
         loop {
-            if interval != FOREVER && self.tending.1.elapsed() >= interval {
-                self.tending.1 = Instant::now();
-                let outcome = self.writer.tend();
-                self.stop_on(outcome)?;
+            if interval != FOREVER && self.age_checked.elapsed() >= interval {
+                self.age_checked = Instant::now();
+                self.write_or_stop(Writer::apply_age_limit)?;
             }
-            // Where nothing is to be tended, an error quotes the timeout as it was given.
-            let patience = if interval == FOREVER { timeout } else { deadline.left().min(interval) };
-            match self.consumer.next_batch(limit, patience) {
+            // Without a limit on age there is only one wait, whose error quotes the timeout as it was given.
+            let wait = if interval == FOREVER { timeout } else { deadline.left().min(interval) };
+            match self.consumer.next_batch(limit, wait) {
                 Err(Error::Empty(_)) if interval != FOREVER && !deadline.has_passed() => {}
                 Err(Error::Finished) => return self.sync().and(Err(Error::Finished)),
                 outcome => return outcome,
@@ -178,37 +194,61 @@ impl Recorder {
         }
     }
 
-    fn check(&self) -> Result<()> {
-        self.consumer.generation.check()?;
-        self.failure.clone().map_or(Ok(()), Err)
+    fn check_usable(&self) -> Result<()> {
+        if self.writer.is_inherited() { Err(Error::Forked) } else { self.failure.clone().map_or(Ok(()), Err) }
     }
 
-    fn stop_on(&mut self, outcome: Result<()>) -> Result<()> {
+    /// Runs one step of the writer. If that fails, the recorder and its stage stop for good.
+    fn write_or_stop(&mut self, step: impl FnOnce(&mut Writer) -> Result<()>) -> Result<()> {
+        let outcome = step(&mut self.writer);
+        self.collect_warnings();
         outcome.inspect_err(|error| {
             self.writer.abandon();
-            let (stage, sequence) = (self.consumer.stage().map(Into::into), self.consumer.position());
-            let failure = Failure { stage, sequence, cause: Box::new(error.clone()) };
-            let id = self.consumer.stage_id();
-            id.record(self.consumer.region()).about.failures.fetch_add(1, Relaxed);
-            self.consumer.ring.record_failure(id, Arc::new(failure), sequence);
+            count_failure(&self.consumer);
+            report_stopped(&self.consumer, error);
             self.failure = Some(error.clone());
         })
     }
-}
 
-/// The sequence after the latest event that a recorder must have seen, given how many the stage was made to skip.
-fn known_to_be_stored(consumer: &Consumer, skipped: u64) -> u64 {
-    let (region, released) = (consumer.region(), consumer.released());
-    if skipped == 0 || !region.is_multi() {
-        return released.saturating_sub(skipped);
+    fn collect_warnings(&mut self) {
+        for warning in self.writer.take_warnings() {
+            count_failure(&self.consumer);
+            self.warnings.push(warning);
+        }
     }
-    // Aborted claims may lie among the skipped events, and only those that still have their slots can be told apart.
-    let ends = (released.saturating_sub(region.slots()) + 1..=released).rev();
-    ends.filter(|&end| multi::pass_events(region, end - 1, end) == end).nth(skipped as usize).unwrap_or(0)
 }
 
 impl Drop for Recorder {
     fn drop(&mut self) {
-        let _ = self.sync();
+        if self.writer.has_unsynced_events() {
+            // There is no caller to return an error to, but the stage's count of failures shows it.
+            let _ = self.sync();
+        }
     }
+}
+
+/// Adds one to the failures in the stage's statistics.
+fn count_failure(consumer: &Consumer) {
+    consumer.stage_id().record(consumer.region()).about.failures.fetch_add(1, Relaxed);
+}
+
+/// Makes producers from the same ring handle fail with `error`, rather than wait for the stage.
+fn report_stopped(consumer: &Consumer, error: &Error) {
+    let (stage, sequence) = (consumer.stage().map(Into::into), consumer.position());
+    let failure = Failure { stage, sequence, cause: Box::new(error.clone()) };
+    consumer.ring.record_failure(consumer.stage_id(), Arc::new(failure), sequence);
+}
+
+/// The sequence after the latest event that a recorder must have stored, given how many the stage was made to skip.
+///
+/// The ring does not say which events were skipped, so this assumes that they were the latest.
+fn known_to_be_stored(ring: &Ring, consumer: &Consumer, skipped: u64) -> u64 {
+    let released = consumer.released();
+    if skipped == 0 || ring.max_producers() == 1 {
+        return released.saturating_sub(skipped);
+    }
+    // With several producers, aborted claims may lie among the skipped events. They can be told from events only while
+    // their slots have not been reused.
+    let ends = (released.saturating_sub(ring.slots() as u64) + 1..=released).rev();
+    ends.filter(|&end| multi::pass_events(consumer.region(), end - 1, end) == end).nth(skipped as usize).unwrap_or(0)
 }

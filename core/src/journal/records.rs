@@ -1,114 +1,162 @@
-//! The records of all the segments, as one stream in which nothing is missing.
+//! Reading the records of all the segments in order, and noticing if any are missing.
 
+use std::io::ErrorKind;
 use std::path::Path;
+use std::time::SystemTime;
 
 use super::segment_reader::{Record, SegmentReader};
 use super::{directory, errors};
-use crate::Result;
+use crate::sys::disk::Presence;
+use crate::{Error, Result};
 
 /// A place in a journal.
 #[derive(Debug)]
 pub(super) struct Records {
     pub segment: SegmentReader,
-    /// The number of segments that have been left behind, and their size.
-    pub passed: (u64, u64),
+    /// What the segments that have been read to their end and left add up to.
+    passed: Totals,
+    /// The directory's time of modification when a listing last showed no segment after the current one.
+    listed_at: Option<SystemTime>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Totals {
+    pub segments: u64,
+    pub bytes: u64,
+    pub events: u64,
 }
 
 impl Records {
-    /// Starts at the oldest segment, or near `sequence`: at its record or shortly before.
-    pub fn open(journal: &Path, sequence: Option<u64>) -> Result<Self> {
+    /// Starts at the oldest segment.
+    pub fn open(journal: &Path) -> Result<Self> {
+        Self::open_chosen(journal, |firsts| Ok(firsts[0]))
+    }
+
+    /// Starts at the last segment.
+    pub fn open_last(journal: &Path) -> Result<Self> {
+        Self::open_chosen(journal, |firsts| Ok(firsts[firsts.len() - 1]))
+    }
+
+    /// Starts at the record that holds `sequence`, or shortly before it.
+    pub fn open_near(journal: &Path, sequence: u64) -> Result<Self> {
+        let mut records = Self::open_chosen(journal, |firsts| {
+            let first = firsts.iter().rfind(|&&first| first <= sequence);
+            first.copied().ok_or_else(|| errors::before_start(journal, sequence, firsts[0]))
+        })?;
+        records.segment.skip_towards(sequence)?;
+        Ok(records)
+    }
+
+    /// Starts at the segment that `choose` picks from the first sequences of all, of which there is at least one.
+    fn open_chosen(journal: &Path, choose: impl Fn(&[u64]) -> Result<u64>) -> Result<Self> {
         loop {
             let firsts = directory::segments(journal)?;
-            let oldest = *firsts.first().ok_or_else(|| errors::no_journal(journal))?;
-            let wanted = sequence.unwrap_or(oldest);
-            let first = *firsts
-                .iter()
-                .rfind(|&&first| first <= wanted)
-                .ok_or_else(|| errors::before_start(journal, wanted, oldest))?;
-            let mut segment = match SegmentReader::open(journal, first) {
-                Err(_) if !directory::segments(journal)?.contains(&first) => continue, // Retention was quicker.
-                segment => segment?,
-            };
-            if wanted > first {
-                segment.skip_towards(wanted)?;
+            if firsts.is_empty() {
+                return Err(errors::no_journal(journal));
             }
-            return Ok(Self { segment, passed: (0, 0) });
+            let first = choose(&firsts)?;
+            match SegmentReader::open(journal, first) {
+                // Retention has removed it since the listing.
+                Err(error) if is_absent(&error) && !directory::segments(journal)?.contains(&first) => {}
+                segment => return Ok(Self { segment: segment?, passed: Totals::default(), listed_at: None }),
+            }
+        }
+    }
+
+    /// The segments that have been entered, their size, and the events that have been read from them, each once.
+    pub fn totals(&self) -> Totals {
+        Totals {
+            segments: self.passed.segments + 1,
+            bytes: self.passed.bytes + self.segment.size(),
+            events: self.passed.events + self.segment.events_read(),
         }
     }
 
     /// The next run of events, or `None` if there is none yet.
+    ///
+    /// If the current segment has been cut or replaced, it is read again, and so events can come a second time.
     pub fn next_record(&mut self, journal: &Path) -> Result<Option<Record>> {
         loop {
             if let Some(record) = self.segment.next_record()? {
                 return Ok(Some(record));
             }
-            // A writer is done with a segment before it makes the next. So look for the next, and only then for the
-            // last time at this one.
-            let successor = self.successor(journal)?;
+            // A writer is done with a segment before it creates the next. So look for the next one first, and only then
+            // look at this one for the last time.
+            let later = self.find_later_segment(journal)?;
+            let later = match self.segment.presence()? {
+                Presence::InPlace { .. } => later,
+                Presence::Removed if later.is_some() => later,
+                Presence::Removed => self.list_later_segment(journal)?,
+                // A new writer replaces an empty segment.
+                Presence::Replaced => match self.enter(journal, self.segment.header.first) {
+                    Err(error) if !is_absent(&error) => return Err(error),
+                    _ => continue,
+                },
+            };
             self.segment.refresh()?;
             if let Some(record) = self.segment.next_record()? {
                 return Ok(Some(record));
             }
-            if self.was_replaced(journal)? {
-                continue;
-            }
-            match successor {
-                Some(first) => self.enter(journal, first)?,
+            match later {
+                Some(later) => self.enter_next(journal, later)?,
                 None => return Ok(None),
             }
         }
     }
 
-    fn successor(&self, journal: &Path) -> Result<Option<u64>> {
-        let (first, next) = (self.segment.header.first, self.segment.next);
-        if next > first && directory::has_segment(journal, next)? {
+    /// The first sequence of a segment after the current one, if there is any.
+    fn find_later_segment(&mut self, journal: &Path) -> Result<Option<u64>> {
+        let next = self.segment.next_sequence();
+        if !self.segment.is_at_start() && directory::has_segment(journal, next)? {
             return Ok(Some(next));
         }
-        Ok(directory::segments(journal)?.into_iter().find(|&later| later > first))
+        // One with any other name takes a listing, whose cost grows with the journal. A reader that is waiting for
+        // events comes here at every poll, so it lists the directory again only when that has changed.
+        let modified = directory::modified(journal)?;
+        if self.listed_at == Some(modified) {
+            return Ok(None);
+        }
+        let later = self.list_later_segment(journal)?;
+        self.listed_at = later.is_none().then_some(modified);
+        Ok(later)
     }
 
-    /// A new ring's first segment takes the place of an empty one. Follows it there.
-    fn was_replaced(&mut self, journal: &Path) -> Result<bool> {
-        let first = self.segment.header.first;
-        if self.segment.next > first || !directory::has_segment(journal, first)? {
-            return Ok(false);
-        }
-        let segment = self.open_sibling(journal, first)?;
-        let replaced = segment.seed != self.segment.seed;
-        if replaced {
-            self.segment = segment;
-        }
-        Ok(replaced)
+    fn list_later_segment(&self, journal: &Path) -> Result<Option<u64>> {
+        Ok(directory::segments(journal)?.into_iter().find(|&first| first > self.segment.header.first))
     }
 
-    /// Moves from a segment that has been read to its end to the next, given that one starts at `later`.
-    fn enter(&mut self, journal: &Path, later: u64) -> Result<()> {
-        let (first, next) = (self.segment.header.first, self.segment.next);
-        if self.segment.remainder() > 0 {
+    /// Moves on from a segment that has been read to its end, given that another starts at `later`.
+    fn enter_next(&mut self, journal: &Path, later: u64) -> Result<()> {
+        let (next, totals) = (self.segment.next_sequence(), self.totals());
+        if self.segment.bytes_left() > 0 {
             return Err(self.segment.damaged("a record is cut short or garbled, and later segments exist"));
         }
         if later < next {
             return Err(self.segment.damaged(&format!("the next segment starts too early, at sequence {later}")));
         }
-        if next == first || !directory::has_segment(journal, next)? {
-            return Err(match directory::segments(journal)?.first() {
-                Some(&oldest) if oldest > next => errors::before_start(journal, next, oldest),
-                _ => self
-                    .segment
-                    .damaged(&format!("events are missing, for the next segment starts at sequence {later}")),
-            });
+        if !self.segment.is_at_start() {
+            match self.enter(journal, next) {
+                Err(error) if is_absent(&error) => {}
+                entered => return entered.map(|()| self.passed = totals),
+            }
         }
-        let segment = self.open_sibling(journal, next)?;
-        self.passed = (self.passed.0 + 1, self.passed.1 + self.segment.size());
-        self.segment = segment;
-        Ok(())
+        Err(match directory::segments(journal)?.first() {
+            Some(&oldest) if oldest > next => errors::before_start(journal, next, oldest),
+            _ => self.segment.damaged(&format!("events are missing, for the next segment starts at sequence {later}")),
+        })
     }
 
-    fn open_sibling(&self, journal: &Path, first: u64) -> Result<SegmentReader> {
+    /// Makes the segment that starts at `first` the current one.
+    fn enter(&mut self, journal: &Path, first: u64) -> Result<()> {
         let segment = SegmentReader::open(journal, first)?;
         if !segment.header.is_of_same_journal(&self.segment.header) {
             return Err(errors::damaged(segment.path(), first, "the segment belongs to another journal"));
         }
-        Ok(segment)
+        (self.segment, self.listed_at) = (segment, None);
+        Ok(())
     }
+}
+
+fn is_absent(error: &Error) -> bool {
+    error.is_io(ErrorKind::NotFound)
 }

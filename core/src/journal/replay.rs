@@ -17,12 +17,15 @@ use crate::{Bookmark, Error, FOREVER, Interrupter, Result};
 ///
 /// On a ring with one producer, each commit carries a [`Bookmark`]. The same replay, opened again after a kill or after
 /// its end, goes on from there and publishes nothing twice. With several producers it starts over.
+///
+/// A ring keeps only its latest bookmark. So a replay also starts over if anything else has committed one since: a
+/// replay of another journal, or of the same journal from another sequence.
 #[derive(Debug)]
 pub struct Replay {
     reader: Reader,
     producer: Producer,
     ring: Ring,
-    /// What the ring's bookmarks call this replay, if it takes any.
+    /// Identifies this replay in the ring's bookmark. `None` on a ring with several producers, which has no bookmark.
     source: Option<u128>,
     /// How many events at the end of the reader's batch are not yet published.
     pending: usize,
@@ -35,22 +38,32 @@ impl Replay {
     /// The ring must have the journal's layout, and not be the one that the journal is recording.
     pub fn open(directory: impl AsRef<Path>, ring: &Ring, from: Option<u64>) -> Result<Self> {
         let directory = directory.as_ref();
-        let mut reader = from.map_or_else(|| Reader::open(directory), |from| Reader::open_at(directory, from))?;
+        let has_bookmark = ring.max_producers() == 1;
+        let (reader, start_error) =
+            match from.map_or_else(|| Reader::open(directory), |from| Reader::open_at(directory, from)) {
+                Ok(reader) => (reader, None),
+                // Retention may have removed the start of a replay whose bookmark is further on.
+                Err(error @ Error::InvalidArgument(_)) if has_bookmark && ring.cursor() > ring.first_sequence() => {
+                    (Reader::open(directory)?, Some(error))
+                }
+                Err(error) => return Err(error),
+            };
         ring.layout().admit(reader.layout(), &ring.ring.label)?;
-        // Damage is for the reader to report, when it has published all that comes before.
         let mut end = reader.position();
-        if let Ok(mut tail) = Records::open(directory, Some(u64::MAX)) {
-            while let Ok(Some(_)) = tail.next_record(directory) {}
-            refuse_loop(&tail.segment.header, ring)?;
-            end = tail.segment.next;
+        // An error here is left for the reader to meet, when all that comes before it has been published.
+        if let Ok(mut last) = Records::open_last(directory) {
+            let _ = last.segment.skip_towards(u64::MAX);
+            while let Ok(Some(_)) = last.next_record(directory) {}
+            refuse_loop(&last.segment.header, ring)?;
+            end = last.segment.next_sequence();
         }
 
         let producer = ring.producer()?;
-        let source = reader.header().journal ^ from.map_or(0, |from| u128::from(from) + 1);
-        let source = (ring.max_producers() == 1).then_some(source);
-        if let Some(bookmark) = producer.bookmark().filter(|bookmark| Some(bookmark.source) == source) {
-            reader = Reader::open_at(directory, bookmark.position)?;
-        }
+        let source = has_bookmark.then_some(reader.header().journal ^ from.map_or(0, |from| u128::from(from) + 1));
+        let reader = match producer.bookmark().filter(|bookmark| Some(bookmark.source) == source) {
+            Some(bookmark) => Reader::open_at(directory, bookmark.position)?,
+            None => start_error.map_or(Ok(reader), Err)?,
+        };
         Ok(Self { reader, producer, ring: ring.clone(), source, pending: 0, end })
     }
 
@@ -107,7 +120,7 @@ impl Replay {
         self.producer.descriptor()
     }
 
-    /// Ends this handle's waits, and ends [`run`](Self::run) after the commit in hand.
+    /// Ends this handle's waits, and ends [`run`](Self::run) after the current commit.
     pub fn interrupter(&self) -> Interrupter {
         self.producer.interrupter()
     }
@@ -137,6 +150,7 @@ impl Replay {
     }
 }
 
+/// Events that are replayed into the ring that the journal records would be recorded again, and replayed again.
 fn refuse_loop(segment: &SegmentHeader, ring: &Ring) -> Result<()> {
     match segment.ring == ring.id() {
         true => Err(invalid!("this journal records {}, so a replay into it would feed itself", ring.ring.label)),

@@ -1,65 +1,111 @@
-//! When a segment ends, and when an old one goes.
+//! Removing the oldest segments, to keep a journal within its limits on size and age.
 
+use std::collections::VecDeque;
 use std::path::Path;
 use std::time::Duration;
 
 use super::errors::Context;
-use super::options::SEGMENTS_PER_LIMIT;
+use super::format::SegmentHeader;
 use super::segment_reader::SegmentReader;
 use super::{Options, directory};
 use crate::sys::disk;
-use crate::{FOREVER, Result};
+use crate::{Error, Result};
 
-fn age(created: u64) -> Duration {
-    Duration::from_nanos(disk::wall_clock().saturating_sub(created))
+/// The writer's account of the segments before the last. It is kept in memory, so that the cost of beginning a segment
+/// does not grow with their number. Without a limit it stays empty.
+#[derive(Debug)]
+pub(super) struct Retention {
+    options: Options,
+    /// Oldest first.
+    segments: VecDeque<ClosedSegment>,
+    /// The size of `segments` together.
+    bytes: u64,
+    /// Why the header of a segment could not be read, once for each such segment.
+    pub warnings: Vec<Error>,
 }
 
-impl Options {
-    /// The size that a segment should stay within.
-    pub(super) fn segment_limit(&self) -> u64 {
-        self.retain_bytes
-            .map_or(self.segment_size, |bytes| self.segment_size.min(bytes / u64::from(SEGMENTS_PER_LIMIT)))
-    }
+#[derive(Debug)]
+struct ClosedSegment {
+    first: u64,
+    size: u64,
+    created: Created,
+}
 
-    /// Whether a segment begun at `created` should take no more events.
-    pub(super) fn has_aged(&self, created: u64) -> bool {
-        self.retain_age.is_some_and(|limit| age(created) >= limit / SEGMENTS_PER_LIMIT)
-    }
+/// When a segment was begun, according to its header. A file's own times would change when it is copied.
+#[derive(Clone, Copy, Debug)]
+enum Created {
+    At(u64),
+    NotReadYet,
+    Unknown,
+}
 
-    /// How long an idle writer may wait before it looks for segments that have aged.
-    pub(super) fn tending_interval(&self) -> Duration {
-        self.retain_age.map_or(FOREVER, |limit| {
-            (limit / SEGMENTS_PER_LIMIT).clamp(Duration::from_millis(10), Duration::from_secs(60))
-        })
-    }
-
-    /// Removes the segments that the limits no longer keep, leaving room for the last one to fill.
-    pub(super) fn prune(&self, journal: &Path) -> Result<()> {
-        if self.retain_bytes.is_none() && self.retain_age.is_none() {
-            return Ok(());
-        }
-        let firsts = directory::segments(journal)?;
-        let mut sealed = Vec::new();
-        for pair in firsts.windows(2) {
-            let path = directory::segment_path(journal, pair[0]);
-            sealed.push((disk::size_of(&path).context("read", &path)?, path, pair[1]));
-        }
-        let mut total = self.segment_limit().saturating_add(sealed.iter().map(|(size, ..)| size).sum());
-        for (size, path, successor) in sealed {
-            let expired = match self.retain_age {
-                _ if self.retain_bytes.is_some_and(|limit| total > limit) => true,
-                // A file's own times change when it is copied. Its events are all older than its successor.
-                Some(limit) => age(SegmentReader::open(journal, successor)?.header.created) >= limit,
-                None => false,
-            };
-            if !expired {
-                break;
+impl Retention {
+    /// Takes account of the closed segments that start at `firsts`.
+    pub fn new(journal: &Path, firsts: &[u64], options: &Options) -> Result<Self> {
+        let mut retention =
+            Self { options: options.clone(), segments: VecDeque::new(), bytes: 0, warnings: Vec::new() };
+        for &first in firsts.iter().filter(|_| options.has_limit()) {
+            let path = directory::segment_path(journal, first);
+            if let Some(size) = disk::size_of(&path).context("read", &path)? {
+                retention.push(ClosedSegment { first, size, created: Created::NotReadYet });
             }
+        }
+        Ok(retention)
+    }
+
+    /// Takes account of a segment that has just been closed.
+    pub fn add(&mut self, header: &SegmentHeader, size: u64) {
+        if self.options.has_limit() {
+            self.push(ClosedSegment { first: header.first, size, created: Created::At(header.created) });
+        }
+    }
+
+    /// Removes the segments that the limits do not keep, leaving room for the `last` one to fill.
+    pub fn remove_expired(&mut self, journal: &Path, last: &SegmentHeader) -> Result<()> {
+        while let Some(&ClosedSegment { first, size, .. }) = self.segments.front()
+            && self.oldest_has_expired(journal, last)
+        {
             // One at a time, oldest first, so that a power failure leaves no hole.
+            let path = directory::segment_path(journal, first);
             disk::remove(&path).context("remove", &path)?;
             directory::sync(journal)?;
-            total -= size;
+            self.segments.pop_front();
+            self.bytes -= size;
         }
         Ok(())
     }
+
+    fn push(&mut self, segment: ClosedSegment) {
+        self.bytes += segment.size;
+        self.segments.push_back(segment);
+    }
+
+    fn oldest_has_expired(&mut self, journal: &Path, last: &SegmentHeader) -> bool {
+        let Options { retain_bytes, retain_age, .. } = self.options;
+        retain_bytes.is_some_and(|limit| self.bytes.saturating_add(self.options.segment_limit()) > limit)
+            || retain_age.is_some_and(|limit| age(self.created_after_oldest(journal).unwrap_or(last.created)) >= limit)
+    }
+
+    /// When the next closed segment with a readable header was begun. Every event of the oldest is older than that.
+    fn created_after_oldest(&mut self, journal: &Path) -> Option<u64> {
+        self.segments.iter_mut().skip(1).find_map(|segment| {
+            if let Created::NotReadYet = segment.created {
+                segment.created = match SegmentReader::open(journal, segment.first) {
+                    Ok(reader) => Created::At(reader.header.created),
+                    // Whoever removed it has only done the work of retention.
+                    Err(error) if error.is_io(std::io::ErrorKind::NotFound) => Created::Unknown,
+                    Err(error) => {
+                        self.warnings.push(error);
+                        Created::Unknown
+                    }
+                };
+            }
+            if let Created::At(time) = segment.created { Some(time) } else { None }
+        })
+    }
+}
+
+/// How long ago `created` was, in nanoseconds since 1970.
+pub(super) fn age(created: u64) -> Duration {
+    Duration::from_nanos(disk::wall_clock().saturating_sub(created))
 }

@@ -1,26 +1,45 @@
-//! Reading one segment: its records in order, a search by sequence, and the line between a torn tail and damage.
+//! Reading one segment: its records in order, or from a sequence that is found by binary search.
+//!
+//! A *torn tail* is the unfinished write that a crash leaves at the end of the last segment. It counts as the end of the
+//! journal. Any other record that fails a check is *damage*, and is an error.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use zerocopy::FromBytes;
 
 use super::buffered_file::{BufferedFile, READ_AHEAD};
 use super::directory;
-use super::errors::{self, Context};
+use super::errors;
 use super::format::{ALIGNMENT, FixedHeader, MAGIC, MAX_LAYOUT, RecordHeader, SegmentHeader, VERSION};
-use crate::sys::disk::DiskFile;
+use crate::sys::disk::Presence;
 use crate::{Error, Result};
 
 /// The unit in which a disk keeps or loses a write.
 const SECTOR: u64 = 512;
+
+/// A boundary between records.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Place {
+    pub offset: u64,
+    /// The sequence after the events before `offset`.
+    pub sequence: u64,
+}
 
 /// A record that has passed every check.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Record {
     pub first: u64,
     pub count: usize,
+    header: RecordHeader,
+    /// Where its header starts.
     offset: u64,
-    length: usize,
+}
+
+impl Record {
+    /// The sequence after its last event.
+    pub fn end(&self) -> u64 {
+        self.first + self.count as u64
+    }
 }
 
 /// Why there is no record where one should be.
@@ -39,11 +58,16 @@ pub(super) struct SegmentReader {
     pub header: SegmentHeader,
     /// The checksum of `header`.
     pub seed: u32,
-    /// The offset of the next record.
-    pub offset: u64,
-    /// The sequence after the events before `offset`.
-    pub next: u64,
-    path: PathBuf,
+    /// Where the first record goes.
+    start: Place,
+    place: Place,
+    /// The offset and the header of the record from which `place` was worked out. If it has gone, `place` means nothing.
+    anchor: Option<(u64, RecordHeader)>,
+    /// The place just before the last sync mark that was read, or else `start`.
+    last_mark: Place,
+    /// The sequence that reading was asked to start near.
+    sought: u64,
+    events_read: u64,
     file: BufferedFile,
 }
 
@@ -51,11 +75,11 @@ impl SegmentReader {
     /// Opens the segment of `journal` that starts at `first`.
     pub fn open(journal: &Path, first: u64) -> Result<Self> {
         let path = directory::segment_path(journal, first);
-        let mut file = DiskFile::open(&path).and_then(BufferedFile::new).context("open", &path)?;
+        let mut file = BufferedFile::open(path.clone())?;
         let damage = |what: &str| errors::damaged(&path, first, what);
 
-        let start = file.read(0, size_of::<FixedHeader>()).context("read", &path)?;
-        let fixed = FixedHeader::read_from_bytes(start).map_err(|_| damage("the file ends inside its header"))?;
+        let bytes = file.read(0, size_of::<FixedHeader>())?;
+        let fixed = FixedHeader::read_from_bytes(bytes).map_err(|_| damage("the file ends inside its header"))?;
         if fixed.magic != MAGIC {
             return Err(damage("the file does not start as a segment does"));
         }
@@ -66,7 +90,7 @@ impl SegmentReader {
             return Err(damage("the segment's header has an impossible length"));
         }
         let length = (size_of::<FixedHeader>() + fixed.layout_length.get() as usize).next_multiple_of(ALIGNMENT);
-        let bytes = file.read(0, length).context("read", &path)?;
+        let bytes = file.read(0, length)?;
         if bytes.len() < length {
             return Err(damage("the file ends inside its header"));
         }
@@ -74,42 +98,84 @@ impl SegmentReader {
         if header.first != first {
             return Err(damage(&format!("the file was renamed, for it starts at sequence {}", header.first)));
         }
-        Ok(Self { header, seed: fixed.checksum.get(), offset: length as u64, next: first, path, file })
-    }
-
-    /// Opens a segment and checks all of it, which leaves its place after the last whole record.
-    pub fn open_at_end(journal: &Path, first: u64) -> Result<Self> {
-        let mut segment = Self::open(journal, first)?;
-        while segment.next_record()?.is_some() {}
-        Ok(segment)
+        let (seed, start) = (fixed.checksum.get(), Place { offset: length as u64, sequence: first });
+        Ok(Self {
+            header,
+            seed,
+            start,
+            place: start,
+            anchor: None,
+            last_mark: start,
+            sought: first,
+            events_read: 0,
+            file,
+        })
     }
 
     pub fn path(&self) -> &Path {
-        &self.path
+        self.file.path()
     }
 
     pub fn size(&self) -> u64 {
         self.file.size()
     }
 
+    pub fn presence(&self) -> Result<Presence> {
+        self.file.presence()
+    }
+
+    pub fn place(&self) -> Place {
+        self.place
+    }
+
+    pub fn last_mark(&self) -> Place {
+        self.last_mark
+    }
+
+    /// The sequence after the events before the current place.
+    pub fn next_sequence(&self) -> u64 {
+        self.place.sequence
+    }
+
+    /// Whether no event lies before the current place. At the end of the segment, this means that it is empty.
+    pub fn is_at_start(&self) -> bool {
+        self.next_sequence() == self.header.first
+    }
+
+    /// How many events lie between where reading started and the current place.
+    pub fn events_read(&self) -> u64 {
+        self.events_read
+    }
+
     /// The bytes after the current place. Once `next_record` has found no more, they are a torn tail.
-    pub fn remainder(&self) -> u64 {
-        self.size().saturating_sub(self.offset)
+    pub fn bytes_left(&self) -> u64 {
+        self.size().saturating_sub(self.place.offset)
     }
 
     /// Notices what has been written since the segment was opened.
     pub fn refresh(&mut self) -> Result<()> {
-        self.file.refresh().context("read", &self.path)
+        self.file.refresh()
     }
 
     /// The next run of events, or `None` at the end of the file or at what may be a torn tail.
+    ///
+    /// A writer whose sync fails cuts off records that may have been read already, and its successor may batch their
+    /// events differently. Reading then starts over, so the same events can be returned again.
     pub fn next_record(&mut self) -> Result<Option<Record>> {
-        let mut suspected = false;
+        let mut is_second_look = false;
         loop {
-            match self.check()? {
+            let found = self.read_record()?;
+            // A record that continues the sequences is right wherever it is found. Anything else, even a gap or the end
+            // of the file, could come from standing in a part of the file that has been cut off or written anew.
+            let continues = matches!(found, Ok(record) if record.first == self.next_sequence());
+            if !continues && !self.is_place_valid()? {
+                self.start_over()?;
+                is_second_look = false;
+                continue;
+            }
+            match found {
                 Ok(record) => {
-                    self.offset = record.offset + record.length as u64;
-                    self.next = record.first + record.count as u64;
+                    self.pass(&record);
                     if record.count > 0 {
                         return Ok(Some(record));
                     }
@@ -117,29 +183,37 @@ impl SegmentReader {
                 Err(Flaw::Short) => return Ok(None),
                 Err(Flaw::Impossible(what)) => return Err(self.damaged(what)),
                 Err(Flaw::Garbled { resume, .. }) if self.may_be_torn(resume)? => return Ok(None),
-                Err(Flaw::Garbled { what, resume }) if suspected => return Err(self.damaged_until(what, resume)?),
+                Err(Flaw::Garbled { what, resume }) if is_second_look => return Err(self.damaged_until(what, resume)?),
                 Err(Flaw::Garbled { .. }) => {
-                    // A writer may have replaced a torn tail between the two looks. Damage is still there on a third.
-                    suspected = true;
+                    // A new writer may have replaced a torn tail after it was read, and before what follows it was.
+                    // Real damage is still there on a second look.
+                    is_second_look = true;
                     self.refresh()?;
                 }
             }
         }
     }
 
+    /// Checks the rest of the segment, which leaves the place after its last whole record.
+    pub fn read_to_end(&mut self) -> Result<()> {
+        while self.next_record()?.is_some() {}
+        Ok(())
+    }
+
     /// The payload of the record that `next_record` has just returned.
     pub fn payload(&self, record: &Record) -> &[u8] {
-        self.file.held(record.offset, record.length)
+        self.file.buffered(record.offset + RecordHeader::SIZE as u64, record.header.length() as usize)
     }
 
     /// Moves forward to the last record that starts at or before `sequence`, by bisecting the file.
     pub fn skip_towards(&mut self, sequence: u64) -> Result<()> {
-        let (mut low, mut high) = (self.offset, self.size());
-        while low < high {
+        self.sought = sequence;
+        let (mut low, mut high) = (self.place.offset, self.size());
+        while low < high && self.next_sequence() < sequence {
             let middle = low.midpoint(high) / ALIGNMENT as u64 * ALIGNMENT as u64;
             match self.find_header(middle, high)? {
-                Some((offset, header)) if (self.next..=sequence).contains(&header.first()) => {
-                    (self.offset, self.next) = (offset, header.first());
+                Some((offset, header)) if (self.next_sequence()..=sequence).contains(&header.first()) => {
+                    (self.place, self.anchor) = (Place { offset, sequence: header.first() }, Some((offset, header)));
                     low = offset + RecordHeader::SIZE as u64;
                 }
                 _ => high = middle,
@@ -148,11 +222,49 @@ impl SegmentReader {
         Ok(())
     }
 
-    /// An error about the current place.
-    pub fn damaged(&self, what: &str) -> Error {
-        errors::damaged(&self.path, self.next, &format!("{what} (at byte {})", self.offset))
+    /// Shows `visit` the bytes from the last sync mark, itself included, to the end of the last record, in pieces with
+    /// their offsets. The segment must have been read to its end.
+    ///
+    /// Afterwards it checks those records again. If they are in the cache alone, the kernel may drop them at any time,
+    /// and `visit` may have been shown what the disk has in their place.
+    pub fn visit_unsynced(&mut self, mut visit: impl FnMut(&[u8], u64) -> Result<()>) -> Result<()> {
+        const PIECE: u64 = 1 << 20;
+        let end = self.place;
+        for offset in (self.last_mark.offset..end.offset).step_by(PIECE as usize) {
+            visit(self.file.read(offset, PIECE.min(end.offset - offset) as usize)?, offset)?;
+        }
+        (self.place, self.anchor) = (self.last_mark, None);
+        self.refresh()?;
+        self.read_to_end()?;
+        if self.place == end { Ok(()) } else { Err(self.damaged("records that were there a moment ago have gone")) }
     }
 
+    /// An error about the current place.
+    pub fn damaged(&self, what: &str) -> Error {
+        errors::damaged(self.path(), self.next_sequence(), &format!("{what} (at byte {})", self.place.offset))
+    }
+
+    /// Whether the record that led to the current place is still in the file.
+    fn is_place_valid(&self) -> Result<bool> {
+        self.anchor.map_or(Ok(true), |(offset, header)| self.file.still_has(offset, header.to_bytes()))
+    }
+
+    fn start_over(&mut self) -> Result<()> {
+        self.refresh()?;
+        (self.place, self.anchor, self.last_mark, self.events_read) = (self.start, None, self.start, 0);
+        self.skip_towards(self.sought)
+    }
+
+    fn pass(&mut self, record: &Record) {
+        if record.header.is_mark() {
+            self.last_mark = self.place;
+        }
+        self.place = Place { offset: record.header.end(record.offset), sequence: record.end() };
+        self.anchor = Some((record.offset, record.header));
+        self.events_read += record.count as u64;
+    }
+
+    /// An error about the current place, which also says where reading could start again.
     fn damaged_until(&mut self, what: &str, resume: u64) -> Result<Error> {
         Ok(match self.find_header(resume, self.size())? {
             Some((_, header)) => self.damaged(&format!("{what}, and the next starts at sequence {}", header.first())),
@@ -160,37 +272,38 @@ impl SegmentReader {
         })
     }
 
-    fn check(&mut self) -> Result<Result<Record, Flaw>> {
-        let bytes = self.file.read(self.offset, RecordHeader::SIZE).context("read", &self.path)?;
+    /// Reads and checks the record at the current place, without moving.
+    fn read_record(&mut self) -> Result<Result<Record, Flaw>> {
+        let bytes = self.file.read(self.place.offset, RecordHeader::SIZE)?;
         if bytes.len() < RecordHeader::SIZE {
             return Ok(Err(Flaw::Short));
         }
-        let offset = self.offset + RecordHeader::SIZE as u64;
-        let Some(header) = RecordHeader::decode(self.seed, self.offset, bytes) else {
-            return Ok(Err(Flaw::Garbled { what: "a record's header fails its checksum", resume: offset }));
+        let payload_offset = self.place.offset + RecordHeader::SIZE as u64;
+        let Some(header) = RecordHeader::decode(self.seed, self.place.offset, bytes) else {
+            return Ok(Err(Flaw::Garbled { what: "a record's header fails its checksum", resume: payload_offset }));
         };
         if !header.has_possible_length(&self.header.layout) {
             return Ok(Err(Flaw::Impossible("a record has an impossible length")));
         }
-        if header.first() < self.next {
+        if header.first() < self.next_sequence() {
             return Ok(Err(Flaw::Impossible("a record's sequences go backwards")));
         }
         let length = header.length() as usize;
-        let payload = self.file.read(offset, length).context("read", &self.path)?;
+        let payload = self.file.read(payload_offset, length)?;
         Ok(if payload.len() < length {
             Err(Flaw::Short)
         } else if !header.matches_checksum_of(payload) {
-            Err(Flaw::Garbled { what: "a record fails its checksum", resume: header.end(self.offset) })
+            Err(Flaw::Garbled { what: "a record fails its checksum", resume: header.end(self.place.offset) })
         } else if !header.matches_length_of(&self.header.layout, payload) {
             Err(Flaw::Impossible("a record's events do not fit the layout"))
         } else {
-            Ok(Record { first: header.first(), count: header.count(), offset, length })
+            Ok(Record { first: header.first(), count: header.count(), header, offset: self.place.offset })
         })
     }
 
     /// Whether a crash explains the garbled record at the current place.
     ///
-    /// It does not if a mark follows, for then the record was once safely on the disk. Other records may follow, since
+    /// It does not if a sync mark follows, for then the record was once safely on the disk. Other records may follow, since
     /// a disk takes unsynced sectors in any order; but a sector that it never took reads as zeros.
     fn may_be_torn(&mut self, resume: u64) -> Result<bool> {
         let mut later = self.find_header(resume, self.size())?;
@@ -210,11 +323,11 @@ impl SegmentReader {
 
     /// Whether some sector is all zeros, as far as it lies between the current place and `end`.
     fn has_blank_sector(&mut self, end: u64) -> Result<bool> {
-        let mut start = self.offset;
+        let mut start = self.place.offset;
         while let boundary = (start + 1).next_multiple_of(SECTOR)
             && boundary <= end
         {
-            let bytes = self.file.read(start, (boundary - start) as usize).context("read", &self.path)?;
+            let bytes = self.file.read(start, (boundary - start) as usize)?;
             if bytes.iter().all(|&byte| byte == 0) {
                 return Ok(true);
             }
@@ -227,7 +340,7 @@ impl SegmentReader {
     fn find_header(&mut self, mut start: u64, end: u64) -> Result<Option<(u64, RecordHeader)>> {
         while start < end {
             let span = (end - start).min(READ_AHEAD as u64) as usize;
-            let bytes = self.file.read(start, span + RecordHeader::SIZE).context("read", &self.path)?;
+            let bytes = self.file.read(start, span + RecordHeader::SIZE)?;
             let found = (0..span.min(bytes.len())).step_by(ALIGNMENT).find_map(|at| {
                 let offset = start + at as u64;
                 RecordHeader::decode(self.seed, offset, &bytes[at..]).map(|header| (offset, header))

@@ -4,13 +4,12 @@ use std::path::Path;
 
 use super::directory;
 use super::errors::Context;
-use super::records::Records;
-use super::segment_reader::SegmentReader;
+use super::records::{Records, Totals};
 use crate::sys::disk;
 use crate::wait::Signals;
-use crate::{Layout, Result};
+use crate::{Error, Layout, Result};
 
-/// What [`verify`] found in a sound journal.
+/// What [`verify`] found in an undamaged journal.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Report {
@@ -33,24 +32,34 @@ pub struct Report {
 }
 
 /// Reads every byte of a journal and checks it. The first damage is the error, which names its file and sequence.
+///
+/// If retention removes segments before they have been read, it starts again from the oldest that is left.
 pub fn verify(directory: impl AsRef<Path>) -> Result<Report> {
     let directory = directory.as_ref();
-    let mut records = Records::open(directory, None)?;
-    let first_sequence = records.segment.next;
-    let (mut events, mut signals) = (0, Signals::new());
-    while let Some(record) = records.next_record(directory)? {
-        events += record.count as u64;
+    let (mut records, mut signals) = (Records::open(directory)?, Signals::new());
+    let mut first_sequence = records.segment.header.first;
+    loop {
+        match records.next_record(directory) {
+            Ok(Some(_)) => {}
+            Ok(None) => break,
+            // The journal starts after the sequence that was to be read next.
+            Err(Error::InvalidArgument(_)) => {
+                records = Records::open(directory)?;
+                first_sequence = records.segment.header.first;
+            }
+            Err(error) => return Err(error),
+        }
         signals.check()?;
     }
-    let Records { segment: last, passed: (segments, bytes) } = records;
+    let (Totals { segments, bytes, events }, last) = (records.totals(), records.segment);
     Ok(Report {
         first_sequence,
-        next_sequence: last.next,
+        next_sequence: last.next_sequence(),
         events,
-        skipped: last.next - first_sequence - events,
-        segments: segments + 1,
-        bytes: bytes + last.size(),
-        torn_bytes: last.remainder(),
+        skipped: last.next_sequence() - first_sequence - events,
+        segments,
+        bytes,
+        torn_bytes: last.bytes_left(),
         layout: last.header.layout,
     })
 }
@@ -60,8 +69,10 @@ pub fn verify(directory: impl AsRef<Path>) -> Result<Report> {
 /// A new ring that is created with this as its first sequence may go on with the journal. Reads the last segment.
 pub fn next_sequence(directory: impl AsRef<Path>) -> Result<u64> {
     let directory = directory.as_ref();
-    if !disk::exists(directory).context("open", directory)? {
+    if !disk::exists(directory).context("open", directory)? || directory::segments(directory)?.is_empty() {
         return Ok(0);
     }
-    directory::segments(directory)?.last().map_or(Ok(0), |&last| Ok(SegmentReader::open_at_end(directory, last)?.next))
+    let mut last = Records::open_last(directory)?.segment;
+    last.read_to_end()?;
+    Ok(last.next_sequence())
 }

@@ -1,22 +1,23 @@
-//! Turning batches into records and segments. Knows of a ring only what `SourceRing` and `Events` tell it.
+//! Turning batches into records and segments. It knows of a ring only what `SourceRing` and `Events` tell it.
 
 use std::path::{Path, PathBuf};
 
 use super::errors::Context;
 use super::format::{ALIGNMENT, LENGTH_SIZE, MAX_BATCH_PAYLOAD, RecordHeader, SegmentHeader};
+use super::retention::{self, Retention};
 use super::segment_reader::SegmentReader;
 use super::segment_writer::SegmentWriter;
-use super::{Options, directory};
-use crate::sys::disk;
+use super::{Options, directory, memory};
+use crate::sys::disk::{self, FileLock, Permissions};
 use crate::sys::file::random_id;
-use crate::sys::lock::LockGuard;
 use crate::{Error, Layout, Result};
 
-/// The payload at which a record ends. It stays in a core's own cache from the copy to the checksum to the write.
+/// The size of payload at which a record is ended. It is small enough to stay in a core's own cache while it is copied,
+/// checksummed and written.
 const RECORD_TARGET: usize = 512 << 10;
 const _: () = assert!(RECORD_TARGET <= MAX_BATCH_PAYLOAD);
 
-/// How much may wait in the kernel's cache before the disk is set to work on it, with syncs and without.
+/// How much may wait in the kernel's cache before writeback is started, with syncs and without.
 const WRITE_BEHIND: u64 = 256 << 10;
 const WRITE_BEHIND_UNSYNCED: u64 = 4 << 20;
 
@@ -34,7 +35,15 @@ pub(super) struct SourceRing {
     /// The end of the ring's latest claim. The journal cannot end after it.
     pub claimed: u64,
     /// The permissions of new files.
-    pub mode: u32,
+    pub permissions: Permissions,
+}
+
+impl SourceRing {
+    /// The header of a segment of the journal with this id, which is begun now at sequence `first`.
+    fn header(&self, journal: u128, first: u64) -> SegmentHeader {
+        let (ring, slots, layout) = (self.id, self.slots as u64, self.layout.clone());
+        SegmentHeader { journal, ring, first, created: disk::wall_clock(), slots, layout }
+    }
 }
 
 /// A batch in a ring's slots, which a stage beside the journal may be writing to.
@@ -52,87 +61,92 @@ pub(super) trait Events {
 pub(super) struct Writer {
     directory: PathBuf,
     options: Options,
-    mode: u32,
+    permissions: Permissions,
     segment: SegmentWriter,
+    retention: Retention,
+    /// The record that is being put together.
     buffer: Vec<u8>,
-    _lock: LockGuard,
+    lock: FileLock,
 }
 
 impl Writer {
     /// Opens or creates a journal for the events of `source`. A journal that refuses them is left as it was.
     pub fn open(journal: &Path, source: &SourceRing, options: &Options) -> Result<Self> {
-        let journal = disk::absolute(journal).context("open", journal)?;
-        let lock = directory::take(&journal, source.mode)?;
-        let begin = |id, first| {
-            let (ring, slots, layout) = (source.id, source.slots as u64, source.layout.clone());
-            let header = SegmentHeader { journal: id, ring, first, created: disk::wall_clock(), slots, layout };
-            SegmentWriter::create(&journal, header, source.mode)
+        let directory = disk::absolute(journal).context("open", journal)?;
+        let lock = directory::create_and_lock(&directory, source.permissions)?;
+        let mut firsts = directory::segments(&directory)?;
+        let last = firsts.pop();
+        let mut retention = Retention::new(&directory, &firsts, options)?;
+        let segment = match last {
+            None => begin_journal(&directory, source)?,
+            Some(last) => continue_journal(&directory, last, source, &mut retention)?,
         };
-        let segment = match directory::segments(&journal)?.last() {
-            None => begin(random_id().context("create", &journal)?, source.position)?,
-            Some(&last) => {
-                let last = SegmentReader::open_at_end(&journal, last)?;
-                admit(&journal, &last, source)?;
-                match SegmentWriter::resume(&journal, last)? {
-                    last if last.header.ring == source.id => last,
-                    last => begin(last.header.journal, last.next())?,
-                }
-            }
-        };
-        options.prune(&journal)?;
-        Ok(Self {
-            directory: journal,
-            options: options.clone(),
-            mode: source.mode,
-            segment,
-            buffer: Vec::new(),
-            _lock: lock,
-        })
+        let (options, permissions) = (options.clone(), source.permissions);
+        let mut writer = Self { directory, options, permissions, segment, retention, buffer: Vec::new(), lock };
+        if writer.segment.header.ring != source.id {
+            writer.begin_segment(source.header(writer.segment.header.journal, writer.next_sequence()))?;
+        }
+        Ok(writer)
     }
 
     /// The sequence after the last stored event.
-    pub fn next(&self) -> u64 {
-        self.segment.next()
+    pub fn next_sequence(&self) -> u64 {
+        self.segment.next_sequence()
+    }
+
+    /// Whether this process is a forked child of the one that opened the journal, and so must not write to it.
+    pub fn is_inherited(&self) -> bool {
+        self.lock.is_inherited()
+    }
+
+    pub fn has_unsynced_events(&self) -> bool {
+        self.segment.has_unsynced_events()
+    }
+
+    /// What has gone wrong since the last call without stopping the writer.
+    pub fn take_warnings(&mut self) -> Vec<Error> {
+        std::mem::take(&mut self.retention.warnings)
     }
 
     /// Ends a batch: once this succeeds, its events may be released.
     pub fn commit(&mut self) -> Result<()> {
         if self.options.sync {
-            self.segment.sync()?;
+            self.segment.sync_and_mark()?;
         }
-        self.segment.keep();
-        Ok(())
+        self.segment.commit();
+        self.segment.check_in_place()
     }
 
     /// Puts every event on the disk, whatever the options say.
     pub fn sync(&mut self) -> Result<()> {
-        self.segment.sync()
+        self.segment.sync_and_mark()?;
+        self.segment.check_in_place()
     }
 
     /// Applies the limit on age while no events come.
-    pub fn tend(&mut self) -> Result<()> {
-        if self.options.has_aged(self.segment.header.created) {
+    pub fn apply_age_limit(&mut self) -> Result<()> {
+        if self.is_segment_too_old() {
             self.roll()?;
         }
-        self.options.prune(&self.directory)
+        self.retention.remove_expired(&self.directory, &self.segment.header)
     }
 
-    /// Leaves the files in order after any error. Nothing may be written afterwards.
+    /// Tries to save, after an error, the events that were released without a sync. Nothing may be written afterwards.
     pub fn abandon(&mut self) {
-        // The first error is the one to report, and the next writer cuts a torn tail if this fails too.
-        let _ = self.segment.trim();
+        // The first error is the one to report. No mark follows this sync, so the next writer relies on none of it.
+        let _ = self.segment.sync();
     }
 
     /// Writes those of `events` that are not stored yet.
     pub fn append(&mut self, events: &impl Events) -> Result<()> {
         // The last writer may have died between storing a batch and releasing it.
-        let mut index = usize::try_from(self.next().saturating_sub(events.first())).unwrap_or(usize::MAX);
+        let mut index = usize::try_from(self.next_sequence().saturating_sub(events.first())).unwrap_or(usize::MAX);
         while index < events.count() {
             self.segment.start_writeback(if self.options.sync { WRITE_BEHIND } else { WRITE_BEHIND_UNSYNCED });
-            let (count, length) = self.pack(events, index);
-            // Leave room for a mark.
+            let (count, length) = self.pack(events, index)?;
+            // Leave room for a sync mark.
             let size = self.segment.size() + (length + RecordHeader::SIZE) as u64;
-            if size > self.options.segment_limit() || self.options.has_aged(self.segment.header.created) {
+            if size > self.options.segment_limit() || self.is_segment_too_old() {
                 self.roll()?;
             }
             self.segment.write(events.first() + index as u64, count as u32, &mut self.buffer[..length])?;
@@ -144,14 +158,14 @@ impl Writer {
     /// Copies a record's worth of events from `index` on into the buffer. Returns their number and the record's length.
     ///
     /// The checksum and the write both use this copy, so they agree whatever happens to the slots meanwhile.
-    fn pack(&mut self, events: &impl Events, index: usize) -> (usize, usize) {
+    fn pack(&mut self, events: &impl Events, index: usize) -> Result<(usize, usize)> {
         let target = (self.options.segment_limit() / 4).min(RECORD_TARGET as u64) as usize;
         let Some(lengths) = events.lengths() else {
             let size = self.segment.header.layout.size();
             let count = (target / size).clamp(1, events.count() - index);
-            let (payload, length) = self.reserve(count * size);
+            let (payload, length) = self.reserve(count * size)?;
             events.copy(index, payload);
-            return (count, length);
+            return Ok((count, length));
         };
         let (mut count, mut bytes) = (0, 0);
         for &length in &lengths[index..] {
@@ -161,7 +175,7 @@ impl Writer {
             }
             (count, bytes) = (count + 1, longer);
         }
-        let (payload, length) = self.reserve(bytes);
+        let (payload, length) = self.reserve(bytes)?;
         let (table, mut rest) = payload.split_at_mut(count * LENGTH_SIZE);
         for (index, entry) in (index..).zip(table.as_chunks_mut().0) {
             *entry = lengths[index].to_le_bytes();
@@ -169,34 +183,79 @@ impl Writer {
             (message, rest) = rest.split_at_mut(lengths[index] as usize);
             events.copy(index, message);
         }
-        (count, length)
+        Ok((count, length))
     }
 
     /// Room in the buffer for a payload, and the length of the record around it.
-    fn reserve(&mut self, payload: usize) -> (&mut [u8], usize) {
+    fn reserve(&mut self, payload: usize) -> Result<(&mut [u8], usize)> {
         let end = RecordHeader::SIZE + payload;
         let length = end.next_multiple_of(ALIGNMENT);
-        self.buffer.resize(self.buffer.len().max(length), 0);
+        memory::grow(&mut self.buffer, length, 0)?;
         self.buffer[end..length].fill(0);
-        (&mut self.buffer[RecordHeader::SIZE..end], length)
+        Ok((&mut self.buffer[RecordHeader::SIZE..end], length))
     }
 
-    /// Begins a new segment, unless this one is still empty.
+    fn is_segment_too_old(&self) -> bool {
+        self.options.segment_age_limit().is_some_and(|limit| retention::age(self.segment.header.created) >= limit)
+    }
+
+    /// Begins a new segment for the same ring, unless this one is still empty.
     fn roll(&mut self) -> Result<()> {
         if self.segment.is_empty() {
             return Ok(());
         }
-        // In every mode, so that only the last segment can ever be torn.
-        self.segment.seal()?;
-        let header = SegmentHeader { first: self.next(), created: disk::wall_clock(), ..self.segment.header.clone() };
-        self.segment = SegmentWriter::create(&self.directory, header, self.mode)?;
-        self.options.prune(&self.directory)
+        let (first, created) = (self.next_sequence(), disk::wall_clock());
+        self.begin_segment(SegmentHeader { first, created, ..self.segment.header.clone() })
+    }
+
+    /// Closes the current segment, which has events, and goes on in a new one.
+    fn begin_segment(&mut self, header: SegmentHeader) -> Result<()> {
+        // Even if the options ask for no syncs, so that only the last segment can ever have a torn tail.
+        self.segment.sync()?;
+        self.segment.check_in_place()?;
+        let next = SegmentWriter::create(&self.directory, header, self.permissions)?;
+        let closed = std::mem::replace(&mut self.segment, next);
+        self.retention.add(&closed.header, closed.size());
+        self.retention.remove_expired(&self.directory, &self.segment.header)
     }
 }
 
-/// Lets in the ring that wrote the last segment, or a new one that starts exactly where the journal ends.
-fn admit(journal: &Path, last: &SegmentReader, source: &SourceRing) -> Result<()> {
-    let (end, SourceRing { layout, first_sequence, stored, claimed, .. }) = (last.next, source);
+/// Creates the first segment of a journal.
+fn begin_journal(journal: &Path, source: &SourceRing) -> Result<SegmentWriter> {
+    // Also if the directory was there already: whoever created it may have died before syncing its name.
+    disk::sync_ancestors(journal).context("sync the directories above", journal)?;
+    let id = random_id().context("create", journal)?;
+    SegmentWriter::create(journal, source.header(id, source.position), source.permissions)
+}
+
+/// Takes over the last segment, which starts at `first`, from a writer that may have died or failed at any point.
+fn continue_journal(
+    journal: &Path,
+    first: u64,
+    source: &SourceRing,
+    retention: &mut Retention,
+) -> Result<SegmentWriter> {
+    let mut last = SegmentReader::open(journal, first)?;
+    last.read_to_end()?;
+    check_continues(journal, &last, source)?;
+    // The last writer may have removed a segment without syncing that. It has to be synced before the next is removed.
+    directory::sync(journal)?;
+    // This comes before any write, so that a lower limit can make room on a full disk.
+    retention.remove_expired(journal, &last.header)?;
+    if !last.is_at_start() {
+        return SegmentWriter::resume(last);
+    }
+    // Events go into a segment only once its name is on the disk. This one has none, so the sync of its name may have
+    // failed, and then it takes a new file to make sure. Readers of version 0.1 notice a new file only by its header,
+    // which therefore has to differ. It keeps its age, on which the removal of the segment before it depends.
+    let header =
+        SegmentHeader { created: last.header.created.wrapping_add(1), ..source.header(last.header.journal, first) };
+    SegmentWriter::create(journal, header, source.permissions)
+}
+
+/// Accepts the ring that wrote the last segment, or a new one that starts exactly where the journal ends.
+fn check_continues(journal: &Path, last: &SegmentReader, source: &SourceRing) -> Result<()> {
+    let (end, SourceRing { layout, first_sequence, stored, claimed, .. }) = (last.next_sequence(), source);
     let problem = if last.header.layout != *layout {
         format!("holds the events of another ring: its layout is \"{}\", not \"{layout}\"", last.header.layout)
     } else if last.header.ring != source.id && *first_sequence != end {

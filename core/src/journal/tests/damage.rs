@@ -66,8 +66,13 @@ fn a_lost_sector_is_a_torn_tail_before_its_sync_and_damage_after() {
 
 #[test]
 fn without_syncs_a_changed_byte_is_still_not_taken_for_a_torn_tail() {
-    let (sample, file, boundary) = two_batches(FIXED, Options::new().sync(false), 5..9);
-    edit(&file, |bytes| bytes[boundary - 10] ^= 1);
+    // One writer, since a second would leave a sync mark when it starts.
+    let sample = Sample::new(FIXED, Options::new().sync(false));
+    sample.record([0..5, 5..9]);
+    edit(&sample.files()[0], |bytes| {
+        let middle = bytes.len() / 2;
+        bytes[middle] ^= 1;
+    });
     assert_says(verify(sample.path()), "damaged at sequence 0");
 }
 

@@ -1,17 +1,20 @@
-//! `Sample` tries the files without a ring; `rings` and `accidents` go through the public API.
+//! What the journal's tests share. Those that need no ring drive a `Writer` directly, through a `Sample`.
 
 mod accidents;
 mod damage;
 mod fixture;
+mod power_failures;
 mod reading;
 mod replaying;
 mod retention;
 mod rings;
 mod writing;
 
+use std::cell::Cell;
 use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::time::Duration;
 
 use tempfile::TempDir;
@@ -19,6 +22,8 @@ use tempfile::TempDir;
 use super::writer::{Events, SourceRing, Writer};
 use super::{Options, Reader, Recorder, directory};
 use crate::raw::Ring;
+use crate::sys::disk::Permissions;
+use crate::sys::disk::injector::{Call, Fault, Injector};
 use crate::{Error, Result, RingOptions};
 
 const FIXED: &str = "bytes 12";
@@ -76,7 +81,7 @@ impl Sample {
                 position: 0,
                 stored: 0,
                 claimed: u64::MAX,
-                mode: 0o600,
+                permissions: Permissions::PRIVATE,
             },
             options,
         }
@@ -191,10 +196,35 @@ fn consume(ring: &Ring, stage: &str) -> Vec<Event> {
     std::iter::from_fn(next).collect()
 }
 
+/// Runs `work` with every sync of a file failing.
+fn with_failing_syncs<T>(work: impl FnOnce() -> T) -> T {
+    let _injector = Injector::new(|call| matches!(call, Call::Sync(_)).then_some(Fault::Fail));
+    work()
+}
+
+/// How many system calls `work` makes on the disk, and how many of those list a directory.
+fn count_calls(work: impl FnOnce()) -> (usize, usize) {
+    let counts = Rc::new(Cell::new((0, 0)));
+    let counted = counts.clone();
+    let _injector = Injector::new(move |call| {
+        let (calls, listings) = counted.get();
+        counted.set((calls + 1, listings + usize::from(matches!(call, Call::List))));
+        None
+    });
+    work();
+    counts.get()
+}
+
 fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
     let mut bytes = fs::read(path).unwrap();
     change(&mut bytes);
     fs::write(path, bytes).unwrap();
+}
+
+/// Puts another file with the same bytes in a file's place, as a program that restores or mirrors files does.
+fn replace_with_copy(path: &Path) {
+    let copy = path.with_extension("copy");
+    fs::copy(path, &copy).and_then(|_| fs::rename(&copy, path)).unwrap();
 }
 
 fn size(path: &Path) -> usize {

@@ -91,6 +91,105 @@ fn a_reader_follows_writers_that_keep_dying_in_the_middle_of_a_write() {
     assert!(events == sample.events(0..20_000));
 }
 
+/// A journal of events 0 to 2, and a reader that has also read 3 to 8 before their failed sync took them back.
+fn reader_ahead_of_a_failed_sync(start: u64) -> (Sample, Reader) {
+    let sample = Sample::segmented("bytes 8");
+    let mut writer = sample.writer().unwrap();
+    store(&mut writer, &sample.slots(0..3));
+    batches(3..9, 2).for_each(|batch| writer.append(&sample.slots(batch)).unwrap());
+    let mut reader = Reader::open_at(sample.path(), start).unwrap();
+    assert_eq!(drain(&mut reader).0, sample.events(start..9));
+    assert_says(with_failing_syncs(|| writer.commit()), "cannot sync");
+    sample.assert_holds(0..3);
+    (sample, reader)
+}
+
+#[test]
+fn a_reader_goes_on_when_events_that_it_has_read_are_cut_off_and_written_in_other_batches() {
+    // Among these sizes are some that put a later record's header exactly where the reader stands.
+    for (size, start, polls) in (1..30).flat_map(|size| [(size, 0, false), (size, 0, true), (size, 7, false)]) {
+        let (sample, mut reader) = reader_ahead_of_a_failed_sync(start);
+        let (mut writer, mut events) = (sample.writer().unwrap(), Vec::new());
+        for batch in batches(3..500, size) {
+            store(&mut writer, &sample.slots(batch.clone()));
+            if polls || batch.end == 500 {
+                let (more, error) = drain(&mut reader);
+                assert!(error.is_none(), "batches of {size}: {error:?}");
+                events.extend(more);
+            }
+        }
+        assert!(events == sample.events(9..500), "batches of {size}");
+    }
+}
+
+#[test]
+fn a_reader_is_told_when_another_ring_reuses_the_sequences_of_events_that_it_has_read() {
+    let (mut sample, mut reader) = reader_ahead_of_a_failed_sync(0);
+    (sample.source.id, sample.source.first_sequence) = (2, 3);
+    sample.record(batches(3..1000, 10));
+    for _ in 0..2 {
+        assert_says(reader.next_batch(1), "from sequence 3 were never stored");
+    }
+}
+
+#[test]
+fn a_reader_follows_a_segment_that_is_replaced_by_a_longer_copy() {
+    let sample = Sample::segmented(FIXED);
+    sample.record(batches(0..10, 5));
+    let mut reader = Reader::open(sample.path()).unwrap();
+    assert_eq!(drain(&mut reader).0, sample.events(0..10));
+    replace_with_copy(&sample.files()[0]);
+    sample.record(batches(10..20, 5));
+    assert_eq!(drain(&mut reader).0, sample.events(10..20));
+}
+
+#[test]
+fn an_idle_poll_costs_the_same_however_many_segments_there_are() {
+    let costs = [3, 300].map(|segments| {
+        let sample = Sample::segmented("bytes 3000");
+        sample.record(batches(0..segments, 1));
+        let mut reader = Reader::open_at(sample.path(), segments).unwrap();
+        count_calls(|| assert!(reader.next_batch(1).unwrap().is_none()))
+    });
+    assert_eq!(costs, [(costs[0].0, 0); 2]);
+}
+
+#[test]
+fn an_idle_reader_notices_that_the_segment_after_its_own_has_come_and_gone() {
+    let sample = Sample::segmented("bytes 3000");
+    sample.record(batches(0..1, 1));
+    // On a file system with coarse times, the changes below might otherwise leave the directory's time as it is.
+    fs::File::open(sample.path()).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
+    let mut reader = Reader::open_at(sample.path(), 1).unwrap();
+    assert!(reader.next_batch(1).unwrap().is_none());
+    sample.record(batches(1..3, 1));
+    fs::remove_file(&sample.files()[1]).unwrap();
+    for _ in 0..2 {
+        assert_says(reader.next_batch(1), "events are missing");
+    }
+}
+
+#[test]
+fn a_reader_reports_a_failure_of_any_call_or_else_returns_every_event() {
+    let sample = Sample::segmented(MESSAGES);
+    sample.record(batches(0..400, 50));
+    let (calls, _) = count_calls(|| _ = drain(&mut Reader::open_at(sample.path(), 70).unwrap()));
+    for target in 0..calls {
+        let mut numbers = 0..;
+        let _injector = Injector::new(move |_| (numbers.next() == Some(target)).then_some(Fault::Fail));
+        let mut reader = Reader::open_at(sample.path(), 70).unwrap_or_else(|error| {
+            assert_says(Err::<(), _>(error), "Input/output error");
+            Reader::open_at(sample.path(), 70).unwrap()
+        });
+        let (mut events, error) = drain(&mut reader);
+        if let Some(error) = error {
+            assert_says(Err::<(), _>(error), "Input/output error");
+            events.extend(drain(&mut reader).0);
+        }
+        assert!(events == sample.events(70..400), "call {target}");
+    }
+}
+
 #[test]
 fn an_absent_or_empty_directory_is_no_journal() {
     let sample = Sample::segmented(FIXED);

@@ -61,3 +61,36 @@ fn a_replay_refuses_another_layout_and_the_ring_that_is_being_recorded() {
     assert_says(Replay::open(sample.path(), &ring, None), "would feed itself");
     assert!(matches!(recorder.record_batch(64, Duration::ZERO), Err(Error::Empty(_))));
 }
+
+#[test]
+fn a_replay_goes_on_from_its_bookmark_after_retention_has_passed_its_start() {
+    let sample = Sample::new("bytes 3000", Options::new().retain_bytes(32_768));
+    sample.record(batches(0..9, 1));
+    let ring = Ring::anonymous(&target(&sample, 64)).unwrap();
+    Replay::open(sample.path(), &ring, Some(1)).unwrap().run().unwrap();
+    sample.record(batches(9..15, 1));
+    assert_eq!(sample.firsts()[0], 5);
+    Replay::open(sample.path(), &ring, Some(1)).unwrap().run().unwrap();
+    assert_eq!(payloads(consume(&ring, "logic")), payloads(sample.events(1..15)));
+
+    // Another replay has no bookmark there, and neither has a new ring, whose feed must not seem to have started.
+    assert_says(Replay::open(sample.path(), &ring, Some(2)), "does not reach back to sequence 2");
+    let new = Ring::anonymous(&target(&sample, 64)).unwrap();
+    assert_says(Replay::open(sample.path(), &new, Some(1)), "does not reach back to sequence 1");
+    assert_eq!(new.feed(), crate::Feed::NotStarted);
+
+    sample.record(batches(15..30, 1));
+    assert_says(Replay::open(sample.path(), &ring, Some(1)), "does not reach back to sequence 15");
+}
+
+#[test]
+fn a_ring_remembers_only_its_latest_replay() {
+    let (one, other) = (Sample::segmented(FIXED), Sample::segmented(FIXED));
+    one.record(batches(0..3, 3));
+    other.record(batches(10..12, 3));
+    let ring = Ring::anonymous(&target(&one, 64)).unwrap();
+    for sample in [&one, &one, &other, &other, &one] {
+        Replay::open(sample.path(), &ring, None).unwrap().run().unwrap();
+    }
+    assert_eq!(payloads(consume(&ring, "logic")), payloads(one.events([0, 1, 2, 10, 11, 0, 1, 2])));
+}

@@ -1,23 +1,22 @@
 use std::cell::RefCell;
-use std::io;
 use std::os::unix::fs::PermissionsExt;
-use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
 use std::thread;
 
 use super::*;
 use crate::journal::{next_sequence, verify};
-use crate::sys::disk::BEFORE_SYNC;
 
-/// Notes where the journal stage stands at each of this thread's syncs from now on.
-fn watch_syncs(ring: &Ring) -> Rc<RefCell<Vec<u64>>> {
+/// Notes where the journal stage stands at each of this thread's syncs of a file, while the injector lives.
+fn watch_syncs(ring: &Ring) -> (Injector, Rc<RefCell<Vec<u64>>>) {
     let (ring, positions) = (ring.clone(), Rc::new(RefCell::new(Vec::new())));
     let seen = positions.clone();
-    BEFORE_SYNC.set(Some(Box::new(move || {
-        seen.borrow_mut().push(ring.position("journal").unwrap());
-        Ok(())
-    })));
-    positions
+    let injector = Injector::new(move |call| {
+        if matches!(call, Call::Sync(_)) {
+            seen.borrow_mut().push(ring.position("journal").unwrap());
+        }
+        None
+    });
+    (injector, positions)
 }
 
 fn abort(ring: &Ring, count: usize) {
@@ -30,7 +29,7 @@ fn a_batch_is_released_after_its_one_sync_though_it_wraps_and_has_gaps() {
         let sample = Sample::new(layout, Options::new());
         let ring = Ring::anonymous(&sample.ring_options(16).max_producers(2)).unwrap();
         let mut recorder = sample.recorder(&ring).unwrap();
-        let syncs = watch_syncs(&ring);
+        let (_injector, syncs) = watch_syncs(&ring);
         sample.publish(&ring, 10);
         assert_eq!(consume(&ring, "logic"), []);
         assert_eq!(recorder.record_batch(usize::MAX, PATIENCE).unwrap(), 10);
@@ -50,7 +49,7 @@ fn without_sync_only_the_end_of_the_stream_is_synced() {
     let sample = Sample::new(FIXED, Options::new().sync(false));
     let ring = Ring::anonymous(&sample.ring_options(16)).unwrap();
     let mut recorder = sample.recorder(&ring).unwrap();
-    let syncs = watch_syncs(&ring);
+    let (_injector, syncs) = watch_syncs(&ring);
     sample.publish(&ring, 10);
     assert_eq!(recorder.record_batch(4, PATIENCE).unwrap(), 4);
     sample.assert_holds(0..4);
@@ -66,9 +65,7 @@ fn a_failed_sync_stops_the_stage_and_its_batch_is_written_afresh() {
     let mut recorder = sample.recorder(&ring).unwrap();
     sample.publish(&ring, 8);
     recorder.record_batch(3, PATIENCE).unwrap();
-    BEFORE_SYNC.set(Some(Box::new(|| Err(io::Error::from_raw_os_error(libc::EIO)))));
-    assert_says(recorder.run(), "Input/output error");
-    BEFORE_SYNC.set(None);
+    assert_says(with_failing_syncs(|| recorder.run()), "Input/output error");
     assert_says(recorder.run(), "cannot sync");
     sample.assert_holds(0..3);
     assert_eq!(consume(&ring, "logic"), sample.events(0..3));
@@ -78,6 +75,53 @@ fn a_failed_sync_stops_the_stage_and_its_batch_is_written_afresh() {
     drop(recorder);
     assert_eq!(sample.recorder(&ring).unwrap().record_batch(8, PATIENCE).unwrap(), 5);
     sample.assert_holds(0..8);
+}
+
+#[test]
+fn a_recorder_whose_open_segment_is_taken_away_stops_before_its_next_release() {
+    type Mishap = fn(&Path);
+    let mishaps: [(Mishap, &str); 6] = [
+        (|file| fs::remove_file(file).unwrap(), "was removed"),
+        (|file| fs::remove_dir_all(file.parent().unwrap()).unwrap(), "was removed"),
+        (|file| fs::rename(file, file.with_extension("old")).unwrap(), "was removed"),
+        (replace_with_copy, "was replaced"),
+        (|file| edit(file, Vec::clear), "another program"),
+        (|file| edit(file, |bytes| bytes.extend(b"more")), "another program"),
+    ];
+    // The larger batch fills the segment, and ends in a new one that is in order.
+    for (sync, count) in [(true, 2), (false, 2), (true, 400), (false, 400)] {
+        for (mishap, words) in mishaps {
+            let sample = Sample::new(FIXED, Options::new().segment_size(4096).sync(sync));
+            let ring = Ring::anonymous(&sample.ring_options(512)).unwrap();
+            let mut recorder = sample.recorder(&ring).unwrap();
+            sample.publish(&ring, 3 + count);
+            recorder.record_batch(3, PATIENCE).unwrap();
+            mishap(&sample.files()[0]);
+            assert_says(recorder.record_batch(count, PATIENCE), words);
+            assert_eq!(ring.position("journal").unwrap(), 3);
+        }
+    }
+}
+
+#[test]
+fn a_run_does_not_end_well_if_its_segment_was_removed_after_the_last_event() {
+    let sample = Sample::new(FIXED, Options::new());
+    let ring = Ring::anonymous(&sample.ring_options(8)).unwrap();
+    let mut recorder = sample.recorder(&ring).unwrap();
+    sample.publish(&ring, 3);
+    recorder.record_batch(3, PATIENCE).unwrap();
+    fs::remove_file(&sample.files()[0]).unwrap();
+    ring.finish().unwrap();
+    assert_says(recorder.run(), "00000000000000000000.journal\" was removed");
+}
+
+#[test]
+fn a_batch_takes_two_writes_one_sync_and_one_look_at_the_segment() {
+    let sample = Sample::new(FIXED, Options::new());
+    let ring = Ring::anonymous(&sample.ring_options(8)).unwrap();
+    let mut recorder = sample.recorder(&ring).unwrap();
+    sample.publish(&ring, 8);
+    assert_eq!(count_calls(|| assert_eq!(recorder.record_batch(8, PATIENCE).unwrap(), 8)), (4, 0));
 }
 
 #[test]
