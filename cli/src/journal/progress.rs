@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 
 use crate::output::note;
 
-const REDRAW: Duration = Duration::from_millis(100);
-const LOG: Duration = Duration::from_secs(5);
-const BAR: usize = 20;
+/// How often the progress is shown on a terminal, and in a log.
+const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
+const LOG_INTERVAL: Duration = Duration::from_secs(5);
+const BAR_WIDTH: usize = 20;
 /// Back to the start of the line, and clear it.
 const ERASE: &str = "\r\x1b[K";
 
@@ -18,7 +19,7 @@ pub struct Progress {
     quiet: bool,
     terminal: bool,
     shown: Instant,
-    /// A slow consumer stalls a replay again and again, and once is enough to say why.
+    /// Whether the cause of a stall has been printed. A slow consumer causes many, and once is enough.
     explained: bool,
 }
 
@@ -30,7 +31,7 @@ impl Progress {
     }
 
     pub fn advance(&mut self, position: u64) {
-        if self.shown.elapsed() >= if self.terminal { REDRAW } else { LOG } {
+        if self.shown.elapsed() >= if self.terminal { REDRAW_INTERVAL } else { LOG_INTERVAL } {
             self.show(position);
         }
     }
@@ -53,7 +54,7 @@ impl Progress {
         let done = (position - start) as f64 / (end - start).max(1) as f64;
         let words = format!("{}%, at sequence {position} of {end}", (done * 100.0) as u32);
         if self.terminal {
-            self.draw(&format!("[{:BAR$}] {words}", "#".repeat((done * BAR as f64) as usize)));
+            self.draw(&format!("[{:BAR_WIDTH$}] {words}", "#".repeat((done * BAR_WIDTH as f64) as usize)));
         } else if !self.quiet {
             note(words);
         }
@@ -61,6 +62,7 @@ impl Progress {
 
     fn draw(&self, line: &str) {
         if self.terminal {
+            // A terminal that has gone away is no reason to stop the replay.
             let _ = io::stderr().write_all(format!("{ERASE}{line}").as_bytes());
         }
     }

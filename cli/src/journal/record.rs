@@ -20,6 +20,9 @@ Examples:
   disruptor record ticks --stage journal /var/lib/ticks
   disruptor record ticks --stage journal /var/lib/ticks --retain-bytes 50G --retain-age 7d";
 
+/// How long a warning may go unprinted while no events come.
+const WARNING_INTERVAL: Duration = Duration::from_secs(1);
+
 /// The signal that asked the command to stop, or 0.
 static SIGNAL: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
@@ -31,7 +34,7 @@ pub struct Record {
     /// The journal's directory, which is made if need be
     #[arg(value_name = "DIR")]
     directory: PathBuf,
-    /// The stage to work. Those that follow it see only what is stored
+    /// The stage to record. Those that follow it see only what is stored
     #[arg(long, value_name = "NAME")]
     stage: String,
     /// Release events before they are on the disk: faster, but a power failure can lose some that were acted on
@@ -59,7 +62,7 @@ impl Record {
             signal_hook::flag::register_usize(signal, SIGNAL.clone(), signal as usize)?;
         }
         set_wait_check(Some(|| SIGNAL.load(Relaxed) == 0));
-        let outcome = recorder.run();
+        let outcome = record(&mut recorder);
         let stopped = matches!(outcome, Err(Error::Interrupted));
         if stopped { recorder.sync() } else { outcome }?;
 
@@ -72,4 +75,20 @@ impl Record {
         }
         Ok(())
     }
+}
+
+/// Does what [`Recorder::run`] does, and prints the recorder's warnings as they come.
+fn record(recorder: &mut Recorder) -> disruptor_core::Result<()> {
+    while SIGNAL.load(Relaxed) == 0 {
+        let outcome = recorder.record_batch(usize::MAX, WARNING_INTERVAL);
+        for warning in recorder.take_warnings() {
+            note(format_args!("warning: {warning}; recording goes on"));
+        }
+        match outcome {
+            Ok(_) | Err(Error::Empty(_)) => {}
+            Err(Error::Finished) => return Ok(()),
+            Err(error) => return Err(error),
+        }
+    }
+    Err(Error::Interrupted)
 }

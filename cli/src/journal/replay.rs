@@ -15,14 +15,15 @@ use crate::values;
 
 const EXAMPLES: &str = "\
 If there is no such ring, it is created with the journal's layout, and starts at the first sequence to be replayed.
-On a ring with one producer, the same command goes on where it stopped, and publishes nothing twice.
+On a ring with one producer, the same command goes on where it stopped, and publishes nothing twice. A ring
+remembers only its latest replay: after one of another journal, or with another --from, this one starts over.
 
 Examples:
   disruptor replay /var/lib/ticks again --stages 'risk -> strategy' --finish
   disruptor replay /var/lib/ticks again --from 1000000";
 
 /// How long the ring may stay full before the user is told why nothing moves.
-const PATIENCE: Duration = Duration::from_secs(1);
+const STALL_NOTICE: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -51,20 +52,24 @@ pub struct Replay {
 
 impl Replay {
     pub fn run(self) -> anyhow::Result<()> {
-        let reader = match self.from {
-            Some(from) => Reader::open_at(&self.directory, from)?,
-            None => Reader::open(&self.directory)?,
-        };
-        let ring = self.open_or_create(&reader)?;
+        let ring = self.open_or_create()?;
+        let start = self.from.map_or_else(|| Reader::open(&self.directory).map(|oldest| oldest.position()), Ok)?;
+        let has_events = ring.cursor() > ring.first_sequence();
         let mut replay = journal::Replay::open(&self.directory, &ring, self.from)?;
-        let start = reader.position();
-        if replay.position() > start && !self.quiet {
-            note(format_args!("an earlier replay got as far as sequence {}: going on from there", replay.position()));
+        if has_events && !self.quiet {
+            match replay.position() {
+                position if position > start => {
+                    note(format_args!("an earlier replay got as far as sequence {position}: going on from there"));
+                }
+                position => {
+                    note(format_args!("the ring already has events: adding the journal's from sequence {position}"))
+                }
+            }
         }
 
-        let mut progress = Progress::new(start..replay.end(), self.quiet);
+        let mut progress = Progress::new(start.min(replay.position())..replay.end(), self.quiet);
         let outcome = loop {
-            match replay.publish_batch(PATIENCE) {
+            match replay.publish_batch(STALL_NOTICE) {
                 Ok(0) => break Ok(()),
                 Ok(_) => progress.advance(replay.position()),
                 Err(full @ Error::Full(_)) => progress.stall(replay.position(), full),
@@ -88,7 +93,7 @@ impl Replay {
     }
 
     /// A ring that exists is used as it is, if it agrees with the options that were given.
-    fn open_or_create(&self, reader: &Reader) -> disruptor_core::Result<Ring> {
+    fn open_or_create(&self) -> disruptor_core::Result<Ring> {
         let options = match values::open(&self.ring) {
             Ok(ring) if self.stages.is_none() && self.slots.is_none_or(|slots| slots == ring.slots()) => {
                 return Ok(ring);
@@ -97,6 +102,10 @@ impl Replay {
                 .layout(ring.layout().clone())
                 .max_producers(ring.max_producers()),
             Err(Error::Io(error)) if error.kind() == ErrorKind::NotFound => {
+                let reader = match self.from {
+                    Some(from) => Reader::open_at(&self.directory, from)?,
+                    None => Reader::open(&self.directory)?,
+                };
                 RingOptions::new(self.slots.unwrap_or(reader.slots()))
                     .layout(reader.layout().clone())
                     .first_sequence(reader.position())

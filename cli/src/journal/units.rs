@@ -14,6 +14,7 @@ pub fn size(text: &str) -> Result<u64, &'static str> {
         let power = ["", "K", "M", "G", "T"].iter().position(|prefix| unit == *prefix || unit == format!("{prefix}IB"));
         Some(number * 1024_f64.powi(power? as i32))
     });
+    let bytes = bytes.filter(|&bytes| bytes < u64::MAX as f64);
     bytes.map(|bytes| bytes as u64).ok_or("expected bytes, or a number with K, M, G or T (powers of 1024), such as 64M")
 }
 
@@ -39,7 +40,7 @@ mod tests {
     fn units_scale_their_numbers() {
         assert_eq!(["4096", "64k", "1.5 GiB", "2T"].map(size), [4096, 64 << 10, 3 << 29, 2 << 40].map(Ok));
         assert_eq!(["90", "1.5m", "2h", "7d"].map(age), [90, 90, 7200, 604_800].map(Duration::from_secs).map(Ok));
-        for text in ["", "-1", "1,5", "5MB", "inf", "K"] {
+        for text in ["", "-1", "1,5", "5MB", "inf", "K", "99999999T"] {
             assert!(size(text).is_err() && age(text).is_err(), "{text}");
         }
     }

@@ -116,9 +116,9 @@ fn only_a_ring_that_starts_at_the_journal_s_end_may_add_to_it() {
     let shell = recorded(10, "");
     shell.run("create stranger --schema n:u64 --stages journal");
     start(&shell, "record stranger --stage journal j").fails("create the ring with first sequence 10");
-    shell.run("create heir --schema n:u64 --stages journal --first-sequence 10");
-    shell.start("publish heir --finish", lines(10..15)).output();
-    notes(&shell, "record heir --stage journal j");
+    shell.run("create next --schema n:u64 --stages journal --first-sequence 10");
+    shell.start("publish next --finish", lines(10..15)).output();
+    notes(&shell, "record next --stage journal j");
     assert_eq!((&report(&shell)["events"], &report(&shell)["next_sequence"]), (&json!(15), &json!(15)));
 }
 
@@ -172,4 +172,54 @@ fn mistakes_are_named() {
     ] {
         start(&shell, line).fails(words);
     }
+}
+
+#[test]
+fn record_fails_and_releases_nothing_more_once_its_segment_is_deleted() {
+    let shell = Shell::new();
+    shell.run("create r --schema n:u64 --stages journal");
+    let record = start(&shell, "record r --stage journal j");
+    shell.start("publish r", lines(0..10)).output();
+    eventually("a release", || (shell.open("r").position("journal").unwrap() == 10).then_some(()));
+    fs::remove_file(&segments(&shell)[0]).unwrap();
+    shell.start("publish r --finish", lines(10..20)).output();
+    record.fails("was removed while it was being written");
+    assert_eq!(shell.open("r").position("journal").unwrap(), 10);
+}
+
+#[test]
+fn record_warns_of_a_damaged_old_segment_and_goes_on() {
+    let shell = recorded(2000, " --segment-size 4K");
+    let file = &segments(&shell)[1];
+    let mut bytes = fs::read(file).unwrap();
+    bytes[60] ^= 1;
+    fs::write(file, bytes).unwrap();
+    shell.run("create next --schema n:u64 --stages journal --first-sequence 2000");
+    shell.start("publish next --finish", lines(2000..2010)).output();
+    let said = notes(&shell, "record next --stage journal j --retain-age 1d");
+    assert!(said.contains(&format!("warning: journal file {file:?} is damaged")), "{said}");
+    assert!(said.ends_with("recorded 10 events; the journal's next sequence is 2010\n"), "{said}");
+}
+
+#[test]
+fn a_replay_goes_on_after_the_segment_that_it_started_in_has_gone() {
+    let shell = recorded(2000, " --segment-size 4K");
+    let files = segments(&shell);
+    let (last, hidden) = (files.last().unwrap(), shell.path("hidden"));
+    fs::rename(last, &hidden).unwrap();
+    notes(&shell, "replay j again --from 10");
+    fs::rename(&hidden, last).unwrap();
+    fs::remove_file(&files[0]).unwrap();
+    assert!(notes(&shell, "replay j again --from 10 --finish").contains("going on from there"));
+    assert_eq!(shell.run("tail again --from 10"), lines(10..2000));
+}
+
+#[test]
+fn a_replay_says_so_when_it_starts_over_in_a_ring_that_has_events() {
+    let shell = recorded(10, "");
+    assert!(!notes(&shell, "replay j again --from 2").contains("already has events"));
+    notes(&shell, "replay j again --from 8");
+    let said = notes(&shell, "replay j again --from 2 --finish");
+    assert!(said.contains("the ring already has events: adding the journal's from sequence 2"), "{said}");
+    assert_eq!(shell.run("tail again --from 2"), [lines(2..10), lines(8..10), lines(2..10)].concat());
 }

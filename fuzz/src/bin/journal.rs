@@ -1,4 +1,5 @@
-//! Any files are refused as a journal, or read as events in order that fit their layout and agree with `verify`.
+//! Whatever the files hold, they are either refused as a journal, or read as events that are in order, fit their layout,
+//! and agree with what `verify` reports.
 //!
 //! The input is a sequence to seek, and then segment files end to end. A fuzzing build ignores checksums.
 
@@ -37,6 +38,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     }
 });
 
+/// Reads to the end, checking each batch, and returns the number of events.
 fn count(mut reader: Reader) -> Result<u64, Error> {
     let (layout, mut position, mut events) = (reader.layout().clone(), reader.position(), 0);
     while let Some(batch) = reader.next_batch(3)? {
