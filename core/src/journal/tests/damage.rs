@@ -1,3 +1,5 @@
+//! Torn tails, changed bytes and missing segments.
+
 use super::*;
 use crate::journal::format::RecordHeader;
 use crate::journal::verify;
@@ -74,6 +76,26 @@ fn without_syncs_a_changed_byte_is_still_not_taken_for_a_torn_tail() {
         bytes[middle] ^= 1;
     });
     assert_says(verify(sample.path()), "damaged at sequence 0");
+}
+
+#[test]
+fn records_that_drop_out_of_the_cache_while_a_writer_starts_are_not_taken_for_stored() {
+    let sample = Sample::new("bytes 1024", Options::new().sync(false));
+    sample.record([0..5, 5..100]);
+    let (file, mut opens) = (sample.files().remove(0), 0);
+    let injector = Injector::new(move |call| {
+        // The first open is to check the segment, and the second is to go on with it.
+        if matches!(call, Call::Open(path) if path == file) {
+            opens += 1;
+            if opens == 2 {
+                edit(&file, |bytes| bytes[8192..].fill(0));
+            }
+        }
+        None
+    });
+    assert_says(sample.writer(), "records that were there a moment ago have gone");
+    drop(injector);
+    assert_eq!(sample.writer().unwrap().next_sequence(), 5);
 }
 
 #[test]

@@ -241,6 +241,15 @@ fn events_of_a_killed_recorder_are_written_again_after_its_successor_fails_to_sy
     assert_eq!((trial.run(&scenario), faults.get()), (Ok(()), 2));
 }
 
+#[test]
+fn retention_leaves_no_hole_when_recorders_keep_dying_as_they_remove_a_segment() {
+    let scenario = Scenario::with_retention();
+    for seed in 0..10 {
+        let plan = |call: Call<'_>| matches!(call, Call::Remove(path) if path.exists()).then_some(Fault::Die);
+        assert_eq!(Trial::new(&scenario, seed, plan).run(&scenario), Ok(()));
+    }
+}
+
 /// Names the steps by which the journal gets its data onto the disk. `subject` remembers what the next sync is for.
 fn step(call: Call<'_>, subject: &mut &'static str) -> Option<&'static str> {
     *subject = match call {

@@ -1,3 +1,5 @@
+//! Seeking, batching, and following a live writer.
+
 use std::thread;
 use std::time::Instant;
 

@@ -1,3 +1,5 @@
+//! Publishing a journal into a ring.
+
 use super::*;
 use crate::journal::Replay;
 

@@ -1,3 +1,5 @@
+//! The limits on size and age, and reading beside them.
+
 use super::*;
 use crate::journal::format::SegmentHeader;
 use crate::journal::segment_reader::SegmentReader;

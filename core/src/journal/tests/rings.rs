@@ -1,3 +1,5 @@
+//! The recorder as a stage of a real ring.
+
 use std::cell::RefCell;
 use std::os::unix::fs::PermissionsExt;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};

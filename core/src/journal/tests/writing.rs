@@ -1,3 +1,5 @@
+//! What a writer stores, and whom it refuses.
+
 use super::*;
 use crate::journal::{next_sequence, verify};
 

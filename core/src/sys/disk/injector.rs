@@ -12,7 +12,7 @@ use super::simulation::SimulatedDisk;
 /// A system call that is about to be made.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Call<'a> {
-    Open(#[expect(dead_code, reason = "a failed test prints it")] &'a Path),
+    Open(&'a Path),
     /// Any question about a file's size, times or identity.
     Inspect,
     Read,
