@@ -13,8 +13,8 @@ pub(super) const READ_AHEAD: usize = 32 << 10;
 
 /// A file that is read only as far as the size that it had at the last [`refresh`](Self::refresh).
 ///
-/// The kernel moves a file's size only past bytes that are in place. So beside a live writer, a reader may find a record
-/// that stops short at that size, but never one with a hole in it.
+/// The kernel moves a file's size only past bytes that are in place. So beside a live writer, a reader may find a
+/// record that stops short at that size, but never one with a hole in it.
 #[derive(Debug)]
 pub(super) struct BufferedFile {
     path: PathBuf,

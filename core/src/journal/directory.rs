@@ -9,7 +9,7 @@ use crate::sys::disk::{self, DiskFile, FileLock, Permissions};
 use crate::{Error, Result};
 
 const SUFFIX: &str = ".journal";
-/// As many as the greatest sequence has, so that names sort as sequences do.
+/// The digits in a segment's name: enough for any sequence, so that names sort as sequences do.
 const DIGITS: usize = 20;
 /// Where a segment's header is written before the file gets its name.
 const DRAFT: &str = "segment.tmp";

@@ -10,7 +10,7 @@ pub(super) const VERSION: u32 = 1;
 
 /// Headers start at multiples of this, so a search for one looks at no other offset.
 pub(super) const ALIGNMENT: usize = 8;
-/// The most that a record of several events holds. A record of one event is as long as it needs to be.
+/// The largest payload of a record of several events. A record of one event is as long as it needs to be.
 pub(super) const MAX_BATCH_PAYLOAD: usize = 1 << 20;
 /// The longest layout text that a reader accepts.
 pub(super) const MAX_LAYOUT: usize = 4 << 20;
@@ -44,7 +44,7 @@ pub(super) struct FixedHeader {
     pub layout_length: U64,
 }
 
-/// What a segment says about itself.
+/// The header of a segment, decoded.
 #[derive(Clone, Debug)]
 pub(super) struct SegmentHeader {
     /// Chosen at random with the first segment, and the same in all.
@@ -108,8 +108,8 @@ impl SegmentHeader {
 
 /// The start of a record: a run of events with consecutive sequences, or a sync mark.
 ///
-/// A sync mark has no events. It says that all before it was on the disk when it was written. That is how a reader tells
-/// damage from a write that was cut short, and how a new writer knows what it has to write again.
+/// A sync mark has no events. It says that all before it was on the disk when it was written. That is how a reader
+/// tells damage from a write that was cut short, and how a new writer knows what it has to write again.
 #[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub(super) struct RecordHeader {
@@ -146,8 +146,9 @@ impl RecordHeader {
             .then_some(header)
     }
 
-    /// Covers the segment and the offset too, so that neither an event which holds a copy of a record nor a stale
-    /// block of another file passes for one. A reader can therefore look for a header anywhere, and needs no index.
+    /// The checksum of this header. It covers the segment and the offset too, so that neither an event which holds a
+    /// copy of a record nor a stale block of another file is mistaken for a record. A reader can therefore look for a
+    /// header anywhere, and needs no index.
     fn own_checksum(&self, seed: u32, offset: u64) -> u32 {
         checksum(checksum(seed, &offset.to_le_bytes()), &self.as_bytes()[..Self::SIZE - size_of::<U32>()])
     }

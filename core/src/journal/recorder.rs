@@ -17,7 +17,8 @@ use crate::sys::disk::Permissions;
 use crate::wait::{Deadline, Signals};
 use crate::{Error, FOREVER, Failure, Interrupter, Result, Wait};
 
-/// The most bytes of slots that share one sync, so that later stages can start on a long backlog before it is all stored.
+/// The most bytes of slots that share one sync, so that later stages can start on a long backlog before it is all
+/// stored.
 const MAX_BATCH_BYTES: usize = 64 << 20;
 
 /// Works a stage by writing its events to a journal, and releases them once they are stored.

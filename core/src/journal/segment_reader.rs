@@ -1,7 +1,7 @@
 //! Reading one segment: its records in order, or from a sequence that is found by binary search.
 //!
-//! A *torn tail* is the unfinished write that a crash leaves at the end of the last segment. It counts as the end of the
-//! journal. Any other record that fails a check is *damage*, and is an error.
+//! A *torn tail* is the unfinished write that a crash leaves at the end of the last segment. It counts as the end of
+//! the journal. Any other record that fails a check is *damage*, and is an error.
 
 use std::path::Path;
 
@@ -61,7 +61,8 @@ pub(super) struct SegmentReader {
     /// Where the first record goes.
     start: Place,
     place: Place,
-    /// The offset and the header of the record from which `place` was worked out. If it has gone, `place` means nothing.
+    /// The offset and the header of the record from which `place` was worked out. If it has gone, `place` means
+    /// nothing.
     anchor: Option<(u64, RecordHeader)>,
     /// The place just before the last sync mark that was read, or else `start`.
     last_mark: Place,
@@ -303,8 +304,8 @@ impl SegmentReader {
 
     /// Whether a crash explains the garbled record at the current place.
     ///
-    /// It does not if a sync mark follows, for then the record was once safely on the disk. Other records may follow, since
-    /// a disk takes unsynced sectors in any order; but a sector that it never took reads as zeros.
+    /// It does not if a sync mark follows, for then the record was once safely on the disk. Other records may follow,
+    /// since a disk takes unsynced sectors in any order; but a sector that it never took reads as zeros.
     fn may_be_torn(&mut self, resume: u64) -> Result<bool> {
         let mut later = self.find_header(resume, self.size())?;
         if let Some((offset, _)) = later

@@ -132,7 +132,8 @@ impl SegmentWriter {
         }
     }
 
-    /// Tidies up after an error, which is the one to report. If this fails too, the next writer copes with what is left.
+    /// Tidies up after an error, which is the one to report. If this fails too, the next writer copes with what is
+    /// left.
     fn cut_back_to(&mut self, place: Place) {
         self.end = place;
         let _ = self.file.truncate(place.offset);

@@ -1,5 +1,5 @@
-//! Whatever the files hold, they are either refused as a journal, or read as events that are in order, fit their layout,
-//! and agree with what `verify` reports.
+//! Whatever the files hold, they are either refused as a journal, or read as events that are in order, fit their
+//! layout, and agree with what `verify` reports.
 //!
 //! The input is a sequence to seek, and then segment files end to end. A fuzzing build ignores checksums.
 

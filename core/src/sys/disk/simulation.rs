@@ -6,8 +6,8 @@
 //! - A sync of a file stores its size and its dirty sectors. A sync of a directory stores its names.
 //! - A power failure keeps none of the rest, or any part of it: each sector and each name on its own, and any size
 //!   between the stored one and the latest. Sectors that were never stored read as zeros.
-//! - A failed sync stores nothing and yet marks everything clean, as Linux does. Later syncs succeed without writing it,
-//!   until the sector, or the directory, is changed again.
+//! - A failed sync stores nothing and yet marks everything clean, as Linux does. Later syncs succeed without writing
+//!   it, until the sector, or the directory, is changed again.
 //!
 //! The name of a new directory is the exception to the last rule. No program could write that again, so it stays dirty.
 
