@@ -64,7 +64,7 @@ mod wait;
 pub use error::{Cause, Error, Failure, Result, Stall, SystemError};
 pub use format::FORMAT_VERSION;
 pub use handler::{FailurePolicy, Flow, Hooks, Outcome, Panic, RunOptions, Running, Shard};
-pub use layout::{Field, Layout, Scalar, Schema};
+pub use layout::{Field, Layout, Scalar, Schema, TimeUnit};
 pub use options::{IfExists, OpenOptions, RingOptions};
 pub use sequencer::bookmark::Bookmark;
 pub use stats::{Feed, StageStats, Stats};

@@ -4,8 +4,10 @@
 pub const MAX_SLOTS: usize = 1 << 30;
 /// Bytes in a slot or a message.
 pub const MAX_SLOT_SIZE: usize = 1 << 30;
-/// Fields in a schema.
+/// Fields in a schema, counting each nested record and each of its fields once.
 pub const MAX_FIELDS: usize = 4096;
+/// Records around a field.
+pub const MAX_NESTING: usize = 16;
 /// Dimensions of a field.
 pub const MAX_DIMENSIONS: usize = 16;
 /// Stages in a ring.

@@ -111,6 +111,7 @@ impl RingOptions {
 #[must_use]
 pub struct OpenOptions {
     pub(crate) layout: Option<Layout>,
+    pub(crate) partial: bool,
     pub(crate) id: Option<u128>,
     pub(crate) timeout: Duration,
 }
@@ -124,6 +125,14 @@ impl OpenOptions {
     /// Refuses a ring whose slots hold something else. Plain slots match any schema of the same size.
     pub fn layout(self, layout: Layout) -> Self {
         Self { layout: Some(layout), ..self }
+    }
+
+    /// Accepts a ring that has the expected fields, at the expected offsets, among others. The expected fields are those
+    /// of [`layout`](Self::layout), and those of a typed ring's struct.
+    ///
+    /// The slots of a typed ring must still have the size of its struct, since a batch is a slice of them.
+    pub fn partial(self, partial: bool) -> Self {
+        Self { partial, ..self }
     }
 
     /// Refuses any ring but the one with this id, such as a later one of the same name.

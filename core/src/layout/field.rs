@@ -2,102 +2,22 @@
 
 use std::fmt;
 
-use crate::Result;
-use crate::limits::{MAX_DIMENSIONS, MAX_SLOT_SIZE};
-use crate::text::Scanner;
-
-/// The type of a field's elements. Numbers are little-endian.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-#[expect(missing_docs, reason = "the numbers are named as in Rust")]
-pub enum Scalar {
-    I8,
-    I16,
-    I32,
-    I64,
-    U8,
-    U16,
-    U32,
-    U64,
-    F32,
-    F64,
-    /// One byte: zero is false.
-    Bool,
-    /// A string of so many bytes, padded with zeros.
-    Bytes(usize),
-}
-
-const NAMED: [(&str, Scalar); 11] = {
-    use Scalar::*;
-    [
-        ("i8", I8),
-        ("i16", I16),
-        ("i32", I32),
-        ("i64", I64),
-        ("u8", U8),
-        ("u16", U16),
-        ("u32", U32),
-        ("u64", U64),
-        ("f32", F32),
-        ("f64", F64),
-        ("bool", Bool),
-    ]
-};
-
-impl Scalar {
-    /// The size in bytes.
-    pub fn size(self) -> usize {
-        match self {
-            Self::I8 | Self::U8 | Self::Bool => 1,
-            Self::I16 | Self::U16 => 2,
-            Self::I32 | Self::U32 | Self::F32 => 4,
-            Self::I64 | Self::U64 | Self::F64 => 8,
-            Self::Bytes(length) => length,
-        }
-    }
-
-    pub(super) fn alignment(self) -> usize {
-        if let Self::Bytes(_) = self { 1 } else { self.size() }
-    }
-
-    fn scan(text: &mut Scanner<'_>) -> Result<Self> {
-        let start = *text;
-        let name = text.name("a type")?.to_ascii_lowercase();
-        if name == "bytes" {
-            text.expect("[")?;
-            let length = text.number("a length", 1..=MAX_SLOT_SIZE)?;
-            return text.expect("]").map(|()| Self::Bytes(length));
-        }
-        let known = NAMED.iter().find(|(known, _)| *known == name).map(|&(_, scalar)| scalar);
-        known.ok_or_else(|| {
-            start.error(format!(
-                "unknown type {name:?}; the types are i8 to i64, u8 to u64, f32, f64, bool and bytes[n]"
-            ))
-        })
-    }
-}
-
-impl fmt::Display for Scalar {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match NAMED.iter().find(|(_, scalar)| scalar == self) {
-            Some((name, _)) => f.write_str(name),
-            None => write!(f, "bytes[{}]", self.size()),
-        }
-    }
-}
+use super::{Scalar, Schema};
 
 /// A named part of every slot. It displays as it is written in a schema: `rgb:u8[1080,1920,3]@16`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Field {
-    /// Unique within the schema.
+    /// Unique among the fields beside it.
     pub name: String,
     /// The type of each element.
     pub scalar: Scalar,
     /// The dimensions of a row-major array; empty for one element.
     pub shape: Vec<usize>,
-    /// Bytes from the start of the slot.
+    /// Bytes from the start of the slot, or of the nested record that it is in.
     pub offset: usize,
+    /// The fields of each element, if its type is [`Scalar::Record`].
+    pub record: Option<Schema>,
 }
 
 impl Field {
@@ -110,48 +30,39 @@ impl Field {
         self.offset.saturating_add(self.size())
     }
 
-    /// Reads a field that C would place at or after `next`, and says whether its offset was given.
-    pub(super) fn scan(text: &mut Scanner<'_>, next: usize) -> Result<(Self, bool)> {
-        let start = *text;
-        let name = text.name("a field's name")?.to_owned();
-        text.expect(":")?;
-        let scalar = Scalar::scan(text)?;
-        let mut shape = Vec::new();
-        if text.eat("[") {
-            while shape.is_empty() || text.eat(",") {
-                if shape.len() == MAX_DIMENSIONS {
-                    return Err(text.error(format!("a field has at most {MAX_DIMENSIONS} dimensions")));
-                }
-                shape.push(text.number("a length", 1..=MAX_SLOT_SIZE)?);
-            }
-            text.expect("]")?;
+    /// The alignment that C gives it. A record whose size is not a multiple of its fields' alignment is packed.
+    pub(super) fn alignment(&self) -> usize {
+        match self.record.as_ref().map(Schema::alignment) {
+            Some(alignment) if self.scalar.size().is_multiple_of(alignment) => alignment,
+            _ => self.scalar.alignment(),
         }
-        let placed = text.eat("@");
-        let offset = match placed {
-            true => text.number("an offset", 0..=MAX_SLOT_SIZE)?,
-            false => next.next_multiple_of(scalar.alignment()),
-        };
-        let field = Self { name, scalar, shape, offset };
-        if field.end() > MAX_SLOT_SIZE {
-            return Err(
-                start.error(format!("field {:?} ends past the largest slot, {MAX_SLOT_SIZE} bytes", field.name))
-            );
-        }
-        Ok((field, placed))
     }
 
-    fn type_text(&self) -> String {
-        let lengths: Vec<_> = self.shape.iter().map(usize::to_string).collect();
-        if lengths.is_empty() { self.scalar.to_string() } else { format!("{}[{}]", self.scalar, lengths.join(",")) }
+    /// Its type and shape, for a message. A record's own fields are left out.
+    pub(super) fn type_in_words(&self) -> String {
+        match self.scalar {
+            Scalar::Record(size) if self.shape.is_empty() => format!("a record of {size} bytes"),
+            Scalar::Record(size) => format!("{} records of {size} bytes", self.shape_text()),
+            scalar => format!("{scalar}{}", self.shape_text()),
+        }
     }
 
     pub(super) fn in_words(&self) -> String {
-        format!("{} at offset {}", self.type_text(), self.offset)
+        format!("{} at offset {}", self.type_in_words(), self.offset)
+    }
+
+    fn shape_text(&self) -> String {
+        let lengths: Vec<_> = self.shape.iter().map(usize::to_string).collect();
+        if lengths.is_empty() { String::new() } else { format!("[{}]", lengths.join(",")) }
     }
 }
 
 impl fmt::Display for Field {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}@{}", self.name, self.type_text(), self.offset)
+        match &self.record {
+            Some(record) => write!(f, "{}:{{{record};{}}}", self.name, self.scalar.size()),
+            None => write!(f, "{}:{}", self.name, self.scalar),
+        }?;
+        write!(f, "{}@{}", self.shape_text(), self.offset)
     }
 }

@@ -1,13 +1,20 @@
 //! What a ring's slots hold.
 
+mod comparison;
 mod field;
+mod parser;
+mod scalar;
 mod schema;
+mod time_unit;
 
 use std::fmt;
 use std::str::FromStr;
 
-pub use field::{Field, Scalar};
+use comparison::Comparison;
+pub use field::Field;
+pub use scalar::Scalar;
 pub use schema::Schema;
+pub use time_unit::TimeUnit;
 
 use crate::error::invalid;
 use crate::limits::MAX_SLOT_SIZE;
@@ -61,7 +68,7 @@ impl Layout {
         match (slot_size, schema, max_message) {
             (Some(size), None, None) => Self::bytes(size),
             (size, Some(text), None) => {
-                let (schema, size) = Schema::parse(text, size)?;
+                let (schema, size) = parser::parse(text, size)?;
                 Self::new("slot_size", size, Kind::Schema(schema))
             }
             (None, None, Some(size)) => Self::message(size),
@@ -97,6 +104,11 @@ impl Layout {
         if let Kind::Schema(schema) = &self.kind { Some(schema) } else { None }
     }
 
+    /// Whether any field has a type that format 1 of rings, journals and envelopes lacks.
+    pub(crate) fn has_new_types(&self) -> bool {
+        self.as_schema().is_some_and(|schema| !schema.fields().iter().all(|field| field.scalar.is_in_format_1()))
+    }
+
     /// Refuses an opener of `ring` that expects something else. A bare size says nothing about fields.
     pub(crate) fn admit(&self, expected: &Self, ring: &str) -> Result<()> {
         match (&self.kind, &expected.kind) {
@@ -105,12 +117,22 @@ impl Layout {
         }
     }
 
+    /// Like [`admit`](Self::admit), but the ring may have more fields than are expected, and slots of any size.
+    pub(crate) fn admit_partial(&self, expected: &Self, ring: &str) -> Result<()> {
+        let Some((found, expected)) = self.as_schema().zip(expected.as_schema()) else {
+            return self.admit(expected, ring);
+        };
+        let difference = Comparison { ring, partial: true }.difference(found, expected, "");
+        difference.map_or(Ok(()), |difference| Err(Error::Mismatch(difference)))
+    }
+
     /// Refuses any difference at all.
     pub(crate) fn require(&self, expected: &Self, ring: &str) -> Result<()> {
         if self == expected {
             return Ok(());
         }
-        let field = self.as_schema().zip(expected.as_schema()).and_then(|(own, other)| own.difference(other, ring));
+        let schemas = self.as_schema().zip(expected.as_schema());
+        let field = schemas.and_then(|(own, other)| Comparison { ring, partial: false }.difference(own, other, ""));
         let whole = || format!("{ring} has {}, but {} are expected here", self.in_words(), expected.in_words());
         Err(Error::Mismatch(field.unwrap_or_else(whole)))
     }

@@ -208,6 +208,7 @@ fn admit(ring: Attachment, options: &OpenOptions) -> Result<Attachment> {
         let (label, found) = (&ring.label, ring.shape.id);
         return Err(Error::Mismatch(format!("{label} is a different ring: expected id {id:032x}, found {found:032x}")));
     }
-    options.layout.iter().try_for_each(|expected| ring.shape.layout.admit(expected, &ring.label))?;
+    let check = if options.partial { crate::Layout::admit_partial } else { crate::Layout::admit };
+    options.layout.iter().try_for_each(|expected| check(&ring.shape.layout, expected, &ring.label))?;
     Ok(ring)
 }

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use disruptor_core::{Error, Layout, limits::MAX_SLOT_SIZE};
+use disruptor_core::{Error, Layout, Scalar, Schema, limits::MAX_SLOT_SIZE};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     for parsed in [Layout::schema(text), text.parse()] {
@@ -16,13 +16,22 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
 fn check(layout: &Layout) {
     assert!((1..=MAX_SLOT_SIZE).contains(&layout.size()));
     assert_eq!(&layout.to_string().parse::<Layout>().unwrap(), layout);
+    if let Some(schema) = layout.as_schema() {
+        check_fields(schema, layout.size());
+    }
+}
 
-    let mut fields = layout.as_schema().map_or(Vec::new(), |schema| schema.fields().to_vec());
+fn check_fields(schema: &Schema, size: usize) {
+    let mut fields = Vec::from_iter(schema.fields());
     fields.sort_by_key(|field| field.offset);
     let mut end = 0;
     for field in fields {
         assert!(field.offset >= end && field.size() > 0, "{field} overlaps the field before it, or is empty");
+        assert_eq!(field.record.is_some(), matches!(field.scalar, Scalar::Record(_)), "{field}");
+        if let Some(record) = &field.record {
+            check_fields(record, field.scalar.size());
+        }
         end = field.offset + field.size();
     }
-    assert!(end <= layout.size());
+    assert!(end <= size);
 }
