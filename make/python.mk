@@ -6,6 +6,7 @@ PACKAGE := $(VENV)/.package-$(PROFILE)
 PACKAGE_SOURCES := pyproject.toml Cargo.toml Cargo.lock core/Cargo.toml python/Cargo.toml \
 	$(shell find core/src python/src python/disruptor -type f -not -name '*.pyc')
 
+## python: Build the Python package, and install it in .venv.
 python: $(PACKAGE)
 $(PACKAGE): $(TOOLS) $(PACKAGE_SOURCES)
 	rm -rf $(VENV)/.package-* $(BUILD)/wheel
@@ -21,11 +22,12 @@ $(TABLE_LIBRARIES): python/tests/requirements-tables.txt $(TOOLS)
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile -r $<
 	touch $@
 
+## test-python: Test the Python package on the newest NumPy.
 test: test-python
 test-python: $(PACKAGE) $(TABLE_LIBRARIES)
 	$(VENV)/bin/pytest -q -rs python/tests
 
-# The same tests and the same wheel, on the oldest NumPy that pyproject.toml admits. That NumPy needs Python 3.11.
+## test-python-oldest: Test it on the oldest NumPy that it admits, which needs Python 3.11: OLDEST_PYTHON=python3.11.
 OLDEST_PYTHON ?= $(PYTHON)
 OLDEST_VENV := $(BUILD)/python-oldest
 $(OLDEST_VENV)/.tools: python/tests/requirements-oldest.txt

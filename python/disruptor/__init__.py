@@ -68,3 +68,4 @@ __all__ = [
 ]
 
 _os.register_at_fork(after_in_child=_native.note_fork)
+_os.register_at_fork(after_in_child=_native.note_main_thread)

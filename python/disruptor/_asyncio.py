@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
-from ._errors import Empty, Finished, Full
+from ._errors import Empty, Finished, Full, restate_timeout
 from ._native import Batch, Batches, Claim, Consumer, Producer, Tap
 
 Handle: TypeAlias = Producer | Consumer | Tap
@@ -70,8 +70,9 @@ async def _patiently(handle: Handle, call: Callable[[float], T], timeout: float 
             left = deadline - time.monotonic()
             try:
                 return call(0 if left > 0 else LAST_TRY)
-            except (Full, Empty):
-                if left <= 0:
+            except (Full, Empty) as error:
+                if timeout is not None and left <= 0:
+                    restate_timeout(error, timeout)
                     raise
             # A descriptor that was readable in vain may stay so, as when there is room for only part of a claim.
             await (_sleep(future, min(left, SLICE)) if woken else _until_readable(handle, future, left))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import struct
 import sys
 from collections.abc import Callable
 from functools import cached_property
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import DTypeLike, NDArray
 
+    from ._convert import Converter
     from ._native import LayoutFacts, _LayoutParts
 
 BARE = "_"
@@ -22,8 +22,6 @@ BARE = "_"
 CODES = {f"{kind}{8 * size}": f"{kind}{size}" for kind in "iu" for size in (1, 2, 4, 8)}
 CODES |= {"f32": "f4", "f64": "f8", "bool": "b1"}
 SCALARS = {code: scalar for scalar, code in CODES.items()}
-LETTERS = dict(zip(CODES, "bhiqBHIQfd?", strict=True))
-"""What the `struct` module calls each type."""
 
 
 def layout_of(
@@ -67,8 +65,6 @@ class Codec:
         self.size = facts["size"]
         self.stride = facts["stride"]
         self.fields = facts["fields"]
-        self._accepted: object = None
-        """The dtype that last passed the check, since comparing two is slow."""
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
@@ -82,7 +78,10 @@ class Codec:
         formats = [np.dtype((code, tuple(shape))) for code, shape in zip(codes, shapes, strict=True)]
         if names == (BARE,) and formats[0].itemsize == self.size:
             return formats[0]
-        return np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": self.size})
+        exact = np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": self.size})
+        # `np.concatenate` and its like drop the padding of a dtype unless it is marked as aligned.
+        packed, aligned = (np.dtype(list(zip(names, formats, strict=True)), align=align) for align in (False, True))
+        return aligned if exact == aligned and exact != packed else exact
 
     @cached_property
     def array(self) -> Callable[[Any], NDArray[Any]]:
@@ -95,18 +94,28 @@ class Codec:
         return lambda slots: view(slots, dtype)[:, :size]
 
     @cached_property
-    def _packer(self) -> struct.Struct | None:
-        """Packs a tuple several times faster than NumPy does, if the fields are single values in order."""
-        text, end = "<", 0
-        for name, scalar, shape, offset in self.fields:
-            if shape or offset < end or not self.dtype.names:
-                return None
-            size = self.dtype[name].itemsize
-            text, end = f"{text}{offset - end}x{LETTERS.get(scalar, f'{size}s')}", offset + size
-        return struct.Struct(f"{text}{self.size - end}x")
+    def _converter(self) -> Converter:
+        from ._convert import Converter
 
-    def record(self, copy: bytearray) -> Any:
-        return self.array(copy)[0]
+        return Converter(self.dtype, {name: type_name for name, type_name, _, _ in self.fields})
+
+    @cached_property
+    def encode(self) -> Callable[[Any], Any]:
+        """On a ring with a schema, turns an event into a buffer that holds its slot's bytes."""
+        return self._converter.encode
+
+    @cached_property
+    def encode_many(self) -> Callable[[Any], Any]:
+        """On a ring with a schema, turns an array or a table into such a buffer, and other iterables into `None`."""
+        return self._converter.encode_many
+
+    @cached_property
+    def record(self) -> Callable[[bytearray], Any]:
+        """On a ring with a schema, views a copy of one slot as a NumPy record, number or array."""
+        import numpy as np
+
+        view, dtype = np.frombuffer, self.dtype
+        return lambda copy: view(copy, dtype)[0]
 
     def slot(self, buffer: bytearray) -> Any:
         """One slot to fill, in the form that `Producer.publish_with` gives."""
@@ -114,43 +123,11 @@ class Codec:
             return memoryview(buffer)
         return self.record(buffer) if self.dtype.names else self.array(buffer)[0, ...]
 
-    def encode(self, event: Any) -> Any:
-        """A buffer that holds an event of a ring with a schema."""
-        if isinstance(event, tuple) and self._packer:
-            try:
-                return self._packer.pack(*event)
-            except (struct.error, OverflowError):
-                pass  # NumPy converts more, and words the errors.
-        if isinstance(event, tuple) or (isinstance(event, (int, float, list)) and not self.dtype.names):
-            # Zeros, so that the padding is not whatever the heap held.
-            buffer = bytearray(self.size)
-            try:
-                self.array(buffer)[0] = event
-            except OverflowError as error:
-                raise ValueError(f"the event does not fit the ring's dtype: {error}") from None
-            return buffer
-        self._check_dtype(event)
-        return event
-
-    def check_packed(self, events: Any) -> None:
-        """Refuses an array whose bytes would go in as something other than its rows."""
+    def check_rows(self, events: Any) -> None:
+        """On a ring with no schema, refuses an array whose rows would not each fill one slot."""
         numpy = sys.modules.get("numpy")
         if numpy is None or not isinstance(events, numpy.ndarray):
             return
-        if events.dtype.hasobject:
-            raise TypeError("an array of objects cannot be published: make it a list")
-        if self.fields:
-            self._check_dtype(events)
         row = events.itemsize * math.prod(events.shape[1:])
         if row != self.size and (events.ndim > 1 or events.dtype.names):
             raise ValueError(f"the ring has slots of {self.size} bytes, but this array has rows of {row}")
-
-    def _check_dtype(self, events: Any) -> None:
-        """Bytes go into any ring, and plain numbers into one of records. Anything else must be of the ring's dtype."""
-        found = getattr(events, "dtype", None)
-        if found is None or found is self._accepted:
-            return
-        own = self.dtype.base
-        if found != own and (found.names or found.hasobject or not (own.names or found == "u1")):
-            raise TypeError(f"the ring holds {own}, not {found}")
-        self._accepted = found

@@ -1,5 +1,7 @@
 """What can go wrong. Bad arguments and closed handles raise `ValueError` or `TypeError`, and the system `OSError`."""
 
+import re
+
 
 class Error(Exception):
     """The base of this package's own errors. A call that fails leaves the ring as it was."""
@@ -66,3 +68,15 @@ class Corrupt(Error):
 
 class UnknownStage(Error, ValueError):
     """The ring has no stage of that name."""
+
+
+class OutOfMemory(OSError, MemoryError):
+    """The system refused memory to the library. Callers catch it as either of its bases."""
+
+
+def restate_timeout(error: BaseException, timeout: float) -> None:
+    """Makes a `Full` or `Empty` name the caller's whole timeout, when the library was given only what was left of it."""
+    if isinstance(error, Full | Empty):
+        seconds = f"{timeout:.9f}".rstrip("0").rstrip(".")
+        # The last match, because the message starts with the ring's name, which may be any text.
+        error.args = (re.sub(r"(?s)^(.* after )[\d.]+( s: )", rf"\g<1>{seconds}\2", str(error)),)

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import atexit
 import contextlib
-import os
-import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Self, TypeAlias
 
-from . import _native
+from . import _exit, _native
 from ._errors import Error, StageFailed
 from ._handler import FailurePolicy, Handler, for_thread
 
@@ -17,12 +14,6 @@ if TYPE_CHECKING:
     from ._ring import Ring
 
 Workers: TypeAlias = Handler | Sequence[Handler]
-
-EXIT_PATIENCE = 2.0
-"""How many seconds the interpreter's exit waits for handlers to halt."""
-
-_live: set[Running] = set()
-"""Handlers run on when no one keeps their `Running`, as threads do."""
 
 
 class Wiring:
@@ -65,10 +56,7 @@ class Wiring:
 
     def start(self) -> Running:
         """Starts every handler of the graph, whichever group it is in. If this fails, none has run."""
-        for running in _live.copy():
-            with contextlib.suppress(Error):
-                running.join(0)
-        return Running(_native.Running.start(self._ring._native, self._ring._codec, self._graph))
+        return Running(self._ring, self._graph)
 
 
 class Running:
@@ -78,9 +66,10 @@ class Running:
     handler's exception as its cause. Running out of time raises `TimedOut`.
     """
 
-    def __init__(self, native: _native.Running, /) -> None:
-        self._native = native
-        _live.add(self)
+    def __init__(self, ring: Ring, graph: list[tuple[str, list[str], Handler]], /) -> None:
+        # Each handler's thread holds this object, so handlers run on when no one else keeps it, as threads do.
+        self._native = _native.Running.start(ring._native, ring._codec, graph, self)
+        _exit.halt_at_exit(self._native)
 
     def join(self, timeout: float | None = None) -> None:
         """Waits for the handlers to end by themselves, as they do at the end of the stream.
@@ -88,48 +77,35 @@ class Running:
         It raises as soon as one fails, and leaves the others running, as it does when the time runs out.
         """
         self._native.join(timeout)
-        _live.discard(self)
 
     def shutdown(self, timeout: float | None = None) -> None:
         """Lets the handlers finish everything that is committed now, then halts them. The stream is not finished."""
-        self._end(self._native.shutdown, timeout)
+        self._native.shutdown(timeout)
 
     def halt(self, timeout: float | None = None) -> None:
         """Stops each handler after the event or batch in hand. The rest stays for their stages' next consumers."""
-        self._end(self._native.halt, timeout)
+        self._native.halt(timeout)
 
     def signal_halt(self) -> None:
         """Tells the handlers to halt, and does not wait. A handler may call this."""
         self._native.signal_halt()
 
-    def _end(self, end: Callable[[float | None], None], timeout: float | None) -> None:
-        try:
-            end(timeout)
-        except StageFailed:
-            _live.discard(self)
-            raise
-        _live.discard(self)
-
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if kind is None:
+        if kind is not None:
+            self._halt_quietly()
+            return
+        try:
             self.shutdown()
-        else:
-            # A handler's failure has been reported, and must not hide the exception in flight.
-            with contextlib.suppress(StageFailed):
-                self.halt()
+        except Error:
+            raise
+        except BaseException:  # Ctrl-C, or whatever else a signal handler raised during the wait.
+            self._halt_quietly()
+            raise
 
-
-@atexit.register
-def _halt_all() -> None:
-    live, deadline = _live.copy(), time.monotonic() + EXIT_PATIENCE
-    for running in live:
-        running.signal_halt()
-    for running in live:
-        with contextlib.suppress(Error):
-            running.halt(max(0, deadline - time.monotonic()))
-
-
-os.register_at_fork(after_in_child=_live.clear)
+    def _halt_quietly(self) -> None:
+        # A handler's failure has been reported, and must not hide the exception in flight.
+        with contextlib.suppress(StageFailed):
+            self.halt()

@@ -5,10 +5,11 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 
 use disruptor_core::FOREVER;
-use disruptor_core::raw::{self, Delivery, Memory, Span};
+use disruptor_core::raw::{self, Delivery, Span};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyMemoryView;
+use pyo3::types::{PyList, PyMemoryView};
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::{Count, Index};
 use crate::codec::Codec;
@@ -16,7 +17,7 @@ use crate::consumer::Consumer;
 use crate::errors::OrRaise;
 use crate::handle::Lease;
 use crate::interpreter::{GilCell, thread_id};
-use crate::memory::Slots;
+use crate::memory::{SharedMemory, Slots};
 
 /// Consecutive events, in place. A `with` statement releases them on a clean exit.
 ///
@@ -42,7 +43,7 @@ enum Source {
         delivery: GilCell<Option<Loan>>,
         codec: Arc<Codec>,
         writable: bool,
-        memory: Memory,
+        memory: SharedMemory,
     },
 }
 
@@ -65,9 +66,10 @@ impl Batch {
         delivery: &mut Delivery<'_>,
         codec: Arc<Codec>,
         writable: bool,
+        memory: SharedMemory,
         handle: impl FnOnce(&Bound<'py, Self>) -> PyResult<T>,
     ) -> PyResult<T> {
-        let (span, memory) = (delivery.span(), delivery.memory());
+        let span = delivery.span();
         let delivery = GilCell::new(Some(Loan(NonNull::from(delivery).cast())));
         let batch = Bound::new(py, Self::new(Source::Lent { delivery, codec, writable, memory }, span))?;
         let outcome = catch_unwind(AssertUnwindSafe(|| handle(&batch)));
@@ -136,7 +138,9 @@ impl Batch {
     fn slots(&self, py: Python<'_>) -> PyResult<Slots> {
         let (writable, memory) = match &self.source {
             Source::Lent { writable, memory, .. } => (*writable, memory.clone()),
-            Source::Read { consumer, .. } => (consumer.get().writable, self.lease(py, consumer)?.memory()),
+            Source::Read { consumer, .. } => {
+                (consumer.get().writable, self.lease(py, consumer)?.shared_memory(raw::Consumer::memory))
+            }
         };
         Ok(Slots::all(self.span, writable, memory))
     }
@@ -173,8 +177,10 @@ impl Batch {
 
     /// The length of each event in bytes, which varies only on a message ring.
     #[getter]
-    fn lengths(&self, py: Python<'_>) -> PyResult<Vec<usize>> {
-        self.held(py)?.map(|index| self.length(py, index)).collect()
+    fn lengths<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
+        let lengths = PyList::empty(py);
+        self.held(py)?.try_for_each(|index| lengths.append(self.length(py, index)?))?;
+        Ok(lengths)
     }
 
     /// Releases the first `count` events, or all of them, to later stages and then to producers.
@@ -202,6 +208,13 @@ impl Batch {
             self.reserve(py, false);
         }
         Ok(())
+    }
+
+    fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
+        match &self.source {
+            Source::Read { consumer, .. } => visit.call(consumer),
+            Source::Lent { .. } => Ok(()),
+        }
     }
 
     fn __len__(&self, py: Python<'_>) -> PyResult<usize> {
@@ -253,6 +266,10 @@ struct Events {
 
 #[pymethods]
 impl Events {
+    fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
+        visit.call(&self.batch)
+    }
+
     fn __iter__(this: Bound<'_, Self>) -> Bound<'_, Self> {
         this
     }

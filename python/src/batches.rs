@@ -3,8 +3,8 @@
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use pyo3::intern;
 use pyo3::prelude::*;
+use pyo3::{PyTraverseError, PyVisit, intern};
 
 use crate::arguments::{Seconds, limit};
 use crate::batch::Batch;
@@ -18,6 +18,7 @@ pub struct Batches {
     consumer: Py<Consumer>,
     max_events: usize,
     timeout: Option<Seconds>,
+    /// The batch that was last yielded. It is locked only under the GIL, and never while Python code runs.
     last: Mutex<Option<Py<Batch>>>,
 }
 
@@ -65,6 +66,11 @@ impl Batches {
     /// The next batch, with a timeout of its own.
     fn _poll<'py>(&self, py: Python<'py>, timeout: Seconds) -> PyResult<Bound<'py, Batch>> {
         self.advance(py, timeout.0)
+    }
+
+    fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
+        visit.call(&self.consumer)?;
+        visit.call(&*self.last.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     fn __iter__(this: Bound<'_, Self>) -> Bound<'_, Self> {

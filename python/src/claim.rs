@@ -6,13 +6,15 @@ use disruptor_core::raw::{self, Span};
 use disruptor_core::{FOREVER, Result};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyMemoryView, PyTuple};
+use pyo3::types::{PyIterator, PyList, PyMemoryView};
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::{Count, Index};
-use crate::errors::OrRaise;
+use crate::errors::{OrRaise, clean_up};
 use crate::handle::Lease;
 use crate::interpreter::{GilCell, call};
 use crate::memory::Slots;
+use crate::payload::LONG_COPY;
 use crate::producer::Producer;
 
 /// Consecutive slots to fill in place. A `with` statement commits them, or aborts them on an exception.
@@ -68,7 +70,17 @@ impl Claim {
     }
 
     fn slots(&self, py: Python<'_>) -> PyResult<Slots> {
-        Ok(Slots::all(self.span, true, self.lease(py)?.memory()))
+        Ok(Slots::all(self.span, true, self.lease(py)?.shared_memory(raw::Producer::memory)))
+    }
+
+    /// Aborts the claim, unless it is already over or its producer is closed or belongs to a parent process.
+    fn abort_if_open(&self, py: Python<'_>) -> PyResult<()> {
+        let is_open = || self.open.get(py) && self.producer.get().handle.check_usable(py).is_ok();
+        if !is_open() {
+            return Ok(());
+        }
+        // Another thread may end the claim while this one waits for the producer.
+        self.abort(py).or_else(|error| if is_open() { Err(error) } else { Ok(()) })
     }
 }
 
@@ -94,7 +106,13 @@ impl Claim {
     /// Commits the first `count` slots, or all of them, at once, and aborts the rest.
     #[pyo3(signature = (count=None))]
     fn commit(&self, py: Python<'_>, count: Option<Count>) -> PyResult<()> {
-        self.lease(py)?.commit(count.map_or(self.span.count, |count| count.0)).or_raise(py)?;
+        let (mut producer, count) = (self.lease(py)?, count.map_or(self.span.count, |count| count.0));
+        // A claim of several slots may wrap around the ring's end, and is then copied into place by the commit.
+        if self.span.count > 1 && self.span.count * self.span.stride >= LONG_COPY {
+            producer.wait(|producer, _| producer.commit(count))?;
+        } else {
+            producer.commit(count).or_raise(py)?;
+        }
         self.open.set(py, false);
         Ok(())
     }
@@ -117,20 +135,28 @@ impl Claim {
     fn __setitem__(&self, py: Python<'_>, index: Index, event: &Bound<'_, PyAny>) -> PyResult<()> {
         let codec = &self.producer.get().codec;
         let payload = codec.encode(event)?;
-        let (event, slots) = (payload.bytes(), self.slots(py)?);
+        let event = payload.bytes();
         if codec.is_message {
             self.set_length(py, index, Count(event.len()))?;
         } else if event.len() != codec.size {
             let (size, found) = (codec.size, event.len());
             return Err(PyValueError::new_err(format!("a slot has {size} bytes, but this event has {found}")));
         }
-        slots.write(index.within(self.span.count)?, event);
+        // The lease keeps other threads from committing the claim while a long copy runs without the GIL.
+        let mut producer = self.lease(py)?;
+        let slots = Slots::all(self.span, true, producer.shared_memory(raw::Producer::memory));
+        slots.write(py, index.within(self.span.count)?, event);
         Ok(())
     }
 
-    fn __iter__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, pyo3::types::PyIterator>> {
-        let views = (0..self.__len__(py)?).map(|index| self.__getitem__(py, Index(index as isize)));
-        PyTuple::new(py, views.collect::<PyResult<Vec<_>>>()?)?.try_iter()
+    fn __iter__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyIterator>> {
+        let views = PyList::empty(py);
+        (0..self.__len__(py)?).try_for_each(|index| views.append(self.__getitem__(py, Index(index as isize))?))?;
+        views.try_iter()
+    }
+
+    fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
+        visit.call(&self.producer)
     }
 
     fn __enter__(this: Bound<'_, Self>) -> PyResult<Bound<'_, Self>> {
@@ -145,17 +171,12 @@ impl Claim {
         _traceback: &Bound<'_, PyAny>,
     ) -> PyResult<()> {
         let py = kind.py();
-        if self.open.get(py) && kind.is_none() {
-            return self.commit(py, None);
-        }
-        // It fails only if the claim is over already, and that must not hide the exception in flight.
-        drop(self.abort(py));
-        Ok(())
+        if self.open.get(py) && kind.is_none() { self.commit(py, None) } else { self.abort_if_open(py) }
     }
 }
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        Python::attach(|py| self.open.get(py).then(|| drop(self.abort(py))));
+        Python::attach(|py| self.open.get(py).then(|| clean_up(py, || self.abort_if_open(py))));
     }
 }

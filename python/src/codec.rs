@@ -1,68 +1,114 @@
-//! What events are in Python. Bytes are dealt with here, and all that needs NumPy by `disruptor._codec.Codec`.
+//! Between Python's values and the bytes of a slot. Whatever needs NumPy is left to `disruptor._codec.Codec`.
 
-use disruptor_core::Layout;
+use disruptor_core::{Field, Layout};
 use pyo3::intern;
 use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyInt, PyList, PyString, PyTuple};
 
 use crate::interpreter::call;
-use crate::memory::{Payload, Slots};
+use crate::memory::Slots;
+use crate::packer::{NotPacked, pack_field, pack_record};
+use crate::payload::{Buffer, BytesType, Payload, new_bytes};
 
 pub struct Codec {
+    /// The `disruptor._codec.Codec`. It refers to no handle, so the garbage collector need not be told of it.
     helper: Py<PyAny>,
-    /// The bytes in an event; for messages, the most.
+    /// The number of bytes in an event, or in the longest message.
     pub size: usize,
     pub has_schema: bool,
     pub is_message: bool,
-    /// Whether the schema stands for a dtype that has no fields.
-    is_bare: bool,
+    /// The type in which a copy of an event is made. A record is a view of its copy, and must be writable.
+    pub copy_type: BytesType,
+    fields: Vec<Field>,
+    /// Whether the schema stands for a dtype that has no fields, such as `f8`.
+    is_unstructured: bool,
 }
 
 impl Codec {
     pub fn new(helper: Py<PyAny>, layout: &Layout) -> Self {
-        let schema = layout.as_schema();
-        let is_bare = schema.is_some_and(
-            |schema| matches!(schema.fields(), [only] if only.name == "_" && only.size() == layout.size()),
-        );
-        Self { helper, size: layout.size(), has_schema: schema.is_some(), is_message: layout.is_message(), is_bare }
+        let (size, is_message) = (layout.size(), layout.is_message());
+        let fields = layout.as_schema().map_or_else(Vec::new, |schema| schema.fields().to_vec());
+        let is_unstructured = matches!(&*fields, [only] if only.name == "_" && only.size() == size);
+        let has_schema = !fields.is_empty();
+        let copy_type = if has_schema { BytesType::ByteArray } else { BytesType::Bytes };
+        Self { helper, size, has_schema, is_message, copy_type, fields, is_unstructured }
     }
 
-    /// The bytes of an event to publish.
+    /// The bytes of one event. Every event that is copied into a slot comes through here or through `encode_many`,
+    /// except a `bytes` object, which needs no check.
     pub fn encode<'py>(&self, event: &Bound<'py, PyAny>) -> PyResult<Payload<'py>> {
-        if !self.has_schema || event.is_exact_instance_of::<pyo3::types::PyBytes>() {
-            return Payload::of(event);
+        if !self.has_schema {
+            return Payload::of_any_buffer(event);
+        } else if let Some(packed) = self.pack(event)? {
+            return Payload::of(&packed);
+        } else if let Some(bytes) = Payload::of_plain_bytes(event)? {
+            return Ok(bytes);
         }
-        Payload::of(&self.ask(intern!(event.py(), "encode"), event)?)
+        Payload::of(&self.call_helper(intern!(event.py(), "encode"), event)?)
     }
 
-    /// The bytes of events that lie end to end, unless `events` is to be taken one event at a time.
-    pub fn pack<'py>(&self, events: &Bound<'py, PyAny>) -> PyResult<Option<Payload<'py>>> {
-        if self.is_message || !Payload::is_offered_by(events) {
+    /// The bytes of all the events in an array or a table, end to end. `None` means that `events` is to be iterated.
+    pub fn encode_many<'py>(&self, events: &Bound<'py, PyAny>) -> PyResult<Option<Payload<'py>>> {
+        let py = events.py();
+        if self.is_message || events.is_exact_instance_of::<PyList>() || events.is_exact_instance_of::<PyTuple>() {
+            Ok(None)
+        } else if let Some(bytes) = Payload::of_plain_bytes(events)? {
+            Ok(Some(bytes))
+        } else if self.has_schema {
+            let encoded = self.call_helper(intern!(py, "encode_many"), events)?;
+            (!encoded.is_none()).then(|| Payload::of(&encoded)).transpose()
+        } else if Buffer::is_offered_by(events) {
+            let bytes = Payload::of_any_buffer(events)?;
+            self.call_helper(intern!(py, "check_rows"), events).map(|_| Some(bytes))
+        } else {
+            Ok(None)
+        }
+    }
+
+    /// Packs a tuple, or on a ring with no fields also a list or a number, if its values plainly fit.
+    fn pack<'py>(&self, event: &Bound<'py, PyAny>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let tuple = event.cast::<PyTuple>().ok();
+        let is_value =
+            || event.is_instance_of::<PyInt>() || event.is_instance_of::<PyFloat>() || event.is_instance_of::<PyList>();
+        if tuple.is_none() && !(self.is_unstructured && is_value()) {
             return Ok(None);
         }
-        self.ask(intern!(events.py(), "check_packed"), events)?;
-        Payload::of(events).map(Some)
+        let mut outcome = Ok(());
+        let packed = new_bytes(event.py(), BytesType::Bytes, self.size, |slot| {
+            slot.fill(0);
+            outcome = match tuple {
+                Some(record) if !self.is_unstructured => pack_record(&self.fields, record, slot),
+                _ => pack_field(&self.fields[0], event, slot),
+            };
+            Ok(())
+        })?;
+        match outcome {
+            Ok(()) => Ok(Some(packed)),
+            Err(NotPacked::Declined) => Ok(None),
+            Err(NotPacked::Raised(error)) => Err(error),
+        }
     }
 
-    /// The event that a copy of a slot stands for.
+    /// The event that a copy of a slot stands for. The copy must be of `copy_type`.
     #[inline]
     pub fn decode<'py>(&self, copy: Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-        if self.has_schema { self.ask(intern!(copy.py(), "record"), &copy) } else { Ok(copy) }
+        if self.has_schema { self.call_helper(intern!(copy.py(), "record"), &copy) } else { Ok(copy) }
     }
 
     /// Slots as a NumPy array, in place.
     pub fn array<'py>(&self, py: Python<'py>, slots: Slots) -> PyResult<Bound<'py, PyAny>> {
-        self.ask(intern!(py, "array"), Bound::new(py, slots)?.as_any())
+        self.call_helper(intern!(py, "array"), Bound::new(py, slots)?.as_any())
     }
 
     /// One slot of such an array, still in place.
     pub fn slot<'py>(&self, array: &Bound<'py, PyAny>, index: usize) -> PyResult<Bound<'py, PyAny>> {
-        // NumPy would copy out a bare number, so that takes an array of no dimensions.
-        if self.is_bare { array.get_item((index, array.py().Ellipsis())) } else { array.get_item(index) }
+        // Indexing would copy a plain number out of the ring. With an ellipsis, NumPy gives a view of no dimensions.
+        if self.is_unstructured { array.get_item((index, array.py().Ellipsis())) } else { array.get_item(index) }
     }
 
-    fn ask<'py>(
+    fn call_helper<'py>(
         &self,
-        method: &Bound<'py, pyo3::types::PyString>,
+        method: &Bound<'py, PyString>,
         argument: &Bound<'py, PyAny>,
     ) -> PyResult<Bound<'py, PyAny>> {
         call(&self.helper.bind(method.py()).getattr(method)?, (argument,))

@@ -8,16 +8,16 @@ use disruptor_core::{FOREVER, Interrupter, Result, raw};
 use pyo3::exceptions::PyValueError;
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyByteArray, PyBytes};
 
 use crate::arguments::{Count, Seconds, limit};
 use crate::batch::Batch;
 use crate::batches::Batches;
 use crate::codec::Codec;
-use crate::errors::{Busy, Empty, OrRaise};
+use crate::errors::{Busy, Empty, ExceptionStore, OrRaise};
 use crate::handle::{Endpoint, Handle, Lease, handle_methods};
-use crate::handler::{Handler, Host, Spec};
+use crate::handler::{Handler, Spec};
 use crate::interpreter::{GilCell, call, call_asyncio, thread_id};
+use crate::payload::copy_bytes;
 
 /// Works a stage: takes a batch, then releases it. Get one from `Ring.consumer`.
 ///
@@ -61,11 +61,25 @@ impl Endpoint for raw::Consumer {
 }
 
 impl Consumer {
-    pub fn new(consumer: raw::Consumer, codec: Codec, writable: bool, slots: usize) -> Self {
+    pub fn new(
+        consumer: raw::Consumer,
+        codec: Codec,
+        writable: bool,
+        slots: usize,
+        exceptions: ExceptionStore,
+    ) -> Self {
         let (stage, turn, worker) = (consumer.stage().map(str::to_owned), GilCell::default(), GilCell::default());
         // A long backlog is released in pieces, so that producers and later stages keep moving.
         let usual_batch = disruptor_core::RunOptions::default_max_batch(slots);
-        Self { handle: Handle::new(consumer), codec: Arc::new(codec), writable, turn, worker, stage, usual_batch }
+        Self {
+            handle: Handle::new(consumer, exceptions),
+            codec: Arc::new(codec),
+            writable,
+            turn,
+            worker,
+            stage,
+            usual_batch,
+        }
     }
 
     /// Begins a read, which ends the batch before it.
@@ -105,9 +119,7 @@ impl Consumer {
         let span = consumer.attempt(|consumer, timeout| consumer.next_batch(1, timeout))?;
         // SAFETY: the event is held until it is released below.
         let bytes = unsafe { span.event(0) };
-        let copy =
-            if self.codec.has_schema { PyByteArray::new(py, bytes).into_any() } else { PyBytes::new(py, bytes).into_any() };
-        let event = self.codec.decode(copy)?;
+        let event = self.codec.decode(copy_bytes(py, self.codec.copy_type, bytes)?)?;
         consumer.release(1).or_raise(py).map(|()| event)
     }
 
@@ -134,7 +146,8 @@ impl Consumer {
         let py = handler.py();
         let settle = py.import("disruptor._handler")?.getattr("for_consumer")?;
         let spec: Spec = call(&settle, (handler, self.writable))?.extract()?;
-        let (options, mut handler) = (spec.options(), Handler::new(py, spec, self.codec.clone(), Host::Caller)?);
+        let (options, exceptions) = (spec.options(), &self.handle.exceptions);
+        let mut handler = Handler::new(py, spec, self.codec.clone(), exceptions, None)?;
         let outcome = self.begin(py, FOREVER)?.wait(|consumer, _| consumer.run(&options, &mut handler));
         handler.escape.take().map_or(outcome, Err)
     }

@@ -1,11 +1,14 @@
 //! The library's errors as Python's exceptions.
 
+use std::time::Duration;
 use std::{fmt, io};
 
 use disruptor_core::{Error, Failure, SystemError};
-use pyo3::exceptions::{PyBaseException, PyOSError, PyValueError};
+use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::{PyTypeInfo, import_exception};
+use pyo3::{PyTypeInfo, import_exception, intern};
+
+use crate::interpreter::call;
 
 import_exception!(disruptor._errors, Busy);
 import_exception!(disruptor._errors, Corrupt);
@@ -16,6 +19,7 @@ import_exception!(disruptor._errors, Forked);
 import_exception!(disruptor._errors, Full);
 import_exception!(disruptor._errors, Interrupted);
 import_exception!(disruptor._errors, Mismatch);
+import_exception!(disruptor._errors, OutOfMemory);
 import_exception!(disruptor._errors, StageFailed);
 import_exception!(disruptor._errors, TimedOut);
 import_exception!(disruptor._errors, UnknownStage);
@@ -77,8 +81,12 @@ pub fn closed(what: &str) -> PyErr {
 /// A `StageFailed` whose cause is the handler's own exception.
 pub fn stage_failed(py: Python<'_>, failure: &Failure) -> PyErr {
     let error = raise::<StageFailed>(py, failure.to_string());
-    let cause = failure.cause.downcast_ref::<Raised>();
-    error.set_cause(py, cause.map(|raised| PyErr::from_value(raised.exception.bind(py).clone().into_any())));
+    if let Some(raised) = failure.cause.downcast_ref::<Raised>() {
+        match raised.exception(py) {
+            Ok(cause) => error.set_cause(py, cause),
+            Err(error) => return error,
+        }
+    }
     let value = error.value(py);
     value
         .setattr("stage", &failure.stage)
@@ -88,18 +96,74 @@ pub fn stage_failed(py: Python<'_>, failure: &Failure) -> PyErr {
 }
 
 fn os_error(error: &SystemError, words: &str) -> PyErr {
-    match error.raw_os_error() {
-        // `OSError` picks the subclass, and shows the number itself.
-        Some(errno) => PyOSError::new_err((errno, words.trim_end_matches(&format!(" (os error {errno})")).to_owned())),
-        None => io::Error::new(error.kind(), words).into(),
+    let is_out_of_memory = error.kind() == io::ErrorKind::OutOfMemory;
+    let Some(errno) = error.raw_os_error().or(is_out_of_memory.then_some(libc::ENOMEM)) else {
+        return io::Error::new(error.kind(), words).into();
+    };
+    // `OSError` picks the subclass, and shows the number itself.
+    let arguments = (errno, words.trim_end_matches(&format!(" (os error {errno})")).to_owned());
+    if is_out_of_memory { OutOfMemory::new_err(arguments) } else { PyOSError::new_err(arguments) }
+}
+
+/// Makes a `Full` or `Empty` name the caller's whole `timeout`, when the library was given only what was left of it.
+#[cold]
+pub fn restate_timeout(py: Python<'_>, error: PyErr, timeout: Duration) -> PyErr {
+    let restate = || {
+        let function = py.import("disruptor._errors")?.getattr("restate_timeout")?;
+        call(&function, (error.value(py), timeout.as_secs_f64()))
+    };
+    restate().err().unwrap_or(error)
+}
+
+/// Runs a cleanup that has no caller to raise an error to, and gives any error to `sys.unraisablehook`.
+pub fn clean_up(py: Python<'_>, cleanup: impl FnOnce() -> PyResult<()>) {
+    // An object can be collected while an exception is propagating, and no Python code may be called with one set.
+    let in_flight = PyErr::take(py);
+    cleanup().unwrap_or_else(|error| error.write_unraisable(py, None));
+    in_flight.into_iter().for_each(|error| error.restore(py));
+}
+
+/// A `disruptor._failures.ExceptionStore`, which keeps the exceptions of one ring handle's handlers.
+///
+/// Every object that can raise `StageFailed` holds it, and shows it to the garbage collector.
+pub struct ExceptionStore(pub Py<PyAny>);
+
+impl ExceptionStore {
+    pub fn new(py: Python<'_>) -> PyResult<Self> {
+        static CLASS: pyo3::sync::PyOnceLock<Py<PyAny>> = pyo3::sync::PyOnceLock::new();
+        Ok(Self(call(CLASS.import(py, "disruptor._failures", "ExceptionStore")?, ())?.unbind()))
+    }
+
+    pub fn clone_ref(&self, py: Python<'_>) -> Self {
+        Self(self.0.clone_ref(py))
+    }
+
+    /// Stores a handler's exception, and returns what stands for it in the library.
+    pub fn keep(&self, py: Python<'_>, error: PyErr) -> Raised {
+        let kind = error.get_type(py).name().map_or_else(|_| "an exception".into(), |name| name.to_string());
+        let exception = error.into_value(py);
+        let text = call(py.get_type::<pyo3::types::PyString>().as_any(), (&exception,)).map(|text| text.to_string());
+        let words = text.ok().filter(|text| !text.is_empty()).map_or(kind.clone(), |text| format!("{kind}: {text}"));
+        let ticket = self.0.bind(py).getattr(intern!(py, "keep")).and_then(|keep| call(&keep, (exception,)));
+        Raised { words, ticket: ticket.map(Bound::unbind).map_err(|error| error.write_unraisable(py, None)).ok() }
     }
 }
 
-/// A handler's exception. It is worded beforehand, so that the library can show it without the GIL.
+/// A handler's exception, as the cause of a failure in the library.
 #[derive(Debug)]
 pub struct Raised {
-    pub words: String,
-    pub exception: Py<PyBaseException>,
+    /// Written beforehand, so that the library can show it without the GIL.
+    words: String,
+    /// Finds the exception in its store. It is missing only if storing it failed.
+    ticket: Option<Py<PyAny>>,
+}
+
+impl Raised {
+    fn exception(&self, py: Python<'_>) -> PyResult<Option<PyErr>> {
+        let Some(ticket) = &self.ticket else { return Ok(None) };
+        let exception = call(&ticket.bind(py).getattr(intern!(py, "exception"))?, ())?;
+        Ok((!exception.is_none()).then(|| PyErr::from_value(exception)))
+    }
 }
 
 impl fmt::Display for Raised {

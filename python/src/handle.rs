@@ -8,12 +8,14 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
+use disruptor_core::raw::Memory;
 use disruptor_core::{Error, FOREVER, Interrupter, Result};
 use pyo3::intern;
 use pyo3::prelude::*;
 
-use crate::errors::{Busy, OrRaise, closed, exception};
+use crate::errors::{Busy, ExceptionStore, OrRaise, clean_up, closed, exception, restate_timeout};
 use crate::interpreter::{GilCell, blocking, call_asyncio, forks, thread_id};
+use crate::memory::SharedMemory;
 
 const NO_ONE: usize = 0;
 /// A thread that has queued for this long is handed the handle. Until then, whoever runs may take it, which is faster.
@@ -34,23 +36,33 @@ pub trait Endpoint: Send {
     fn descriptor(&mut self) -> Result<BorrowedFd<'_>>;
     /// The exception for a call whose time ran out.
     fn stalled(words: String) -> PyErr;
+
+    /// Does whatever closing involves that can fail. It is called without the GIL, just before the drop.
+    fn flush(&mut self) -> Result<()> {
+        Ok(())
+    }
 }
 
 pub struct Handle<T: Endpoint> {
     endpoint: UnsafeCell<Option<T>>,
-    /// The thread that may touch `endpoint`.
+    /// What views of the slots share, once there has been one.
+    memory: UnsafeCell<Option<SharedMemory>>,
+    /// The thread that may touch `endpoint` and `memory`.
     owner: GilCell<usize>,
     closed: GilCell<bool>,
     /// Whether letting go has more to do: a thread to wake, or a close to complete.
     wanted: GilCell<bool>,
     /// Whether a coroutine may be waiting on the descriptor.
     polled: GilCell<bool>,
+    /// The owner's whole timeout, if it spent part of that in the queue.
+    whole_timeout: GilCell<Option<Duration>>,
     counters: GilCell<T::Counters>,
+    pub exceptions: ExceptionStore,
     rare: Mutex<Rare>,
     forks: u32,
 }
 
-// SAFETY: `endpoint` is reached only through a `Lease`, of which `owner` allows one at a time.
+// SAFETY: `endpoint` and `memory` are reached only through a `Lease`, of which `owner` allows one at a time.
 unsafe impl<T: Endpoint> Sync for Handle<T> {}
 
 /// Locked only under the GIL, so never contended, and never held across a fork.
@@ -66,8 +78,11 @@ struct Queued {
 }
 
 impl<T: Endpoint> Handle<T> {
-    pub fn new(endpoint: T) -> Self {
+    pub fn new(endpoint: T, exceptions: ExceptionStore) -> Self {
         Self {
+            exceptions,
+            memory: UnsafeCell::new(None),
+            whole_timeout: GilCell::new(None),
             owner: GilCell::new(NO_ONE),
             closed: GilCell::new(false),
             wanted: GilCell::new(false),
@@ -114,20 +129,27 @@ impl<T: Endpoint> Handle<T> {
             self.check_open(py)?;
             if [NO_ONE, id].contains(&self.owner.get(py)) {
                 let left = timeout.saturating_sub(since.elapsed()).max(Duration::from_nanos(1));
-                return Ok(if timeout == FOREVER { FOREVER } else { left });
+                if timeout == FOREVER {
+                    return Ok(FOREVER);
+                }
+                self.whole_timeout.set(py, Some(timeout));
+                self.wanted.set(py, true);
+                return Ok(left);
             }
         }
     }
 
-    /// Ends the owner's turn, or completes a close that found no owner.
+    /// Ends the owner's turn, and completes a close that was waiting for that.
     #[cold]
     fn let_go(&self, py: Python<'_>) {
-        self.owner.set(py, NO_ONE);
+        self.whole_timeout.set(py, None);
         if self.closed.get(py) {
-            // SAFETY: there is no lease, and a closed handle grants none.
-            drop(unsafe { (*self.endpoint.get()).take() });
+            // The thread that closes the handle goes on waiting until the seat is free.
+            clean_up(py, || self.destroy(py));
+            self.owner.set(py, NO_ONE);
             return;
         }
+        self.owner.set(py, NO_ONE);
         let mut rare = self.rare();
         if let Some(next) = rare.queue.pop_front() {
             if next.since.elapsed() >= STARVING {
@@ -138,6 +160,15 @@ impl<T: Endpoint> Handle<T> {
         self.wanted.set(py, !rare.queue.is_empty());
     }
 
+    /// Drops the library's handle. That can sync a journal, wait for a lock or unmap a large ring, so it is done without
+    /// the GIL. The handle must be closed, and no lease may be in use.
+    fn destroy(&self, py: Python<'_>) -> PyResult<()> {
+        // SAFETY: no lease is in use, and a closed handle grants none.
+        let (endpoint, _memory) = unsafe { ((*self.endpoint.get()).take(), (*self.memory.get()).take()) };
+        let (Some(mut endpoint), is_ours) = (endpoint, !self.has_forked()) else { return Ok(()) };
+        py.detach(move || if is_ours { endpoint.flush() } else { Ok(()) }).or_raise(py)
+    }
+
     /// Closes the handle, which `object` wraps, and ends every wait on it.
     pub fn close(&self, object: &Bound<'_, PyAny>) -> PyResult<()> {
         let py = object.py();
@@ -146,16 +177,21 @@ impl<T: Endpoint> Handle<T> {
         self.wanted.set(py, true);
         self.rare().queue.drain(..).for_each(|queued| queued.thread.unpark());
         let is_ours = !self.has_forked();
-        if self.owner.get(py) == NO_ONE {
-            self.let_go(py);
-        } else if is_ours {
+        let is_in_use = self.owner.get(py) != NO_ONE;
+        if is_in_use && is_ours {
             interrupter.interrupt();
+        }
+        // It keeps the ring mapped, so it goes first: the unmapping is for `destroy`.
+        drop(interrupter);
+        let outcome = if is_in_use { Ok(()) } else { self.destroy(py) };
+        if is_ours {
             let started = Instant::now();
             while ![NO_ONE, thread_id()].contains(&self.owner.get(py)) && started.elapsed() < CLOSE_PATIENCE {
                 py.detach(|| thread::sleep(Duration::from_micros(100)));
             }
+            self.wake_coroutines(object)?;
         }
-        if is_ours { self.wake_coroutines(object) } else { Ok(()) }
+        outcome
     }
 
     pub fn interrupt(&self, object: &Bound<'_, PyAny>) -> PyResult<()> {
@@ -211,6 +247,13 @@ impl<T: Endpoint> Handle<T> {
     }
 }
 
+impl<T: Endpoint> Drop for Handle<T> {
+    fn drop(&mut self) {
+        self.rare().interrupter = None;
+        Python::try_attach(|py| clean_up(py, || self.destroy(py)));
+    }
+}
+
 /// One call's hold on a handle.
 pub struct Lease<'a, T: Endpoint> {
     handle: &'a Handle<T>,
@@ -235,8 +278,18 @@ impl<T: Endpoint> Lease<'_, T> {
         let (py, handle, timeout, endpoint) = (self.py, self.handle, self.timeout, &mut **self);
         blocking(py, || call(endpoint, timeout)).map_err(|error| {
             let was_closed = handle.is_closed(py) && error.is_instance_of::<crate::errors::Interrupted>(py);
-            if was_closed { closed(T::NAME) } else { error }
+            match handle.whole_timeout.get(py) {
+                _ if was_closed => closed(T::NAME),
+                Some(timeout) => restate_timeout(py, error, timeout),
+                None => error,
+            }
         })
+    }
+
+    /// What keeps views of this handle's slots valid. `memory_of` is called only the first time.
+    pub fn shared_memory(&mut self, memory_of: fn(&T) -> Memory) -> SharedMemory {
+        // SAFETY: this is the only lease.
+        unsafe { &mut *self.handle.memory.get() }.get_or_insert_with(|| SharedMemory::new(memory_of(self))).clone()
     }
 }
 
@@ -303,6 +356,10 @@ macro_rules! handle_methods {
             #[getter]
             fn closed(&self, py: Python<'_>) -> bool {
                 self.handle.is_closed(py)
+            }
+
+            fn __traverse__(&self, visit: pyo3::PyVisit<'_>) -> std::result::Result<(), pyo3::PyTraverseError> {
+                visit.call(&self.handle.exceptions.0)
             }
 
             fn __enter__(this: Bound<'_, Self>) -> PyResult<Bound<'_, Self>> {

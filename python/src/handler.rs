@@ -6,14 +6,14 @@ use disruptor_core::raw::{self, Delivery};
 use disruptor_core::{Cause, Failure, FailurePolicy, Hooks, Outcome, RunOptions, Shard};
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
-use pyo3::types::{PyString, PyTuple};
+use pyo3::types::PyTuple;
 
 use crate::arguments::{Count, Seconds};
 use crate::batch::Batch;
 use crate::codec::Codec;
-use crate::errors::{OrRaise, Raised, stage_failed};
+use crate::errors::{ExceptionStore, OrRaise, stage_failed};
 use crate::interpreter::{ThreadState, call};
-use crate::memory::Slots;
+use crate::memory::{SharedMemory, Slots};
 use crate::wait::Wait;
 
 /// What a handler may return. Anything else, `None` included, is `CONTINUE`.
@@ -75,18 +75,15 @@ impl Spec {
     }
 }
 
-/// Whose thread a handler runs on.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Host {
-    Caller,
-    Library,
-}
-
 pub struct Handler {
     spec: Spec,
     shard: Option<Shard>,
     codec: Arc<Codec>,
-    host: Host,
+    exceptions: ExceptionStore,
+    /// What views of the slots share, from the first batch on.
+    memory: Option<SharedMemory>,
+    /// The `disruptor.Running` that a thread of the library's keeps alive. `None` if the thread is the caller's.
+    running: Option<Py<PyAny>>,
     /// A `KeyboardInterrupt` or the like, which ends the caller's run whatever the policy.
     pub escape: Option<PyErr>,
     /// Last, because dropping it takes the GIL, which lets go of the callables that were dropped before it.
@@ -98,23 +95,27 @@ fn attached<T>(act: impl FnOnce(Python<'_>) -> Result<T, Cause>) -> Result<T, Ca
     Python::try_attach(act).unwrap_or_else(|| Err("the interpreter is exiting".into()))
 }
 
-fn cause_of(py: Python<'_>, error: PyErr) -> Cause {
-    let kind = error.get_type(py).name().map_or_else(|_| "an exception".into(), |name| name.to_string());
-    let text = call(py.get_type::<PyString>().as_any(), (error.value(py),)).map(|text| text.to_string());
-    let words = text.ok().filter(|text| !text.is_empty()).map_or(kind.clone(), |text| format!("{kind}: {text}"));
-    Box::new(Raised { words, exception: error.into_value(py) })
-}
-
 impl Handler {
-    pub fn new(py: Python<'_>, spec: Spec, codec: Arc<Codec>, host: Host) -> PyResult<Self> {
+    pub fn new(
+        py: Python<'_>,
+        spec: Spec,
+        codec: Arc<Codec>,
+        exceptions: &ExceptionStore,
+        running: Option<Py<PyAny>>,
+    ) -> PyResult<Self> {
         let shard = spec.shard.map(|(index, count)| Shard::new(index, count)).transpose().or_raise(py)?;
-        Ok(Self { spec, shard, codec, host, escape: None, thread_state: None })
+        let exceptions = exceptions.clone_ref(py);
+        Ok(Self { spec, shard, codec, exceptions, memory: None, running, escape: None, thread_state: None })
+    }
+
+    fn shared_memory(&mut self, delivery: &Delivery<'_>) -> SharedMemory {
+        self.memory.get_or_insert_with(|| SharedMemory::new(delivery.memory())).clone()
     }
 
     /// Makes an exception the handler's failure, unless it is one that escapes: that stops the run.
     fn judge(&mut self, py: Python<'_>, error: PyErr) -> Outcome {
-        if self.host == Host::Library || error.is_instance_of::<PyException>(py) {
-            return Err(cause_of(py, error));
+        if self.running.is_some() || error.is_instance_of::<PyException>(py) {
+            return Err(Box::new(self.exceptions.keep(py, error)));
         }
         self.escape = Some(error);
         Ok(disruptor_core::Flow::Stop)
@@ -134,13 +135,14 @@ impl Handler {
     }
 
     fn handle_batch(&mut self, py: Python<'_>, delivery: &mut Delivery<'_>) -> Outcome {
+        let memory = self.shared_memory(delivery);
         let (function, writable) = (self.spec.function.bind(py), self.spec.writable);
-        let answer = Batch::lend(py, delivery, self.codec.clone(), writable, |batch| call(function, (batch,)));
+        let answer = Batch::lend(py, delivery, self.codec.clone(), writable, memory, |batch| call(function, (batch,)));
         answer.map(|answer| flow_of(&answer)).or_else(|error| self.judge(py, error).map(|_| delivery.leave()))
     }
 
     fn handle_events(&mut self, py: Python<'_>, delivery: &mut Delivery<'_>, shard: Shard) -> Outcome {
-        let (codec, writable, memory) = (self.codec.clone(), self.spec.writable, delivery.memory());
+        let (codec, writable, memory) = (self.codec.clone(), self.spec.writable, self.shared_memory(delivery));
         let (whole, function) = (delivery.span(), self.spec.function.bind(py).clone());
         let slots = || Slots::all(whole, writable, memory.clone());
         let array = match codec.has_schema.then(|| codec.array(py, slots())).transpose() {
@@ -179,7 +181,7 @@ impl raw::Handler for Handler {
 
 impl Hooks for Handler {
     fn on_start(&mut self) -> Result<(), Cause> {
-        if self.host == Host::Library {
+        if self.running.is_some() {
             self.thread_state = Python::try_attach(ThreadState::keep);
         }
         self.hook(|spec| &spec.on_start, |_| ())?;

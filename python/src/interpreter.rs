@@ -1,12 +1,14 @@
 //! Living with the interpreter: its lock, its signals and its exit.
 
 use std::cell::Cell;
+use std::ffi::{c_int, c_void};
 use std::hint::black_box;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
 use disruptor_core::{Result, set_wait_check};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyString, PyTuple};
 use pyo3::{BoundObject, ffi};
 
@@ -56,6 +58,28 @@ pub fn note_fork() {
     FORKS.fetch_add(1, Relaxed);
 }
 
+/// The thread on which Python runs signal handlers, or zero until that is known.
+///
+/// It is the thread that initialised the interpreter, which in a program that embeds Python need not be the first.
+static MAIN_THREAD: AtomicUsize = AtomicUsize::new(0);
+
+/// Records the calling thread as Python's main thread. After a fork, that is the thread that forked.
+#[pyfunction]
+pub fn note_main_thread() {
+    MAIN_THREAD.store(thread_id(), Relaxed);
+}
+
+/// Has Python's main thread identify itself, whichever thread imports the module: only it runs pending calls.
+pub fn find_main_thread(_: Python<'_>) {
+    extern "C" fn on_main_thread(_: *mut c_void) -> c_int {
+        note_main_thread();
+        0
+    }
+    // If Python's queue is full, the main thread stays unknown, and every thread looks for signals.
+    // SAFETY: the function ignores its argument, and the module is never unloaded.
+    unsafe { ffi::Py_AddPendingCall(Some(on_main_thread), std::ptr::null_mut()) };
+}
+
 thread_local! {
     /// What a signal handler raised during this thread's wait.
     static SIGNALLED: Cell<Option<PyErr>> = const { Cell::new(None) };
@@ -67,17 +91,42 @@ pub fn blocking<T: Send>(py: Python<'_>, call: impl FnOnce() -> Result<T> + Send
     let outcome = py.detach(call);
     set_wait_check(outer_check);
     let signalled = SIGNALLED.replace(outer_signal);
-    outcome.map_err(|error| signalled.unwrap_or_else(|| exception(py, error)))
+    signalled.map_or_else(|| outcome.map_err(|error| exception(py, error)), Err)
 }
 
 fn run_signal_handlers() -> bool {
     // Only the main thread runs them, so the others are spared the GIL.
-    // SAFETY: neither call has preconditions.
-    if unsafe { libc::syscall(libc::SYS_gettid) != libc::c_long::from(libc::getpid()) } {
+    if ![0, thread_id()].contains(&MAIN_THREAD.load(Relaxed)) {
         return true;
     }
     let handled = Python::try_attach(|py| py.check_signals()).unwrap_or(Ok(()));
     handled.map_err(|raised| SIGNALLED.set(Some(raised))).is_ok()
+}
+
+/// Drops a value whose end may be slow, such as the last reference to a ring's memory, while other threads run.
+pub fn drop_without_gil<T: Send>(value: T) {
+    // If the interpreter is gone, the unused closure drops the value.
+    Python::try_attach(|py| py.detach(|| drop(value)));
+}
+
+/// Keeps the GIL on a thread that has released it, so that a run of short `Python::attach` calls does not give it up
+/// and wait for it again after each.
+pub struct HeldGil(ffi::PyGILState_STATE, std::marker::PhantomData<*const ()>);
+
+impl HeldGil {
+    /// # Safety
+    /// The guard must be dropped before the `Python::detach` that it was taken in returns.
+    pub unsafe fn take() -> Self {
+        // SAFETY: this thread is inside a call from Python, so the interpreter exists.
+        Self(unsafe { ffi::PyGILState_Ensure() }, std::marker::PhantomData)
+    }
+}
+
+impl Drop for HeldGil {
+    fn drop(&mut self) {
+        // SAFETY: it undoes `take`, on the same thread, since the guard is not `Send`.
+        unsafe { ffi::PyGILState_Release(self.0) };
+    }
 }
 
 /// Keeps the interpreter's state for a thread that it did not start, `threading.local` included, between calls.
@@ -139,8 +188,16 @@ pub fn call_asyncio<'py>(
     name: &Bound<'py, PyString>,
     arguments: impl IntoPyObject<'py, Target = PyTuple, Error: Into<PyErr>>,
 ) -> PyResult<Bound<'py, PyAny>> {
-    static MODULE: pyo3::sync::PyOnceLock<Py<PyModule>> = pyo3::sync::PyOnceLock::new();
+    static MODULE: PyOnceLock<Py<PyModule>> = PyOnceLock::new();
     let py = name.py();
     let module = MODULE.get_or_try_init(py, || py.import("disruptor._asyncio").map(Bound::unbind))?;
     call(&module.bind(py).getattr(name)?, arguments)
+}
+
+/// Makes a handle's Python object, and has it closed at an exit that would not collect it: see `disruptor._exit`.
+pub fn closed_at_exit<T: pyo3::PyClass + Into<PyClassInitializer<T>>>(py: Python<'_>, handle: T) -> PyResult<Py<T>> {
+    let handle = Py::new(py, handle)?;
+    static CLOSE_AT_EXIT: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    call(CLOSE_AT_EXIT.import(py, "disruptor._exit", "close_at_exit")?, (&handle,))?;
+    Ok(handle)
 }

@@ -2,17 +2,19 @@
 
 use std::os::fd::BorrowedFd;
 use std::path::PathBuf;
+use std::time::Duration;
 
-use disruptor_core::{FOREVER, Interrupter, Result, journal, raw};
+use disruptor_core::{Error, FOREVER, Interrupter, Result, journal, raw};
 use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyByteArray, PyBytes, PyDict, PyList};
+use pyo3::types::{PyDict, PyList};
 
 use crate::arguments::{Count, Seconds, limit};
-use crate::errors::{Empty, Full, closed};
+use crate::errors::{Empty, ExceptionStore, Full, closed};
 use crate::handle::{Endpoint, Handle, handle_methods};
-use crate::interpreter::blocking;
+use crate::interpreter::{blocking, call, closed_at_exit, drop_without_gil};
+use crate::payload::{BytesType, copy_bytes};
 use crate::reports::layout_facts;
 use crate::ring::Ring;
 use crate::wait::Wait;
@@ -25,10 +27,10 @@ pub fn add_to(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(verify_journal, module)?)
 }
 
-/// The library's handle inside a `disruptor.Ring`.
-fn raw_ring(ring: &Bound<'_, PyAny>) -> PyResult<raw::Ring> {
+/// The library's handle inside a `disruptor.Ring`, and the store of its handlers' exceptions.
+fn raw_ring(ring: &Bound<'_, PyAny>) -> PyResult<(raw::Ring, ExceptionStore)> {
     match ring.getattr_opt(intern!(ring.py(), "_native"))?.and_then(|native| native.cast_into::<Ring>().ok()) {
-        Some(native) => native.get().raw(),
+        Some(native) => Ok((native.get().raw()?, native.get().exceptions.clone_ref(ring.py()))),
         None => Err(PyTypeError::new_err(format!("expected a Ring, not {}", ring.get_type().name()?))),
     }
 }
@@ -43,31 +45,65 @@ fn raw_ring(ring: &Bound<'_, PyAny>) -> PyResult<raw::Ring> {
 ///         later stages have acted on.
 ///     segment_size: The bytes at which a new file is begun: 256 MiB unless given.
 ///     retain_bytes: Removes the oldest files to stay within this size.
-///     retain_age: Removes files whose events are all older than this many seconds.
+///     retain_age: Removes files whose events are all older than this many seconds. A file whose age cannot be
+///         read is reported to the `disruptor` logger when the call that met it ends.
 #[pyclass(frozen, weakref, module = "disruptor.journal")]
 pub struct Recorder {
-    handle: Handle<journal::Recorder>,
+    handle: Handle<Recording>,
 }
 
-impl Endpoint for journal::Recorder {
+struct Recording {
+    recorder: journal::Recorder,
+    /// Whether the last call failed with a system error. A recorder repeats such an error, but closing should not.
+    has_failed: bool,
+}
+
+impl Recorder {
+    /// Makes a call without the GIL, and then logs the problems that it met and that did not stop the recording.
+    fn call<T: Send>(
+        &self,
+        py: Python<'_>,
+        timeout: Duration,
+        act: impl FnOnce(&mut journal::Recorder, Duration) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        let mut warnings = Vec::new();
+        let outcome = self.handle.lease(py, timeout)?.wait(|recording, timeout| {
+            let outcome = act(&mut recording.recorder, timeout);
+            recording.has_failed = matches!(outcome, Err(Error::Io(_) | Error::Corrupt(_) | Error::Mismatch(_)));
+            warnings = recording.recorder.take_warnings();
+            outcome
+        });
+        for warning in warnings {
+            let logger = call(&py.import("logging")?.getattr("getLogger")?, ("disruptor",))?;
+            call(&logger.getattr("warning")?, ("%s", warning.to_string()))?;
+        }
+        outcome
+    }
+}
+
+impl Endpoint for Recording {
     const NAME: &str = "recorder";
     /// The events released, and the journal's next sequence.
     type Counters = (u64, u64);
 
     fn counters(&self) -> (u64, u64) {
-        (self.recorded(), self.next_sequence())
+        (self.recorder.recorded(), self.recorder.next_sequence())
     }
 
     fn interrupter(&self) -> Interrupter {
-        self.interrupter()
+        self.recorder.interrupter()
     }
 
     fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
-        self.descriptor()
+        self.recorder.descriptor()
     }
 
     fn stalled(words: String) -> PyErr {
         Empty::new_err(words)
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        if self.has_failed { Ok(()) } else { self.recorder.sync() }
     }
 }
 
@@ -87,20 +123,20 @@ impl Recorder {
         retain_bytes: Option<Count>,
         retain_age: Option<Seconds>,
         wait: Option<Wait>,
-    ) -> PyResult<Self> {
+    ) -> PyResult<Py<Self>> {
         let options = journal::Options::new().sync(sync);
         let options = segment_size.into_iter().fold(options, |options, size| options.segment_size(size.0 as u64));
         let options = retain_bytes.into_iter().fold(options, |options, size| options.retain_bytes(size.0 as u64));
         let options = retain_age.into_iter().fold(options, |options, age| options.retain_age(age.0));
-        let raw = raw_ring(ring)?;
+        let (raw, exceptions) = raw_ring(ring)?;
         let mut recorder = blocking(ring.py(), || journal::Recorder::open(directory, &raw, stage, &options))?;
         wait.into_iter().for_each(|wait| recorder.set_wait(wait.0));
-        Ok(Self { handle: Handle::new(recorder) })
+        closed_at_exit(ring.py(), Self { handle: Handle::new(Recording { recorder, has_failed: false }, exceptions) })
     }
 
     /// Records, without the GIL, until the stream is finished and all of it is on the disk.
     fn run(&self, py: Python<'_>) -> PyResult<()> {
-        self.handle.lease(py, FOREVER)?.wait(|recorder, _| recorder.run())
+        self.call(py, FOREVER, |recorder, _| recorder.run())
     }
 
     /// Stores the events that are waiting with one sync, releases them, and returns how many.
@@ -110,12 +146,12 @@ impl Recorder {
     #[pyo3(signature = (max_events=None, timeout=None))]
     fn record_batch(&self, py: Python<'_>, max_events: Option<Count>, timeout: Option<Seconds>) -> PyResult<usize> {
         let most = max_events.map_or(usize::MAX, |count| count.0);
-        self.handle.lease(py, limit(timeout))?.wait(|recorder, timeout| recorder.record_batch(most, timeout))
+        self.call(py, limit(timeout), |recorder, timeout| recorder.record_batch(most, timeout))
     }
 
-    /// Puts everything on the disk now, where `sync` is off. Closing does too, but cannot report a failure.
+    /// Puts everything on the disk now, where `sync` is off. Closing does too.
     fn sync(&self, py: Python<'_>) -> PyResult<()> {
-        self.handle.lease(py, FOREVER)?.wait(|recorder, _| recorder.sync())
+        self.call(py, FOREVER, |recorder, _| recorder.sync())
     }
 
     /// How many events this recorder had released when its last call ended.
@@ -169,10 +205,10 @@ handle_methods! {
 impl Replay {
     #[new]
     #[pyo3(signature = (directory, ring, start=None))]
-    fn new(directory: PathBuf, ring: &Bound<'_, PyAny>, start: Option<Count>) -> PyResult<Self> {
-        let (raw, start) = (raw_ring(ring)?, start.map(|start| start.0 as u64));
+    fn new(directory: PathBuf, ring: &Bound<'_, PyAny>, start: Option<Count>) -> PyResult<Py<Self>> {
+        let ((raw, exceptions), start) = (raw_ring(ring)?, start.map(|start| start.0 as u64));
         let replay = blocking(ring.py(), || journal::Replay::open(directory, &raw, start))?;
-        Ok(Self { end: replay.end(), handle: Handle::new(replay) })
+        closed_at_exit(ring.py(), Self { end: replay.end(), handle: Handle::new(replay, exceptions) })
     }
 
     /// Publishes to the journal's end, without the GIL. It does not finish the stream.
@@ -202,23 +238,38 @@ impl Replay {
 
 /// What `disruptor.journal.Reader` wraps, and lets one thread use at a time.
 #[pyclass(module = "disruptor._native")]
-pub struct JournalReader(Option<journal::Reader>);
+pub struct JournalReader {
+    reader: Option<journal::Reader>,
+    directory: PathBuf,
+    /// The first sequence of a batch that was read but could not be copied. The next read goes back to it.
+    undelivered: Option<u64>,
+}
 
 impl JournalReader {
     fn open(&mut self) -> PyResult<&mut journal::Reader> {
-        self.0.as_mut().ok_or_else(|| closed("reader"))
+        self.reader.as_mut().ok_or_else(|| closed("reader"))
     }
+}
+
+/// A batch's events as a list of messages, or else as one bytearray.
+fn copy_events<'py>(py: Python<'py>, batch: &journal::Batch) -> PyResult<Bound<'py, PyAny>> {
+    if batch.lengths().is_none() {
+        return copy_bytes(py, BytesType::ByteArray, batch.as_bytes());
+    }
+    let messages = PyList::empty(py);
+    batch.iter().try_for_each(|message| messages.append(copy_bytes(py, BytesType::Bytes, message)?))?;
+    Ok(messages.into_any())
 }
 
 #[pymethods]
 impl JournalReader {
     #[new]
     fn new(py: Python<'_>, directory: PathBuf, start: Option<Count>) -> PyResult<Self> {
-        let open = || match start {
-            Some(start) => journal::Reader::open_at(directory, start.0 as u64),
-            None => journal::Reader::open(directory),
-        };
-        blocking(py, open).map(Some).map(Self)
+        let reader = blocking(py, || match start {
+            Some(start) => journal::Reader::open_at(&directory, start.0 as u64),
+            None => journal::Reader::open(&directory),
+        })?;
+        Ok(Self { reader: Some(reader), directory: std::path::absolute(directory)?, undelivered: None })
     }
 
     /// The layout, the recorded ring's slots, and the position.
@@ -229,17 +280,27 @@ impl JournalReader {
 
     /// The first sequence, and a copy of the events: a list of messages, or else a bytearray.
     fn next_batch<'py>(&mut self, py: Python<'py>, max_events: Count) -> PyResult<Option<(u64, Bound<'py, PyAny>)>> {
+        if let Some(first) = self.undelivered {
+            self.reader = Some(blocking(py, || journal::Reader::open_at(&self.directory, first))?);
+            self.undelivered = None;
+        }
         let reader = self.open()?;
         let Some(batch) = blocking(py, || reader.next_batch(max_events.0))? else { return Ok(None) };
-        let events = match batch.lengths() {
-            Some(_) => PyList::new(py, batch.iter().map(|message| PyBytes::new(py, message)))?.into_any(),
-            None => PyByteArray::new(py, batch.as_bytes()).into_any(),
-        };
-        Ok(Some((batch.first(), events)))
+        let (first, events) = (batch.first(), copy_events(py, batch));
+        self.undelivered = events.is_err().then_some(first);
+        Ok(Some((first, events?)))
     }
 
     fn close(&mut self) {
-        self.0 = None;
+        self.undelivered = None;
+        // Closing the last descriptor of a segment that has been removed frees all its blocks, which is slow.
+        self.reader.take().into_iter().for_each(drop_without_gil);
+    }
+}
+
+impl Drop for JournalReader {
+    fn drop(&mut self) {
+        self.close();
     }
 }
 

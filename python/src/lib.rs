@@ -17,6 +17,8 @@ mod interpreter;
 mod journal;
 mod memory;
 mod options;
+mod packer;
+mod payload;
 mod producer;
 mod reports;
 mod ring;
@@ -31,6 +33,7 @@ use pyo3::prelude::*;
 // The GIL is what guards each handle's state.
 #[pymodule(gil_used = true)]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    interpreter::find_main_thread(module.py());
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("DEFAULT_MAX_STAGES", RingOptions::DEFAULT_MAX_STAGES)?;
     module.add("DEFAULT_MAX_CONSUMERS", RingOptions::DEFAULT_MAX_CONSUMERS)?;
@@ -47,6 +50,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<wait::Wait>()?;
     journal::add_to(module)?;
     module.add_function(wrap_pyfunction!(interpreter::note_fork, module)?)?;
+    module.add_function(wrap_pyfunction!(interpreter::note_main_thread, module)?)?;
     module.add_function(wrap_pyfunction!(reports::describe, module)?)?;
     module.add_function(wrap_pyfunction!(ring::directory_path, module)?)?;
     module.add_function(wrap_pyfunction!(ring::list_rings, module)?)?;

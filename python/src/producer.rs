@@ -6,15 +6,15 @@ use disruptor_core::{Interrupter, Result, raw};
 use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyByteArray, PyBytes, PyString};
+use pyo3::types::{PyByteArray, PyBytes, PyList, PyString};
 
 use crate::arguments::{Count, Seconds, limit};
 use crate::claim::Claim;
 use crate::codec::Codec;
 use crate::errors::Full;
 use crate::handle::{Endpoint, Handle, handle_methods};
-use crate::interpreter::call_asyncio;
-use crate::memory::Payload;
+use crate::interpreter::{call, call_asyncio};
+use crate::payload::{LONG_COPY, Payload, with_capacity};
 
 /// Publishes events, as copies or by filling slots in place. Get one from `Ring.producer`.
 #[pyclass(frozen, weakref, module = "disruptor")]
@@ -58,7 +58,9 @@ impl Producer {
                 payload.bytes()
             }
         };
-        self.handle.lease(event.py(), limit(timeout))?.attempt(|producer, timeout| producer.publish(bytes, timeout))
+        let mut producer = self.handle.lease(event.py(), limit(timeout))?;
+        let publish = |producer: &mut raw::Producer, timeout| producer.publish(bytes, timeout);
+        if bytes.len() < LONG_COPY { producer.attempt(publish) } else { producer.wait(publish) }
     }
 
     /// Copies in an array or a list of events, of any length, without the GIL.
@@ -67,7 +69,7 @@ impl Producer {
     #[pyo3(signature = (events, timeout=None))]
     fn publish_many(&self, events: &Bound<'_, PyAny>, timeout: Option<Seconds>) -> PyResult<()> {
         let lease = || self.handle.lease(events.py(), limit(timeout));
-        if let Some(packed) = self.codec.pack(events)? {
+        if let Some(packed) = self.codec.encode_many(events)? {
             let bytes = packed.bytes();
             return lease()?.wait(|producer, timeout| producer.publish_packed(bytes, timeout));
         } else if events.is_instance_of::<PyBytes>()
@@ -77,9 +79,12 @@ impl Producer {
             let found = events.get_type().name()?;
             return Err(PyTypeError::new_err(format!("expected an array or a list of events, not {found}")));
         }
-        let listed = crate::interpreter::call(events.py().get_type::<pyo3::types::PyList>().as_any(), (events,))?;
-        let payloads = listed.try_iter()?.map(|event| self.codec.encode(&event?)).collect::<PyResult<Vec<_>>>()?;
-        let each: Vec<_> = payloads.iter().map(Payload::bytes).collect();
+        let listed = call(events.py().get_type::<PyList>().as_any(), (events,))?.cast_into::<PyList>()?;
+        let (mut payloads, mut each) = (with_capacity(listed.len())?, with_capacity(listed.len())?);
+        for event in &listed {
+            payloads.push(self.codec.encode(&event)?);
+        }
+        each.extend(payloads.iter().map(Payload::bytes));
         lease()?.wait(|producer, timeout| producer.publish_each(&each, timeout))
     }
 

@@ -7,38 +7,58 @@ use std::sync::{Mutex, PoisonError};
 use disruptor_core::{Error, directory, raw};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyByteArray, PyDict};
+use pyo3::types::PyDict;
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::{Count, Seconds, limit};
 use crate::codec::Codec;
 use crate::consumer::Consumer;
-use crate::errors::{OrRaise, closed};
+use crate::errors::{ExceptionStore, OrRaise, closed};
 use crate::handle::Handle;
-use crate::interpreter::{blocking, call};
+use crate::interpreter::{HeldGil, blocking, call, closed_at_exit, drop_without_gil};
 use crate::options::{LayoutParts, layout_of, open_options, ring_options};
+use crate::payload::{BytesType, Payload, copy_bytes};
 use crate::producer::Producer;
 use crate::reports::{figures, layout_facts};
 use crate::tap::Tap;
 use crate::wait::Wait;
 
 #[pyclass(frozen, module = "disruptor._native")]
-pub struct Ring(Mutex<Option<raw::Ring>>);
+pub struct Ring {
+    ring: Mutex<Option<raw::Ring>>,
+    pub exceptions: ExceptionStore,
+}
 
 impl Ring {
-    fn new(ring: raw::Ring) -> Self {
-        Self(Mutex::new(Some(ring)))
+    fn new(py: Python<'_>, open: impl FnOnce() -> Result<raw::Ring, Error> + Send) -> PyResult<Self> {
+        Ok(Self { exceptions: ExceptionStore::new(py)?, ring: Mutex::new(Some(blocking(py, open)?)) })
     }
 
     /// The library's handle, unless this one is closed.
     pub fn raw(&self) -> PyResult<raw::Ring> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone().ok_or_else(|| closed("ring"))
+        self.ring.lock().unwrap_or_else(PoisonError::into_inner).clone().ok_or_else(|| closed("ring"))
     }
 
     /// Makes a call that may have to wait for a lock.
     fn with<T: Send>(&self, py: Python<'_>, call: impl FnOnce(&raw::Ring) -> Result<T, Error> + Send) -> PyResult<T> {
         let ring = self.raw()?;
-        blocking(py, || call(&ring))
+        blocking(py, move || call(&ring))
     }
+}
+
+impl Drop for Ring {
+    fn drop(&mut self) {
+        self.close();
+    }
+}
+
+/// Calls `init(index, copy)` for one slot, and stores what it wrote.
+fn initialise(init: &Bound<'_, PyAny>, index: usize, slot: &mut [u8]) -> PyResult<()> {
+    // A copy, because the callable could keep a view, and if it then fails there is no memory to keep.
+    let copy = copy_bytes(init.py(), BytesType::ByteArray, slot)?;
+    call(init, (index, &copy))?;
+    slot.iter_mut().zip(Payload::of(&copy)?.bytes()).for_each(|(to, from)| *to = *from);
+    Ok(())
 }
 
 #[pymethods]
@@ -52,23 +72,29 @@ impl Ring {
         options: &Bound<'_, PyDict>,
         init: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
+        let slots = options.as_any().get_item("slots")?;
         let options = ring_options(options)?.layout(layout_of(py, layout)?);
         let Some(init) = init else {
             let create =
                 || name.map_or_else(|| raw::Ring::anonymous(&options), |name| raw::Ring::create(name, &options));
-            return blocking(py, create).map(Self::new);
+            return Self::new(py, create);
         };
-        let mut raised = None;
-        let created = raw::Ring::create_with(name.as_deref(), &options, |index, slot| {
-            // A copy, because the callable could keep a view, and if it then fails there is no memory to keep.
-            let copy = PyByteArray::new(py, slot);
-            let filled = call(init.bind(py), (index, &copy)).map(|_| copy.to_vec());
-            filled.map(|bytes| slot.iter_mut().zip(bytes).for_each(|(to, from)| *to = from)).map_err(|error| {
-                raised = Some(error);
-                Error::Interrupted
+        let (slots, mut raised) = (slots.extract::<usize>()?, None);
+        let created = Self::new(py, || {
+            // The GIL is taken for the first slot and kept until the last. Reserving the memory, before them, and
+            // cleaning up after a failure are slow, and run without it.
+            let mut gil = None;
+            raw::Ring::create_with(name.as_deref(), &options, |index, slot| {
+                // SAFETY: `gil` is dropped with the closure that `Self::new` runs without the GIL.
+                gil.get_or_insert_with(|| unsafe { HeldGil::take() });
+                raised = Python::attach(|py| initialise(init.bind(py), index, slot)).err();
+                if raised.is_some() || index + 1 == slots {
+                    gil = None;
+                }
+                if raised.is_some() { Err(Error::Interrupted) } else { Ok(()) }
             })
         });
-        raised.map_or_else(|| created.or_raise(py).map(Self::new), Err)
+        raised.map_or(created, Err)
     }
 
     #[staticmethod]
@@ -80,7 +106,7 @@ impl Ring {
         timeout: Option<Seconds>,
     ) -> PyResult<Self> {
         let options = open_options(py, layout, id)?.timeout(limit(timeout));
-        blocking(py, || raw::Ring::open(name, &options)).map(Self::new)
+        Self::new(py, || raw::Ring::open(name, &options))
     }
 
     #[staticmethod]
@@ -89,7 +115,7 @@ impl Ring {
         let options = open_options(py, layout, id)?;
         // SAFETY: it is not negative, and is only duplicated and reopened, which fails cleanly if it is not open.
         let fd = unsafe { BorrowedFd::borrow_raw(fd) };
-        blocking(py, || raw::Ring::from_fd(fd, &options)).map(Self::new)
+        Self::new(py, || raw::Ring::from_fd(fd, &options))
     }
 
     /// What is fixed when a ring is created.
@@ -105,10 +131,11 @@ impl Ring {
         Ok(facts)
     }
 
-    fn producer(&self, py: Python<'_>, codec: Py<PyAny>, wait: Option<Wait>) -> PyResult<Producer> {
+    fn producer(&self, py: Python<'_>, codec: Py<PyAny>, wait: Option<Wait>) -> PyResult<Py<Producer>> {
         let mut producer = self.with(py, raw::Ring::producer)?;
         wait.into_iter().for_each(|wait| producer.set_wait(wait.0));
-        Ok(Producer { codec: Codec::new(codec, producer.layout()), handle: Handle::new(producer) })
+        let codec = Codec::new(codec, producer.layout());
+        closed_at_exit(py, Producer { codec, handle: Handle::new(producer, self.exceptions.clone_ref(py)) })
     }
 
     fn consumer(
@@ -119,21 +146,21 @@ impl Ring {
         after: Vec<String>,
         writable: bool,
         wait: Option<Wait>,
-    ) -> PyResult<Consumer> {
+    ) -> PyResult<Py<Consumer>> {
         let (mut consumer, slots) = self.with(py, |ring| {
             let consumer = stage.map_or_else(|| ring.unnamed_consumer(&names(&after)), |stage| ring.consumer(stage));
             Ok((consumer?, ring.slots()))
         })?;
         wait.into_iter().for_each(|wait| consumer.set_wait(wait.0));
         let codec = Codec::new(codec, consumer.layout());
-        Ok(Consumer::new(consumer, codec, writable, slots))
+        closed_at_exit(py, Consumer::new(consumer, codec, writable, slots, self.exceptions.clone_ref(py)))
     }
 
     fn tap(&self, py: Python<'_>, codec: Py<PyAny>, after: Vec<String>, wait: Option<Wait>) -> PyResult<Tap> {
         let mut tap = self.with(py, |ring| ring.tap(&names(&after)))?;
         wait.into_iter().for_each(|wait| tap.set_wait(wait.0));
         let codec = Codec::new(codec, tap.layout());
-        Ok(Tap::new(tap, codec))
+        Tap::new(tap, codec, self.exceptions.clone_ref(py))
     }
 
     fn add_stage(&self, py: Python<'_>, name: &str, after: Vec<String>) -> PyResult<()> {
@@ -185,7 +212,8 @@ impl Ring {
     }
 
     fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        figures(py, self.raw()?.stats())
+        // It asks the kernel about the lock of every seat, and there can be thousands.
+        figures(py, self.with(py, |ring| Ok(ring.stats()))?)
     }
 
     fn fileno(&self) -> PyResult<RawFd> {
@@ -193,9 +221,12 @@ impl Ring {
     }
 
     fn close(&self) {
-        let ring = self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
-        // Dropped outside the lock: it may hold a handler's exception, whose end can run any Python code.
-        drop(ring);
+        let ring = self.ring.lock().unwrap_or_else(PoisonError::into_inner).take();
+        ring.into_iter().for_each(drop_without_gil);
+    }
+
+    fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
+        visit.call(&self.exceptions.0)
     }
 
     fn is_closed(&self) -> bool {

@@ -2,62 +2,110 @@
 
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use disruptor_core::raw::Wiring;
+use disruptor_core::{Error, Result};
 use pyo3::prelude::*;
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::{Seconds, limit};
 use crate::codec::Codec;
-use crate::errors::OrRaise;
-use crate::handler::{Handler, Host, Spec};
+use crate::errors::{ExceptionStore, OrRaise, clean_up};
+use crate::handler::{Handler, Spec};
 use crate::interpreter::blocking;
 use crate::ring::{Ring, names};
 
-#[pyclass(frozen, module = "disruptor._native")]
-pub struct Running(ManuallyDrop<disruptor_core::Running>);
+#[pyclass(frozen, weakref, module = "disruptor._native")]
+pub struct Running {
+    running: ManuallyDrop<disruptor_core::Running>,
+    exceptions: ExceptionStore,
+    /// Whether a caller has been given the error, other than a handler's failure, that ended a thread.
+    is_error_reported: AtomicBool,
+}
+
+impl Running {
+    fn wait(&self, py: Python<'_>, wait: impl FnOnce(&disruptor_core::Running) -> Result<()> + Send) -> PyResult<()> {
+        blocking(py, || {
+            wait(&self.running).inspect_err(|error| {
+                self.is_error_reported.fetch_or(is_ring_error(error), Relaxed);
+            })
+        })
+    }
+
+    /// Keeps only an error that no one has been told of. A handler's failure was reported when it happened.
+    fn unreported(&self, outcome: Result<()>) -> Result<()> {
+        match outcome {
+            Err(error) if is_ring_error(&error) && !self.is_error_reported.swap(true, Relaxed) => Err(error),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Whether this error came from the ring and ended a handler's thread, with no call of `on_failure`.
+fn is_ring_error(error: &Error) -> bool {
+    matches!(error, Error::Corrupt(_) | Error::Io(_))
+}
 
 #[pymethods]
 impl Running {
-    /// Each of `handlers` comes with its stage, and the stages that it follows.
+    /// Starts `handlers`, each of which comes with its stage and the stages that it follows. Their threads keep `owner`
+    /// alive.
     #[staticmethod]
     fn start(
-        py: Python<'_>,
         ring: &Ring,
         codec: Py<PyAny>,
         handlers: Vec<(String, Vec<String>, Spec)>,
+        owner: &Bound<'_, PyAny>,
     ) -> PyResult<Self> {
-        let ring = ring.raw()?;
-        let (codec, mut wiring) = (Arc::new(Codec::new(codec, ring.layout())), Wiring::new(&ring));
+        let (py, raw) = (owner.py(), ring.raw()?);
+        let (codec, mut wiring) = (Arc::new(Codec::new(codec, raw.layout())), Wiring::new(&raw));
         for (stage, after, spec) in handlers {
-            let (options, handler) = (spec.options(), Handler::new(py, spec, codec.clone(), Host::Library)?);
+            let options = spec.options();
+            let handler = Handler::new(py, spec, codec.clone(), &ring.exceptions, Some(owner.clone().unbind()))?;
             wiring.add(&stage, &names(&after), options, Box::new(handler)).or_raise(py)?;
         }
-        blocking(py, || wiring.start()).map(|running| Self(ManuallyDrop::new(running)))
+        let running = ManuallyDrop::new(blocking(py, || wiring.start())?);
+        Ok(Self { running, exceptions: ring.exceptions.clone_ref(py), is_error_reported: false.into() })
     }
 
     fn join(&self, py: Python<'_>, timeout: Option<Seconds>) -> PyResult<()> {
-        blocking(py, || self.0.join(limit(timeout)))
+        self.wait(py, |running| running.join(limit(timeout)))
     }
 
     fn shutdown(&self, py: Python<'_>, timeout: Option<Seconds>) -> PyResult<()> {
-        blocking(py, || self.0.shutdown(limit(timeout)))
+        self.wait(py, |running| running.shutdown(limit(timeout)))
     }
 
     fn halt(&self, py: Python<'_>, timeout: Option<Seconds>) -> PyResult<()> {
-        blocking(py, || self.0.halt(limit(timeout)))
+        self.wait(py, |running| running.halt(limit(timeout)))
+    }
+
+    /// Halts the handlers when there is no caller to raise an error to. An error that is news is printed.
+    fn halt_unattended(&self, py: Python<'_>, timeout: Seconds) -> PyResult<()> {
+        let outcome = blocking(py, || Ok(self.running.halt(timeout.0)))?;
+        clean_up(py, || self.unreported(outcome).or_raise(py));
+        Ok(())
     }
 
     fn signal_halt(&self) {
-        self.0.signal_halt();
+        self.running.signal_halt();
+    }
+
+    fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
+        visit.call(&self.exceptions.0)
     }
 }
 
 impl Drop for Running {
     fn drop(&mut self) {
         // SAFETY: the field is not used again.
-        let running = unsafe { ManuallyDrop::take(&mut self.0) };
-        // The threads need the GIL to end. After a halt that ran out of time, dropping does not wait for them.
-        Python::attach(|py| py.detach(move || drop(running.halt(Duration::ZERO))));
+        let running = unsafe { ManuallyDrop::take(&mut self.running) };
+        Python::attach(|py| {
+            // The threads need the GIL to end. After a halt that ran out of time, dropping does not wait for them.
+            let outcome = py.detach(move || running.halt(Duration::ZERO));
+            clean_up(py, || self.unreported(outcome).or_raise(py));
+        });
     }
 }

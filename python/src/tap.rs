@@ -6,14 +6,13 @@ use std::time::Duration;
 use disruptor_core::{FOREVER, Interrupter, Result, raw};
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
 
 use crate::arguments::{Count, Seconds, limit};
 use crate::codec::Codec;
-use crate::errors::{Empty, Finished, OrRaise};
+use crate::errors::{Empty, ExceptionStore, Finished, OrRaise};
 use crate::handle::{Endpoint, Handle, handle_methods};
 use crate::interpreter::call_asyncio;
-use crate::memory::filled;
+use crate::payload::{BytesType, LONG_COPY, copy_bytes, new_bytes, zeroed};
 
 /// Reads copies without ever holding a producer back, and counts what it misses. Get one from `Ring.tap`.
 ///
@@ -27,7 +26,7 @@ pub struct Tap {
 struct Reader {
     tap: raw::Tap,
     /// Where a message is copied first, since its length is not known beforehand.
-    message: Vec<u8>,
+    message: Box<[u8]>,
 }
 
 type Read = fn(&mut raw::Tap, &mut [u8], Duration) -> Result<raw::Received>;
@@ -55,20 +54,24 @@ impl Endpoint for Reader {
 }
 
 impl Tap {
-    pub fn new(tap: raw::Tap, codec: Codec) -> Self {
-        let message = vec![0; if codec.is_message { codec.size } else { 0 }];
-        Self { handle: Handle::new(Reader { tap, message }), codec }
+    pub fn new(tap: raw::Tap, codec: Codec, exceptions: ExceptionStore) -> PyResult<Self> {
+        let message = zeroed(if codec.is_message { codec.size } else { 0 })?;
+        Ok(Self { handle: Handle::new(Reader { tap, message }, exceptions), codec })
     }
 
     fn read<'py>(&self, py: Python<'py>, read: Read, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
         let mut reader = self.handle.lease(py, limit(timeout))?;
         if self.codec.is_message {
             let received = reader.attempt(|reader, timeout| read(&mut reader.tap, &mut reader.message, timeout))?;
-            return Ok(PyBytes::new(py, &reader.message[..received.length]).into_any());
+            // If there is no memory for the copy, the tap steps back, so that the event is not lost without being counted.
+            return copy_bytes(py, BytesType::Bytes, &reader.message[..received.length])
+                .or_else(|error| reader.tap.seek(received.sequence).or_raise(py).and(Err(error)));
         }
-        let fill =
-            |buffer: &mut [u8]| reader.attempt(|reader, timeout| read(&mut reader.tap, buffer, timeout)).map(drop);
-        self.codec.decode(filled(py, self.codec.size, self.codec.has_schema, fill)?)
+        let copy = new_bytes(py, self.codec.copy_type, self.codec.size, |buffer| {
+            let read = |reader: &mut Reader, timeout| read(&mut reader.tap, buffer, timeout).map(drop);
+            if self.codec.size < LONG_COPY { reader.attempt(read) } else { reader.wait(read) }
+        });
+        self.codec.decode(copy?)
     }
 }
 

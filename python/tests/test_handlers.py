@@ -228,6 +228,34 @@ def test_halt_leaves_the_rest_and_a_stuck_handler_times_out():
     assert waiting(ring.consumer("a")) == [1, 2]
 
 
+@pytest.mark.parametrize("policy", [FailurePolicy.STOP, FailurePolicy.CONTINUE.rewind(3)])
+@pytest.mark.parametrize(("form", "left"), [(Handler.each, [2, 3]), (Handler.batch, [0, 1, 2, 3])])
+def test_halt_ends_a_handlers_wait_on_another_ring_and_loses_nothing(form, left, policy, caplog):
+    source, sink, stopped = numbers(4, stages="a"), numbers(slots=2), []
+    producer = sink.producer()
+
+    def forward(events, *_):
+        producer.publish_many(getattr(events, "array", [events]))
+
+    handler = form(forward, policy=policy, on_stop=lambda: stopped.append(1))
+    running = source.wire().handle_with(a=handler).start()
+    until(lambda: sink.stats().found_full)
+    running.halt(DEADLINE)
+    assert (waiting(sink.consumer()), waiting(source.consumer("a"))) == ([0, 1], left)
+    assert (stopped, source.stats().stages["a"].failures, caplog.records) == ([1], 0, [])
+    assert producer.publish(7) == 2
+
+
+def test_halt_ends_the_waits_of_handlers_that_share_a_producer():
+    source, sink = numbers(1, stages="a, b"), numbers(16)
+    producer, entered = sink.producer(), []
+    forward = Handler.each(lambda event, *_: (entered.append(1), producer.publish(event)))
+    running = source.wire().handle_with(a=forward, b=forward).start()
+    until(lambda: len(entered) == 2)
+    running.halt(DEADLINE)
+    assert (source.position("a"), source.position("b")) == (0, 0)
+
+
 def test_handlers_run_on_when_no_one_keeps_them():
     ring, seen = numbers(), []
     ring.wire().handle_with(a=collect(seen)).start()

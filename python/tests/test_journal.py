@@ -1,6 +1,7 @@
 import errno
 import os
 import select
+import shutil
 
 import disruptor
 import numpy as np
@@ -146,6 +147,47 @@ def test_a_disk_that_refuses_is_an_os_error_and_nothing_is_released(home):
             print(error.errno, ring.position("journal"))
     """)
     assert printed == f"{errno.EFBIG} 0\n"
+
+
+def test_closing_a_recorder_reports_a_failure_once(home):
+    recorder = journal.Recorder(home, numbers(3, stages="journal"), "journal", sync=False)
+    recorder.record_batch()
+    shutil.rmtree(home)
+    with pytest.raises(FileNotFoundError, match=home.name):
+        recorder.close()
+    assert (recorder.closed, recorder.close()) == (True, None)
+
+    with journal.Recorder(home, numbers(3, stages="journal"), "journal") as recorder:
+        shutil.rmtree(home)
+        with pytest.raises(FileNotFoundError, match=home.name):
+            recorder.record_batch()
+
+
+def test_a_recorder_that_is_collected_reports_a_failure_and_keeps_the_exception_in_flight(home, monkeypatch):
+    reported = []
+    monkeypatch.setattr("sys.unraisablehook", lambda unraisable: reported.append(unraisable.exc_type))
+    with pytest.raises(ZeroDivisionError):
+        print(journal.Recorder(home, numbers(stages="journal"), "journal"), shutil.rmtree(home), 1 / 0)
+    assert reported == [FileNotFoundError]
+
+
+def test_a_damaged_old_segment_is_logged_and_recording_goes_on(home, caplog):
+    ring = Ring.create(slots=8, slot_size=4096, stages="journal")
+    producer = ring.producer()
+
+    def record(count):
+        with journal.Recorder(
+            home, ring, "journal", segment_size=4096, retain_age=3600 if count == 1 else None
+        ) as recorder:
+            for _ in range(count):
+                producer.publish(bytes(4096))
+                recorder.record_batch()
+
+    record(4)
+    damaged = sorted(path for path in home.iterdir() if path.stat().st_size > 4096)[1]
+    damaged.write_bytes(b"?" * 64 + damaged.read_bytes()[64:])
+    record(1)
+    assert (ring.position("journal"), damaged.name in caplog.text) == (5, True)
 
 
 def test_another_thread_ends_a_run(home):

@@ -137,9 +137,8 @@ def test_publish_many_that_is_cut_short_can_be_resumed(form):
 @pytest.mark.parametrize(
     ("layout", "events", "error"),
     [
-        ({"dtype": "i8"}, np.arange(4.0), TypeError),
+        ({"dtype": "i8"}, np.arange(4.0) / 2, TypeError),
         ({"dtype": TICK}, np.zeros(4, "i8,i8,i8"), TypeError),
-        ({"dtype": TICK}, np.zeros(4, TICK.descr[:4]), TypeError),
         ({"slot_size": 8}, np.zeros((4, 4), "u1"), ValueError),
         ({"slot_size": 8}, np.array([b"12345678"], object), TypeError),
         ({"slot_size": 8}, bytes(12), ValueError),

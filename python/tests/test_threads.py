@@ -1,5 +1,6 @@
 """Handles that threads share, interruptions and signals."""
 
+import asyncio
 import os
 import select
 import signal
@@ -100,6 +101,33 @@ def test_an_interrupt_holds_until_it_is_cleared():
             call(0.001)
 
 
+def test_a_timeout_is_reported_as_it_was_given():
+    producer, consumer = numbers(16).producer(), numbers().consumer()
+    for call in (
+        lambda: producer.publish_many([1], 0.05),
+        lambda: asyncio.run(producer.publish_async(1, 0.05)),
+        lambda: asyncio.run(consumer.recv_async(0.05)),
+    ):
+        with pytest.raises((Full, Empty), match=r" after 0\.05 s: "):
+            call()
+
+
+def test_a_timeout_that_was_partly_spent_behind_another_thread_is_reported_whole():
+    ring = numbers()
+    consumer = ring.consumer()
+    first = in_thread(consumer.recv)
+    until_in_a_wait(consumer.recv)
+    threading.Timer(0.05, ring.producer().publish, [7]).start()
+    message = "another thread"
+    while "another thread" in message:  # The whole timeout passed in the queue.
+        with pytest.raises(Empty) as raised:
+            consumer.recv(0.5)
+        message = str(raised.value)
+    assert (first.result(DEADLINE), " after 0.5 s: " in message) == (7, True)
+    with pytest.raises(Empty, match=r" after 0\.01 s: "):
+        consumer.recv(0.01)
+
+
 def test_a_drain_can_be_interrupted():
     ring = numbers(1)
     drained = in_thread(ring.drain)
@@ -152,6 +180,19 @@ def test_ctrl_c_ends_a_wait_for_handlers(soon):
     with pytest.raises(KeyboardInterrupt), numbers().wire().handle_with(a=Handler.batch(print)).start() as running:
         soon()
         running.join()
+
+
+@pytest.mark.parametrize("where", ["in the block", "at its end"])
+def test_ctrl_c_halts_a_handler_that_is_blocked_on_another_ring(where, soon):
+    source, sink, stopped = numbers(3, stages="a"), numbers(slots=2), []
+    producer = sink.producer()
+    handler = Handler.each(lambda event, *_: producer.publish(event), on_stop=lambda: stopped.append(1))
+    with pytest.raises(KeyboardInterrupt), source.wire().handle_with(a=handler).start():
+        until(lambda: sink.stats().found_full)
+        soon()
+        if where == "in the block":
+            source.drain()
+    assert (stopped, waiting(sink.consumer()), waiting(source.consumer("a"))) == ([1], [0, 1], [2])
 
 
 def test_ctrl_c_ends_a_wait_for_another_thread(soon):
