@@ -4,17 +4,63 @@ use std::collections::HashMap;
 use std::ops::{Deref, Range};
 
 use anyhow::{Context, Result};
-use disruptor_core::Schema;
+use disruptor_core::{Scalar, Schema};
 
 use super::scalar::TextForm;
 
 pub struct Field {
     pub name: String,
-    /// Where it lies in the slot.
+    /// Where it lies in the slot, or in the record that it belongs to.
     pub range: Range<usize>,
-    /// The dimensions of an array. It is empty for a single value.
+    /// The dimensions of an array. It is empty for a single value. A complex number counts as an array of two.
     pub shape: Vec<usize>,
-    pub form: TextForm,
+    pub element: Element,
+}
+
+/// What a field holds, or what each element of an array does.
+pub enum Element {
+    Value(TextForm),
+    Record(Fields),
+}
+
+impl Field {
+    fn of(field: &disruptor_core::Field) -> Result<Self> {
+        let pair = matches!(field.scalar, Scalar::C64 | Scalar::C128).then_some(2);
+        let element = match &field.record {
+            Some(record) => Fields::of(record).map(Element::Record),
+            None => TextForm::of(field.scalar).map(Element::Value),
+        };
+        Ok(Self {
+            name: field.name.clone(),
+            range: field.offset..field.offset + field.size(),
+            shape: field.shape.iter().copied().chain(pair).collect(),
+            element: element.with_context(|| format!("field {:?}", field.name))?,
+        })
+    }
+
+    /// Its text form, if it is a single value and not an array or a record.
+    pub fn single_value(&self) -> Option<&TextForm> {
+        match &self.element {
+            Element::Value(form) if self.shape.is_empty() => Some(form),
+            _ => None,
+        }
+    }
+
+    /// Itself, or if it is a single record, the fields inside it under names such as `bid.price`.
+    fn flattened(self) -> Vec<Self> {
+        let start = self.range.start;
+        let lift = |inner: Self| Self {
+            name: format!("{}.{}", self.name, inner.name),
+            range: start + inner.range.start..start + inner.range.end,
+            ..inner
+        };
+        match self.element {
+            Element::Record(record) if self.shape.is_empty() => {
+                record.flattened().fields.into_iter().map(lift).collect()
+            }
+            _ => vec![self],
+        }
+    }
 }
 
 /// The fields in the schema's order, with an index of their names.
@@ -25,17 +71,27 @@ pub struct Fields {
 
 impl Fields {
     pub fn of(schema: &Schema) -> Result<Self> {
-        let prepare = |field: &disruptor_core::Field| {
-            Ok(Field {
-                name: field.name.clone(),
-                range: field.offset..field.offset + field.size(),
-                shape: field.shape.clone(),
-                form: TextForm::of(field.scalar).with_context(|| format!("field {:?}", field.name))?,
-            })
-        };
-        let fields = schema.fields().iter().map(prepare).collect::<Result<Vec<_>>>()?;
+        schema.fields().iter().map(Field::of).collect::<Result<_>>().map(Self::new)
+    }
+
+    fn new(fields: Vec<Field>) -> Self {
         let positions = fields.iter().enumerate().map(|(position, field)| (field.name.clone(), position)).collect();
-        Ok(Self { fields, positions })
+        Self { fields, positions }
+    }
+
+    /// The columns of a table: the fields of a single record take its place.
+    pub fn flattened(self) -> Self {
+        Self::new(self.fields.into_iter().flat_map(Field::flattened).collect())
+    }
+
+    /// How many bytes the keys and brackets of an event's JSON take, at most. Each record of an array repeats its keys.
+    pub fn markup_length(&self) -> usize {
+        let of_field = |field: &Field| {
+            let inside = if let Element::Record(record) = &field.element { record.markup_length() } else { 0 };
+            let of_element = inside + 2 * field.shape.len();
+            field.name.len() + r#"{"": }, "#.len() + of_element * field.shape.iter().product::<usize>()
+        };
+        self.iter().map(of_field).sum()
     }
 
     /// The position of the field that has exactly this name.

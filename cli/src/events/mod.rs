@@ -12,6 +12,8 @@ mod memory;
 mod publish;
 mod scalar;
 mod tail;
+mod time;
+mod utf32;
 
 use std::path::Path;
 
@@ -39,6 +41,14 @@ impl Format {
             None if !hex && layout.is_message() => Self::Message,
             _ => Self::Hex,
         })
+    }
+
+    /// The same format with a field for each column of CSV, if `csv`.
+    fn flattened_if(self, csv: bool) -> Self {
+        match self {
+            Self::Fields(fields) if csv => Self::Fields(fields.flattened()),
+            other => other,
+        }
     }
 
     /// The fields, for an option that cannot do without them.

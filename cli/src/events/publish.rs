@@ -8,7 +8,7 @@ use disruptor_core::raw::Producer;
 use disruptor_core::{FOREVER, Layout};
 
 use super::fields::Fields;
-use super::json::{self, Document, ObjectReader};
+use super::json::{self, Document};
 use super::lines::Lines;
 use super::{Format, csv, hex, memory};
 use crate::output::count;
@@ -57,7 +57,7 @@ impl Publish {
     pub fn run(self) -> Result<()> {
         let (ring, name) = (self.ring.open()?, &self.ring.ring);
         ensure!(!ring.is_finished(), "cannot publish to ring {name:?}: its stream is finished");
-        let format = Format::of(ring.layout(), self.hex)?;
+        let format = Format::of(ring.layout(), self.hex)?.flattened_if(self.csv);
         let csv_fields = self.csv.then(|| format.fields_for("--csv", name)).transpose()?;
         let lines = Lines::new(io::stdin().lock(), self.max_line_length(&format, ring.layout()));
         let mut producer = ring.producer()?;
@@ -72,10 +72,12 @@ impl Publish {
     }
 
     fn max_line_length(&self, format: &Format, layout: &Layout) -> usize {
+        // Room for every byte spelled out at its longest, and for keys or columns that are left out.
+        let spelled_out = layout.size().saturating_mul(32).saturating_add(1 << 20);
         match format {
             Format::Message if !self.json => layout.size(),
-            // Room for every byte spelled out at its longest, and for the fields' names.
-            _ => layout.size().saturating_mul(32).saturating_add(1 << 20),
+            Format::Fields(fields) => spelled_out.saturating_add(fields.markup_length()),
+            _ => spelled_out,
         }
     }
 
@@ -103,10 +105,10 @@ impl Publish {
     }
 
     fn publish_objects(&self, lines: &mut Lines<impl BufRead>, fields: &Fields, producer: &mut Producer) -> Result<()> {
-        let mut reader = ObjectReader::new(fields, self.ignore_unknown);
+        let mut reader = json::Reader::new(self.ignore_unknown);
         let mut event = memory::zeroed(producer.layout().size())?;
         self.for_each_json_event(lines, |object| {
-            reader.read(object, &mut event)?;
+            reader.read_event(object, fields, &mut event)?;
             self.publish(producer, &event)
         })
     }

@@ -1,11 +1,14 @@
 //! The text form of each field type. To support a new type, add its case to [`TextForm::of`].
 
+use std::convert::identity;
 use std::str::FromStr;
 
 use anyhow::{Result, bail, ensure};
-use disruptor_core::Scalar;
+use disruptor_core::{Scalar, TimeUnit};
+use half::f16;
 
-use super::unexpected;
+use super::time::{self, NOT_A_TIME, NOT_A_TIME_TEXT};
+use super::{unexpected, utf32};
 
 /// What kind of value a type has, which decides how JSON and CSV quote it.
 #[derive(Clone, Copy, PartialEq)]
@@ -13,39 +16,43 @@ pub enum Kind {
     Integer,
     Float,
     Boolean,
+    Time,
     Text,
 }
 
 /// How one value of a type is converted to and from text. The text has no quotes or escapes.
-#[derive(Clone, Copy)]
 pub struct TextForm {
     pub kind: Kind,
     /// Parses the text into a value's bytes, which start as zeros.
-    pub parse: fn(text: &[u8], value: &mut [u8]) -> Result<()>,
-    /// Returns the text of a value. It may build that text in `scratch`.
-    pub format: for<'a> fn(value: &'a [u8], scratch: &'a mut Vec<u8>) -> &'a [u8],
+    pub parse: Box<Parse>,
+    /// Returns the text of a value. It may build that text in the buffer that it is given.
+    pub format: Box<Format>,
 }
+
+type Parse = dyn Fn(&[u8], &mut [u8]) -> Result<()>;
+type Format = dyn for<'a> Fn(&'a [u8], &'a mut Vec<u8>) -> &'a [u8];
 
 macro_rules! integer {
     ($type:ty) => {
-        TextForm {
-            kind: Kind::Integer,
-            parse: |text, value| {
+        TextForm::new(
+            Kind::Integer,
+            |text, value| {
                 let expected = || format!("an integer from {} to {}", <$type>::MIN, <$type>::MAX);
                 let number = exact_integer(text).and_then(|number| <$type>::try_from(number).ok());
                 value.copy_from_slice(&number.ok_or_else(|| unexpected(&expected(), text))?.to_le_bytes());
                 Ok(())
             },
-            format: |value, scratch| format_number(<$type>::from_le_bytes(array(value)), scratch),
-        }
+            |value, scratch| format_number(<$type>::from_le_bytes(array(value)), scratch),
+        )
     };
 }
 
+/// `$printed` gives the number whose digits stand for a finite value.
 macro_rules! float {
-    ($type:ty) => {
-        TextForm {
-            kind: Kind::Float,
-            parse: |text, value| {
+    ($type:ty, $printed:expr) => {
+        TextForm::new(
+            Kind::Float,
+            |text, value| {
                 // Digits that parse as infinity are too large for the type.
                 let fits = |number: &$type| number.is_finite() || !text.iter().any(u8::is_ascii_digit);
                 let number = parse::<$type>(text).filter(fits);
@@ -53,39 +60,18 @@ macro_rules! float {
                 value.copy_from_slice(&number.ok_or_else(|| unexpected(expected, text))?.to_le_bytes());
                 Ok(())
             },
-            format: |value, scratch| match <$type>::from_le_bytes(array(value)) {
-                <$type>::INFINITY => b"Infinity",
-                <$type>::NEG_INFINITY => b"-Infinity",
+            |value, scratch| match <$type>::from_le_bytes(array(value)) {
+                number if number.is_finite() => format_number($printed(number), scratch),
                 number if number.is_nan() => b"NaN",
-                number => format_number(number, scratch),
+                number if number.is_sign_negative() => b"-Infinity",
+                _ => b"Infinity",
             },
-        }
+        )
     };
 }
 
-const BOOLEAN: TextForm = TextForm {
-    kind: Kind::Boolean,
-    parse: |text, value| {
-        let is_true = text.eq_ignore_ascii_case(b"true");
-        ensure!(is_true || text.eq_ignore_ascii_case(b"false"), unexpected("true or false", text));
-        value[0] = is_true.into();
-        Ok(())
-    },
-    format: |value, _| if value[0] == 0 { b"false" } else { b"true" },
-};
-
-/// A string that is padded with zeros.
-const BYTES: TextForm = TextForm {
-    kind: Kind::Text,
-    parse: |text, value| {
-        ensure!(text.len() <= value.len(), "expected at most {} bytes, found {}", value.len(), text.len());
-        value[..text.len()].copy_from_slice(text);
-        Ok(())
-    },
-    format: |value, _| &value[..value.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)],
-};
-
 impl TextForm {
+    /// The form of a type that is one value. A complex number is two, and this is the form of each.
     pub fn of(scalar: Scalar) -> Result<Self> {
         Ok(match scalar {
             Scalar::I8 => integer!(i8),
@@ -96,13 +82,85 @@ impl TextForm {
             Scalar::U16 => integer!(u16),
             Scalar::U32 => integer!(u32),
             Scalar::U64 => integer!(u64),
-            Scalar::F32 => float!(f32),
-            Scalar::F64 => float!(f64),
-            Scalar::Bool => BOOLEAN,
-            Scalar::Bytes(_) => BYTES,
+            Scalar::F16 => float!(f16, with_fewest_digits),
+            Scalar::F32 | Scalar::C64 => float!(f32, identity),
+            Scalar::F64 | Scalar::C128 => float!(f64, identity),
+            Scalar::Bool => Self::new(Kind::Boolean, parse_boolean, format_boolean),
+            Scalar::Bytes(_) => Self::new(Kind::Text, parse_bytes, format_bytes),
+            Scalar::Utf32(_) => Self::new(Kind::Text, utf32::parse, utf32::format),
+            Scalar::Time(unit) => Self::time(unit),
+            Scalar::Duration(unit) => {
+                Self::new(Kind::Integer, move |text, value| parse_duration(text, unit, value), format_duration)
+            }
             other => bail!("the type {other} has no text form: use --hex"),
         })
     }
+
+    fn new(
+        kind: Kind,
+        parse: impl Fn(&[u8], &mut [u8]) -> Result<()> + 'static,
+        format: impl for<'a> Fn(&'a [u8], &'a mut Vec<u8>) -> &'a [u8] + 'static,
+    ) -> Self {
+        Self { kind, parse: Box::new(parse), format: Box::new(format) }
+    }
+
+    fn time(unit: TimeUnit) -> Self {
+        Self::new(
+            Kind::Time,
+            move |text, value| time::parse(text, unit).map(|count| value.copy_from_slice(&count.to_le_bytes())),
+            move |value, scratch| {
+                scratch.clear();
+                time::format(i64::from_le_bytes(array(value)), unit, scratch).expect("writing to memory cannot fail");
+                scratch
+            },
+        )
+    }
+}
+
+fn parse_boolean(text: &[u8], value: &mut [u8]) -> Result<()> {
+    let is_true = text.eq_ignore_ascii_case(b"true");
+    ensure!(is_true || text.eq_ignore_ascii_case(b"false"), unexpected("true or false", text));
+    value[0] = is_true.into();
+    Ok(())
+}
+
+fn format_boolean<'a>(value: &'a [u8], _: &'a mut Vec<u8>) -> &'a [u8] {
+    if value[0] == 0 { b"false" } else { b"true" }
+}
+
+fn parse_bytes(text: &[u8], value: &mut [u8]) -> Result<()> {
+    ensure!(text.len() <= value.len(), "expected at most {} bytes, found {}", value.len(), text.len());
+    value[..text.len()].copy_from_slice(text);
+    Ok(())
+}
+
+/// The string without the zeros that pad it.
+fn format_bytes<'a>(value: &'a [u8], _: &'a mut Vec<u8>) -> &'a [u8] {
+    &value[..value.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]
+}
+
+fn parse_duration(text: &[u8], unit: TimeUnit, value: &mut [u8]) -> Result<()> {
+    let count = match text.eq_ignore_ascii_case(NOT_A_TIME_TEXT) {
+        true => Some(NOT_A_TIME),
+        false => exact_integer(text).and_then(|count| count.try_into().ok()).filter(|&count| count != NOT_A_TIME),
+    };
+    let expected = || format!("a whole number of {unit} that fits 64 bits, or NaT");
+    value.copy_from_slice(&count.ok_or_else(|| unexpected(&expected(), text))?.to_le_bytes());
+    Ok(())
+}
+
+fn format_duration<'a>(value: &'a [u8], scratch: &'a mut Vec<u8>) -> &'a [u8] {
+    match i64::from_le_bytes(array(value)) {
+        NOT_A_TIME => NOT_A_TIME_TEXT,
+        count => format_number(count, scratch),
+    }
+}
+
+/// The `f32` with the fewest digits that rounds to this number, so that 0.1 is not printed as 0.099975586.
+fn with_fewest_digits(number: f16) -> f32 {
+    let exact = number.to_f32();
+    let mut rounded = (0..5).filter_map(|decimals| format!("{exact:.decimals$e}").parse().ok());
+    rounded.find(|&rounded| f16::from_f32(rounded) == number).unwrap_or(exact)
 }
 
 fn array<const N: usize>(value: &[u8]) -> [u8; N] {

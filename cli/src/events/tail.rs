@@ -57,7 +57,7 @@ pub struct Tail {
 impl Tail {
     pub fn run(self) -> anyhow::Result<()> {
         let ring = self.ring.open()?;
-        let (mut tap, format) = (self.open_tap(&ring)?, Format::of(ring.layout(), self.hex)?);
+        let (mut tap, format) = (self.open_tap(&ring)?, Format::of(ring.layout(), self.hex)?.flattened_if(self.csv));
         let (mut out, mut event, mut scratch) = (output::stdout(), memory::zeroed(ring.layout().size())?, Vec::new());
         if self.csv {
             csv::write_header(&mut out, format.fields_for("--csv", &self.ring.ring)?)?;

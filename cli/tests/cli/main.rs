@@ -10,4 +10,5 @@ mod journal;
 mod manage;
 mod shell;
 mod top;
+mod types;
 mod usage;

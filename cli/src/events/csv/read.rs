@@ -83,15 +83,17 @@ impl<'a, R: BufRead> Reader<'a, R> {
     }
 
     fn read_cell(&self, cell: &[u8], field: &Field, bytes: &mut [u8]) -> Result<()> {
-        let (form, trimmed) = (field.form, cell.trim_ascii());
-        if !field.shape.is_empty() {
-            return json::read_value(json::Document::new(trimmed)?.root(), form, &field.shape, bytes);
-        }
+        let trimmed = cell.trim_ascii();
+        let Some(form) = field.single_value() else {
+            let (mut reader, document) =
+                (json::Reader::new(self.options.ignore_unknown), json::Document::new(trimmed)?);
+            return reader.read_value(document.root(), &field.element, &field.shape, bytes);
+        };
         match (form.kind, trimmed) {
             (Kind::Text, _) => (form.parse)(&text::read(cell)?, bytes),
             (Kind::Boolean, b"1") => (form.parse)(b"true", bytes),
             (Kind::Boolean, b"0") => (form.parse)(b"false", bytes),
-            (Kind::Boolean, _) => (form.parse)(trimmed, bytes),
+            (Kind::Boolean | Kind::Time, _) => (form.parse)(trimmed, bytes),
             (Kind::Float, _) => (form.parse)(&self.with_decimal_point(trimmed)?, bytes),
             (Kind::Integer, _) => {
                 let number = self.with_decimal_point(trimmed)?;

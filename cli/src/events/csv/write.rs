@@ -24,13 +24,13 @@ pub fn write_header(out: &mut impl Write, fields: &Fields) -> io::Result<()> {
 pub fn write_row(out: &mut impl Write, fields: &Fields, event: &[u8], scratch: &mut Vec<u8>) -> io::Result<()> {
     for (position, field) in fields.iter().enumerate() {
         out.write_all(if position == 0 { b"" } else { b"," })?;
-        let (form, bytes) = (field.form, &event[field.range.clone()]);
-        match form.kind {
-            _ if !field.shape.is_empty() => {
-                quoted(out, |cell| json::write_value(cell, form, &field.shape, bytes, scratch))
+        let bytes = &event[field.range.clone()];
+        match field.single_value() {
+            None => quoted(out, |cell| json::write_value(cell, &field.element, &field.shape, bytes, scratch)),
+            Some(form) if form.kind == Kind::Text => {
+                quoted(out, |cell| text::write(cell, (form.format)(bytes, scratch)))
             }
-            Kind::Text => quoted(out, |cell| text::write(cell, (form.format)(bytes, scratch))),
-            Kind::Integer | Kind::Float | Kind::Boolean => out.write_all((form.format)(bytes, scratch)),
+            Some(form) => out.write_all((form.format)(bytes, scratch)),
         }?;
     }
     Ok(())

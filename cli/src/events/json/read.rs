@@ -7,43 +7,65 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::Deserialize;
 
 use super::syntax::Value;
-use crate::events::fields::Fields;
-use crate::events::scalar::{Kind, TextForm};
+use crate::events::fields::{Element, Fields};
+use crate::events::scalar::Kind;
 use crate::events::{excerpt, hex, unexpected};
 
-/// Reads objects whose keys are the names of fields.
-pub struct ObjectReader<'a> {
-    fields: &'a Fields,
+/// Reads objects whose keys are the names of fields, and the values in them.
+pub struct Reader {
     ignore_unknown: bool,
-    /// For each field, whether the current object has given it a value.
+    /// For each field of the objects that are being read, outermost first, whether it has been given a value.
     seen: Vec<bool>,
 }
 
-impl<'a> ObjectReader<'a> {
-    pub fn new(fields: &'a Fields, ignore_unknown: bool) -> Self {
-        Self { fields, ignore_unknown, seen: vec![false; fields.len()] }
+impl Reader {
+    pub fn new(ignore_unknown: bool) -> Self {
+        Self { ignore_unknown, seen: Vec::new() }
     }
 
     /// Fills `event` from an object. The fields that it leaves out are zero.
-    pub fn read(&mut self, object: Value<'_>, event: &mut [u8]) -> Result<()> {
-        let fields = self.fields;
-        let mut has_unknown_key = false;
-        self.seen.fill(false);
+    pub fn read_event(&mut self, object: Value<'_>, fields: &Fields, event: &mut [u8]) -> Result<()> {
         event.fill(0);
+        self.read_object(object, fields, event)
+    }
+
+    /// Reads an element, or nested arrays of them, into bytes that start as zeros.
+    pub fn read_value(&mut self, json: Value<'_>, element: &Element, shape: &[usize], bytes: &mut [u8]) -> Result<()> {
+        if let Some((&length, item_shape)) = shape.split_first() {
+            let expected = || format!("an array of {length}");
+            let wrong_length = || unexpected(&expected(), json.text());
+            let mut places = bytes.chunks_mut(bytes.len() / length);
+            json.for_each_item(expected, |item| {
+                self.read_value(item, element, item_shape, places.next().ok_or_else(wrong_length)?)
+            })?;
+            return if places.next().is_some() { Err(wrong_length()) } else { Ok(()) };
+        }
+        match element {
+            Element::Record(fields) => self.read_object(json, fields, bytes),
+            Element::Value(form) if form.kind == Kind::Text => (form.parse)(&read_text(json)?, bytes),
+            Element::Value(form) => (form.parse)(json.as_string().unwrap_or(json.text().into()).as_bytes(), bytes),
+        }
+    }
+
+    fn read_object(&mut self, object: Value<'_>, fields: &Fields, bytes: &mut [u8]) -> Result<()> {
+        let first = self.seen.len();
+        self.seen.resize(first + fields.len(), false);
+        let mut has_unknown_key = false;
         let expected = || format!("a JSON object with the fields {}", fields.names());
-        object.for_each_entry(expected, |key, value| {
+        let outcome = object.for_each_entry(expected, |key, value| {
             let Some(position) = fields.position(key) else {
                 has_unknown_key = true;
                 return if self.ignore_unknown { Ok(()) } else { Err(unknown_key(key, fields)) };
             };
-            ensure!(!mem::replace(&mut self.seen[position], true), "the key {key:?} appears twice");
+            ensure!(!mem::replace(&mut self.seen[first + position], true), "the key {key:?} appears twice");
             let field = &fields[position];
-            read_value(value, field.form, &field.shape, &mut event[field.range.clone()])
+            self.read_value(value, &field.element, &field.shape, &mut bytes[field.range.clone()])
                 .with_context(|| format!("field {key:?}"))
-        })?;
-        // Such an object is some other kind of record, and would be published as an event of zeros.
-        let is_foreign = has_unknown_key && !self.seen.contains(&true);
-        ensure!(!is_foreign, "none of the keys is a field; the fields are {}", fields.names());
+        });
+        let has_known_key = self.seen.drain(first..).any(|seen| seen);
+        outcome?;
+        // Such an object is some other kind of record, and would be published as zeros.
+        ensure!(has_known_key || !has_unknown_key, "none of the keys is a field; the fields are {}", fields.names());
         Ok(())
     }
 }
@@ -68,25 +90,6 @@ pub fn unwrap_event(line: Value<'_>, ignore_unknown: bool) -> Result<Value<'_>> 
     };
     line.for_each_entry(|| EXPECTED.into(), visit)?;
     event.with_context(|| format!("expected {EXPECTED}, found no key \"event\""))
-}
-
-/// Reads a field's value, or nested arrays of them, into bytes that start as zeros.
-pub fn read_value(json: Value<'_>, form: TextForm, shape: &[usize], bytes: &mut [u8]) -> Result<()> {
-    if let Some((&length, item_shape)) = shape.split_first() {
-        let expected = || format!("an array of {length}");
-        let wrong_length = || unexpected(&expected(), json.text());
-        let mut places = bytes.chunks_mut(bytes.len() / length);
-        json.for_each_item(expected, |item| {
-            read_value(item, form, item_shape, places.next().ok_or_else(wrong_length)?)
-        })?;
-        return if places.next().is_some() { Err(wrong_length()) } else { Ok(()) };
-    }
-    match form.kind {
-        Kind::Text => (form.parse)(&read_text(json)?, bytes),
-        Kind::Integer | Kind::Float | Kind::Boolean => {
-            (form.parse)(json.as_string().unwrap_or(json.text().into()).as_bytes(), bytes)
-        }
-    }
 }
 
 /// The bytes of a string, or of `{"hex": "..."}`.

@@ -2,26 +2,26 @@
 
 use std::io::{self, Write};
 
-use crate::events::fields::Fields;
+use crate::events::fields::{Element, Fields};
 use crate::events::hex;
-use crate::events::scalar::{Kind, TextForm};
+use crate::events::scalar::Kind;
 use crate::output::write_json;
 
-/// Writes an event as an object with a key for each field.
+/// Writes an event or a record as an object with a key for each field.
 pub fn write_object(out: &mut impl Write, fields: &Fields, event: &[u8], scratch: &mut Vec<u8>) -> io::Result<()> {
     for (position, field) in fields.iter().enumerate() {
         out.write_all(if position == 0 { b"{" } else { b"," })?;
         write_json(out, &field.name)?;
         out.write_all(b":")?;
-        write_value(out, field.form, &field.shape, &event[field.range.clone()], scratch)?;
+        write_value(out, &field.element, &field.shape, &event[field.range.clone()], scratch)?;
     }
     out.write_all(b"}")
 }
 
-/// Writes a field's value, or nested arrays of them.
+/// Writes an element, or nested arrays of them.
 pub fn write_value(
     out: &mut impl Write,
-    form: TextForm,
+    element: &Element,
     shape: &[usize],
     bytes: &[u8],
     scratch: &mut Vec<u8>,
@@ -29,15 +29,19 @@ pub fn write_value(
     if let Some((length, item_shape)) = shape.split_first() {
         for (position, item) in bytes.chunks(bytes.len() / length).enumerate() {
             out.write_all(if position == 0 { b"[" } else { b"," })?;
-            write_value(out, form, item_shape, item, scratch)?;
+            write_value(out, element, item_shape, item, scratch)?;
         }
         return out.write_all(b"]");
     }
+    let form = match element {
+        Element::Record(fields) => return write_object(out, fields, bytes, scratch),
+        Element::Value(form) => form,
+    };
     let text = (form.format)(bytes, scratch);
     match form.kind {
-        Kind::Text => write_text(out, text),
-        // JSON has no number for NaN or the infinities, so they are strings.
-        Kind::Float if !text.last().is_some_and(u8::is_ascii_digit) => write_text(out, text),
+        Kind::Text | Kind::Time => write_text(out, text),
+        // JSON has no number for NaN, NaT or the infinities, so they are strings.
+        Kind::Integer | Kind::Float if !text.last().is_some_and(u8::is_ascii_digit) => write_text(out, text),
         Kind::Integer | Kind::Float | Kind::Boolean => out.write_all(text),
     }
 }
