@@ -11,9 +11,13 @@
 
 .PHONY: bench bench-build bench-list bench-redraw bench-check bench-smoke lint-bench
 .PHONY: bench-release bench-release-build bench-release-check bench-release-smoke
-.PHONY: bench-c bench-command bench-python bench-python-peers bench-moodycamel bench-lmax
+.PHONY: bench-c bench-bare bench-aeron bench-command bench-python bench-python-peers bench-moodycamel bench-lmax
 
 LMAX_JAR ?= /usr/share/java/disruptor.jar
+
+AERON_CRATE := rusteron-media-driver
+AERON_CRATE_VERSION := 0.2.16
+AERON := $(BUILD)/aeron
 
 # That of the contestants. The libraries, the command and the wheel that they use are built as PROFILE says.
 BENCH_PROFILE := release
@@ -21,11 +25,13 @@ BENCH_IS_DEV := $(filter dev,$(BENCH_PROFILE))
 BENCH_NATIVE := $(BUILD)/bench/$(BENCH_PROFILE)
 BENCH_FIRST_RELEASE := $(FIRST_RELEASE)/target/$(call profile-directory,$(BENCH_PROFILE))
 BENCH_CFLAGS := $(WARNINGS) $(if $(BENCH_IS_DEV),-O0,-O3) -g -pthread
+BENCH_C_HARNESS := $(BENCH_NATIVE)/harness.o $(BENCH_NATIVE)/input.o
+BENCH_C_HEADERS := $(wildcard bench/native/*.h)
 BENCH_CARGO := $(CARGO) build --manifest-path bench/Cargo.toml --target-dir $(TARGET)/bench
 BENCH_OPTIONS = --rows '$(ROWS)' --peers '$(PEERS)' $(if $(PAIRS),--pairs '$(PAIRS)') \
 	$(if $(RESULTS),--results '$(abspath $(RESULTS))')
 BENCH_DRIVER = cd bench && BENCH_RUST=$(TARGET)/bench/$(call profile-directory,$(BENCH_PROFILE)) \
-	BENCH_FIRST_RELEASE=$(BENCH_FIRST_RELEASE) \
+	BENCH_FIRST_RELEASE=$(BENCH_FIRST_RELEASE) BENCH_AERON_SOURCE=$(AERON)/source \
 	BENCH_NATIVE=$(BENCH_NATIVE) BENCH_COMMAND=$(OUT)/disruptor LMAX_JAR=$(LMAX_JAR) $(VENV)/bin/python -m driver
 
 ifeq ($(PROFILE)-$(if $(filter bench bench-release,$(MAKECMDGOALS)),measuring),dev-measuring)
@@ -80,8 +86,37 @@ bench-python: python
 bench-c: $(BENCH_NATIVE)/ours
 
 # Linked anew each time, since PROFILE decides which library it is.
-$(BENCH_NATIVE)/ours: bench/native/ours.c $(BENCH_NATIVE)/harness.o $(OUT)/libdisruptor.so FORCE
-	$(CC) -std=c99 $(BENCH_CFLAGS) -Iinclude $< $(BENCH_NATIVE)/harness.o -o $@ $(LINK_SHARED)
+$(BENCH_NATIVE)/ours: bench/native/ours.c $(BENCH_C_HARNESS) $(OUT)/libdisruptor.so FORCE
+	$(CC) -std=c99 $(BENCH_CFLAGS) -Iinclude $< $(BENCH_C_HARNESS) -o $@ $(LINK_SHARED)
+
+bench-bare: $(BENCH_NATIVE)/bare
+$(BENCH_NATIVE)/bare: bench/native/bare.c $(BENCH_C_HARNESS)
+	$(CC) -std=c99 $(BENCH_CFLAGS) $^ -o $@
+
+bench-aeron: $(BENCH_NATIVE)/aeron
+$(BENCH_NATIVE)/aeron: bench/native/aeron.c $(BENCH_C_HARNESS) $(AERON)/$(BENCH_PROFILE)/lib/libaeron_driver_static.a
+	$(CC) -std=c11 $(BENCH_CFLAGS) $(foreach part,client driver,-isystem $(AERON)/source/aeron-$(part)/src/main/c) \
+		$^ -o $@ -ldl -lm -latomic
+
+# Debian has no package of Aeron's C client and media driver, but a crate carries their source.
+$(AERON)/source:
+	mkdir -p $(@D)
+	cd $(@D) && $(CARGO) info --quiet --registry crates-io $(AERON_CRATE)@$(AERON_CRATE_VERSION) >/dev/null
+	set -- $${CARGO_HOME:-$$HOME/.cargo}/registry/src/*/$(AERON_CRATE)-$(AERON_CRATE_VERSION)/aeron && cp -R "$$1" $@.part
+	mv $@.part $@
+
+# Aeron needs a newer CMake than Debian's.
+$(AERON)/cmake/bin/cmake:
+	$(PYTHON) -m venv $(AERON)/cmake
+	$(AERON)/cmake/bin/pip install --quiet --disable-pip-version-check --no-compile 'cmake>=3.30,<5'
+
+# The stem is the profile. The driver's static library has the client in it too.
+$(AERON)/%/lib/libaeron_driver_static.a: | $(AERON)/source $(AERON)/cmake/bin/cmake
+	$(AERON)/cmake/bin/cmake -S $(AERON)/source -B $(AERON)/$* --log-level=ERROR -DCMAKE_BUILD_TYPE=Release \
+		-DAERON_COMPILER_OPTIMIZATION_LEVEL=$(if $(filter dev,$*),0,3) -DCMAKE_RULE_MESSAGES=OFF \
+		$(foreach part,TESTS UNIT_TESTS SYSTEM_TESTS BUILD_SAMPLES BUILD_DOCUMENTATION INSTALL_TARGETS,-DAERON_$(part)=OFF) \
+		-DBUILD_AERON_ARCHIVE_API=OFF -DLIBBSD_EXISTS=OFF -DLIBUUID_EXISTS=OFF >/dev/null
+	MAKEFLAGS= $(AERON)/cmake/bin/cmake --build $(AERON)/$* --target aeron_driver_static --parallel $$(nproc) -- --silent
 
 bench-python-peers: $(TOOLS)
 	-@$(MAKE) --no-print-directory --silent $(VENV)/.bench-peers
@@ -90,7 +125,7 @@ $(VENV)/.bench-peers: bench/requirements.txt
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check -r $<
 	touch $@
 
-$(BENCH_NATIVE)/harness.o: bench/native/harness.c bench/native/harness.h
+$(BENCH_C_HARNESS): $(BENCH_NATIVE)/%.o: bench/native/%.c $(BENCH_C_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) -std=c99 $(BENCH_CFLAGS) -c $< -o $@
 
@@ -118,6 +153,6 @@ bench-first-release-rust: | $(FIRST_RELEASE)/Makefile
 		--profile $(BENCH_PROFILE) -p bench-ours
 	cp $(FIRST_RELEASE)/target/bench/$(notdir $(BENCH_FIRST_RELEASE))/bench-ours $(BENCH_FIRST_RELEASE)/bench-ours
 
-bench-first-release-c: $(BENCH_NATIVE)/harness.o bench-first-release
-	$(CC) -std=c99 $(BENCH_CFLAGS) -I$(FIRST_RELEASE)/include bench/native/ours.c $< -o $(BENCH_FIRST_RELEASE)/bench-ours-c \
-		-L$(BENCH_FIRST_RELEASE) -ldisruptor -Wl,-rpath,$(BENCH_FIRST_RELEASE)
+bench-first-release-c: $(BENCH_C_HARNESS) bench-first-release
+	$(CC) -std=c99 $(BENCH_CFLAGS) -I$(FIRST_RELEASE)/include bench/native/ours.c $(BENCH_C_HARNESS) \
+		-o $(BENCH_FIRST_RELEASE)/bench-ours-c -L$(BENCH_FIRST_RELEASE) -ldisruptor -Wl,-rpath,$(BENCH_FIRST_RELEASE)

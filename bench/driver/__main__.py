@@ -14,7 +14,7 @@ from .costs import COSTS, Cost
 from .definitions import Row
 from .measure import check, measure
 from .programs import BENCH
-from .rows import SECTIONS
+from .rows import CURVE, SECTIONS
 from .worker import Failure
 
 CATALOGUE = SECTIONS | {"costs": [cost.row for cost in COSTS]}
@@ -57,6 +57,13 @@ def two_cpus() -> list[int]:
     return cpus
 
 
+def groups(rows: list[Row]) -> list[list[Row]]:
+    """The rates of the curve are measured together, and every other row alone."""
+    names = {row.name for row in CURVE}
+    curve = [row for row in rows if row.name in names]
+    return ([curve] if curve else []) + [[row] for row in rows if row not in curve]
+
+
 def run(options: argparse.Namespace) -> None:
     (rows, chosen_costs), cpus, stored = select(options), two_cpus(), results.load(options.results)
     if stored["machine"] != results.machine():
@@ -74,9 +81,10 @@ def run(options: argparse.Namespace) -> None:
         if keep:
             results.save(options.results, stored)
 
-    for row in rows:
-        outcome = stored["rows"][row.name] = measure(row, cpus)
-        report(tables.comparisons([(row, outcome)]))
+    for group in groups(rows):
+        outcomes = list(zip(group, measure(group, cpus), strict=True))
+        stored["rows"] |= {row.name: outcome for row, outcome in outcomes}
+        report(tables.comparisons(outcomes))
     for cost in chosen_costs:
         reading = stored["costs"][cost.row.name] = costs.read(cost, cpus)
         report(tables.readings([(cost, reading)]))
@@ -88,18 +96,18 @@ def run(options: argparse.Namespace) -> None:
 def check_all(options: argparse.Namespace) -> None:
     (rows, chosen_costs), cpus, found = select(options), two_cpus(), results.blank(results.machine())
 
-    def report(name: str, missing: dict[str, str]) -> None:
+    def report(row: Row, missing: dict[str, str]) -> None:
         skipped = "".join(f"; SKIPPED {peer}, which is missing: {how}" for peer, how in missing.items())
-        if skipped and os.environ.get("CI"):
-            raise Failure(name + skipped)
-        print(f"{name}: ok{skipped}", flush=True)
+        if missing.keys() - row.missing_input.keys() and os.environ.get("CI"):
+            raise Failure(row.name + skipped)
+        print(f"{row.name}: ok{skipped}", flush=True)
 
     for row in rows:
         found["rows"][row.name] = check(row, cpus)
-        report(row.name, found["rows"][row.name]["missing"])
+        report(row, found["rows"][row.name]["missing"])
     for cost in chosen_costs:
         found["costs"][cost.row.name] = costs.read(costs.brief(cost), cpus)
-        report(cost.row.name, found["costs"][cost.row.name]["missing"])
+        report(cost.row, found["costs"][cost.row.name]["missing"])
     found["versions"] = results.versions()
     manual.redrawn(found)
 

@@ -1,6 +1,8 @@
 """What a row of the benchmark is made of."""
 
 from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
 
 from .programs import Program
 
@@ -18,10 +20,24 @@ class Case:
     processes: bool = False
     #: Events a second, for the work "paced".
     rate: int = 0
+    #: Real input: the messages of the work "lines", or the times of the work "paced" where it has no rate.
+    file: Path | None = None
+    #: How many times faster than in reality those times pass.
+    speedup: int = 1
 
     @property
     def is_latency(self) -> bool:
         return self.work in ("pingpong", "paced")
+
+    @property
+    def is_call(self) -> bool:
+        """Whether the figure is the mean time of a call, or of a pair of calls, in one thread."""
+        return self.work in ("empty", "full", "messages", "records")
+
+    @property
+    def is_time(self) -> bool:
+        """Whether the figure is in nanoseconds, so that less is better."""
+        return self.is_latency or self.is_call
 
     def whole(self, events: float) -> int:
         """The nearest count below that is whole batches for every producer, and at least two events."""
@@ -29,10 +45,27 @@ class Case:
         return max(2, int(events) // unit) * unit
 
     def checksum(self, events: int) -> int:
-        """The sum of every word that every stage reads. The words of event i are i, i + 1, and so on."""
+        """What a run must report, as the protocol in bench/README.md says."""
         words = self.bytes // 8
+        if self.work in ("empty", "full"):
+            return events
+        if self.work in ("messages", "records"):
+            return sum(range(events - 1, events - 1 + words))
+        if self.work == "lines":
+            sums = _line_checksums(self.file)
+            laps, rest = divmod(events, len(sums))
+            return (laps * sum(sums) + sum(sums[:rest])) % 2**64
         stages = 3 if self.work in ("pipeline", "multicast", "diamond") else 1
         return stages * (words * events * (events - 1) + events * words * (words - 1)) // 2 % 2**64
+
+
+@cache
+def _line_checksums(file: Path) -> list[int]:
+    def checksum(line: bytes) -> int:
+        whole = len(line) // 8 * 8
+        return len(line) + sum(memoryview(line[:whole]).cast("Q")) + sum(line[whole:])
+
+    return [checksum(line) for line in file.read_bytes().removesuffix(b"\n").split(b"\n")]
 
 
 @dataclass(frozen=True)
@@ -59,7 +92,7 @@ class Contestant:
 
 @dataclass(frozen=True)
 class Target:
-    """A bound on ours divided by a peer's: from below for a throughput, from above for a latency."""
+    """A bound on ours divided by a peer's: from below for a throughput, from above for a time."""
 
     ratio: float
     #: None is the best of the peers.
@@ -84,6 +117,14 @@ class Row:
     events: int = 0
     pairs: int = 7
     cores: int = 2
+    #: A target for our own figure, where that is a time.
+    most_ns: float | None = None
+
+    @property
+    def missing_input(self) -> dict[str, str]:
+        """The row's file and where it belongs, unless it is there."""
+        file = self.case.file
+        return {file.name: "put it in ../shared/data"} if file and not file.exists() else {}
 
     def label(self, peer: Contestant) -> str:
         """The peer's name, which says so where it has the easier job."""

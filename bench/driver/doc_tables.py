@@ -56,7 +56,7 @@ def readings(costs: list[tuple[Cost, Reading]]) -> str:
 
 def _speedup(row: Row, ratio: float) -> float:
     """A ratio of our figure to a peer's, turned so that more than 1 is in our favour for a latency too."""
-    return 1 / ratio if row.case.is_latency else ratio
+    return 1 / ratio if row.case.is_time else ratio
 
 
 def _in_words(speedup: float) -> str:

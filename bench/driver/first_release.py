@@ -12,7 +12,7 @@ from .definitions import Contestant, Row
 from .measure import shrunk
 from .programs import ON_FIRST_RELEASE
 from .speedup import Speedup, Verdict
-from .tables import number, quantity
+from .tables import missing_notices, number, quantity
 from .venue import venue
 from .worker import Failure, Venue, Worker
 
@@ -36,7 +36,7 @@ class Comparison:
 
     @property
     def speedup(self) -> Speedup:
-        return Speedup([old / new if self.row.case.is_latency else new / old for new, old in self.pairs])
+        return Speedup([old / new if self.row.case.is_time else new / old for new, old in self.pairs])
 
     def __str__(self) -> str:
         speedup = self.speedup
@@ -87,6 +87,7 @@ def check(rows: list[Row], chosen_costs: list[Cost], cpus: list[int]) -> None:
 
 def _entries(rows: list[Row]) -> list[tuple[Row, Contestant]]:
     """Each row with its own contestant, and with any other form of this library that the row shows beside it."""
+    rows = [row for row in rows if not row.missing_input]
     return [(row, each) for row in rows for each in (row.ours, *row.peers) if each.answers_to(["libdisruptor"])]
 
 
@@ -95,6 +96,9 @@ def _on_first_release(contestant: Contestant) -> Contestant:
 
 
 def _require(rows: list[Row]) -> None:
+    for row in rows:
+        for notice in missing_notices(row.missing_input):
+            print(f"SKIPPED {row.name}, because {notice}")
     for _, contestant in _entries(rows):
         for each in (contestant, _on_first_release(contestant)):
             if not each.program.installed:

@@ -6,10 +6,11 @@ from pathlib import Path
 from . import doc_tables
 from .charts import chart
 from .costs import COSTS
+from .curve import curve_chart
 from .definitions import Row
 from .programs import BENCH
 from .results import Outcome, Results, State
-from .rows import HEADLINE, ROWS, SECTIONS
+from .rows import CURVE, HEADLINE, ROWS, SECTIONS
 from .tables import figure_headings, missing_notices, shown_states
 from .worker import Failure
 
@@ -26,8 +27,8 @@ def redrawn(results: Results) -> dict[Path, str]:
         outcomes, blocks = _outcomes(results, rows), []
         if measured := [(row, outcome["states"][0]) for row, outcome in outcomes if outcome["states"]]:
             image = f"images/bench-{section}.svg"
-            files[DOCS / image] = chart(measured)
-            blocks = [f"![The table below, as bars]({image})", doc_tables.comparisons(measured)]
+            files[DOCS / image] = curve_chart(outcomes) if rows is CURVE else chart(measured)
+            blocks = [f"![The table below, as a chart]({image})", doc_tables.comparisons(measured)]
         page = _fill(page, section, "\n\n".join(blocks + _gaps(outcomes)) or UNMEASURED)
     page = _fill(page, "other-distances", _other_states(_outcomes(results, ROWS)))
     for name, is_memory in (("idle", False), ("memory", True)):
@@ -36,7 +37,9 @@ def redrawn(results: Results) -> dict[Path, str]:
         page = _fill(page, name, doc_tables.readings(readings) if readings else UNMEASURED)
 
     if outcomes := _outcomes(results, HEADLINE):
-        files[README] = _fill(README.read_text(), "headline", doc_tables.headline(outcomes))
+        curve = "![Latency against offered rate, between two processes](docs/images/bench-curve.svg)\n\n"
+        block = (curve if DOCS / "images/bench-curve.svg" in files else "") + doc_tables.headline(outcomes)
+        files[README] = _fill(README.read_text(), "headline", block)
     return files | {PAGE: page}
 
 

@@ -31,39 +31,58 @@ class Pair:
     probes: tuple[float, ...]
 
 
-def measure(row: Row, cpus: list[int]) -> Outcome:
-    outcome = _blank(row)
-    if row.ours.name in outcome["missing"]:
-        return outcome
-    with venue(row, cpus) as place, ExitStack() as stack:
+def measure(rows: list[Row], cpus: list[int]) -> list[Outcome]:
+    """The rows take turns, so that each meets every state that the machine passes through while they are measured."""
+    with ExitStack() as stack:
+        contests = [_Contest(row, cpus, stack) for row in rows]
+        for turn in range(3 * max(row.pairs for row in rows)):
+            for contest in contests:
+                contest.add_pairs(ours_first=turn % 2 == 0)
+            if all(contest.has_enough() for contest in contests):
+                break
+    return [contest.outcome() for contest in contests]
+
+
+class _Contest:
+    """A row while it is being measured: our worker, each peer's at its best setting, and their pairs so far."""
+
+    def __init__(self, row: Row, cpus: list[int], stack: ExitStack) -> None:
+        self._row, self._outcome = row, _blank(row)
+        self._rivals: list[Worker] = []
+        self._pairs: list[Pair] = []
+        if not _can_run(row):
+            return
+        place = stack.enter_context(venue(row, cpus))
 
         def ready(contestant: Contestant, setting: str) -> Worker:
             worker = stack.enter_context(Worker(row, contestant, setting, place))
             worker.warm_up()
             return worker
 
-        rivals = []
         for peer in row.peers:
             if peer.program.installed:
-                best, outcome["settings"][peer.name] = _audition([ready(peer, setting) for setting in peer.settings])
-                rivals.append(best)
-        ours = ready(row.ours, *row.ours.settings)
-        probe = stack.enter_context(Worker(PROBE, LINE, "spin", place))
+                best, self._outcome["settings"][peer.name] = _audition([ready(peer, each) for each in peer.settings])
+                self._rivals.append(best)
+        self._ours = ready(row.ours, *row.ours.settings)
+        self._probe = stack.enter_context(Worker(PROBE, LINE, "spin", place))
 
-        pairs: list[Pair] = []
-        for turn in range(3 * row.pairs):
-            pairs += [_pair(ours, rival, probe, ours_first=turn % 2 == 0) for rival in rivals]
-            if any(_fewest(state, rivals) >= row.pairs for state in _by_state(pairs)):
-                break
-    states = sorted(_by_state(pairs), key=lambda state: -_fewest(state, rivals))
-    outcome["states"] = [_summarise(state) for state in states]
-    return outcome
+    def add_pairs(self, ours_first: bool) -> None:
+        self._pairs += [_pair(self._ours, rival, self._probe, ours_first) for rival in self._rivals]
+
+    def has_enough(self) -> bool:
+        counts = [_fewest(state, self._rivals) for state in _by_state(self._pairs)]
+        return not self._rivals or max(counts, default=0) >= self._row.pairs
+
+    def outcome(self) -> Outcome:
+        states = sorted(_by_state(self._pairs), key=lambda state: -_fewest(state, self._rivals))
+        self._outcome["states"] = [_summarise(state) for state in states]
+        return self._outcome
 
 
 def check(row: Row, cpus: list[int]) -> Outcome:
     """Takes each contestant round a small ring a few times. Its settings take turns from row to row."""
     outcome = _blank(row)
-    if row.ours.name in outcome["missing"]:
+    if not _can_run(row):
         return outcome
     small, events = shrunk(row)
     runs = []
@@ -83,8 +102,13 @@ def shrunk(row: Row) -> tuple[Row, int]:
     return small, small.case.whole(20 if row.case.is_latency else small.case.slots * (1 if row.events else 3))
 
 
+def _can_run(row: Row) -> bool:
+    return row.ours.program.installed and not row.missing_input
+
+
 def _blank(row: Row) -> Outcome:
     missing = {each.name: each.program.how_to_get for each in (row.ours, *row.peers) if not each.program.installed}
+    missing |= row.missing_input
     return {"date": datetime.now(UTC).date().isoformat(), "states": [], "settings": {}, "missing": missing}
 
 
@@ -92,7 +116,7 @@ def _audition(workers: list[Worker]) -> tuple[Worker, dict[str, float]]:
     """The best of a peer's settings. Runs are compared within a round, in which the machine seldom changes state."""
     if len(workers) == 1:
         return workers[0], {}
-    choose = min if workers[0].case.is_latency else max
+    choose = min if workers[0].case.is_time else max
     values: dict[Worker, list[float]] = {worker: [] for worker in workers}
     shares: dict[Worker, list[float]] = {worker: [] for worker in workers}
     for turn in range(AUDITION_ROUNDS):

@@ -14,6 +14,9 @@ NATIVE = Path(os.environ.get("BENCH_NATIVE", BENCH.parent / "build/bench/release
 COMMAND = Path(os.environ.get("BENCH_COMMAND", BENCH.parent / "target/release/disruptor"))
 FIRST_RELEASE = Path(os.environ.get("BENCH_FIRST_RELEASE", BENCH.parent / "build/first-release/target/release"))
 LMAX_JAR = Path(os.environ.get("LMAX_JAR", "/usr/share/java/disruptor.jar"))
+AERON_SOURCE = Path(os.environ.get("BENCH_AERON_SOURCE", BENCH.parent / "build/aeron/source"))
+#: Real input, which is no part of the project. A row whose file is not there is reported, and skipped.
+DATA = BENCH.parent.parent / "shared/data"
 
 NATS_SERVER = shutil.which("nats-server", path=f"{os.environ['PATH']}:/usr/sbin") or "nats-server"
 
@@ -58,8 +61,12 @@ def _python(module: str, package: str, build: str) -> Program:
     return Program((sys.executable, "-m", f"pyworkers.{module}"), (build,), (f"import {package}",))
 
 
+def _native(name: str, build: str, how_to_get: str = Program.how_to_get) -> Program:
+    return Program((str(NATIVE / name),), (build,), (NATIVE / name,), how_to_get)
+
+
 OURS = _rust("ours")
-OURS_C = Program((str(NATIVE / "ours"),), ("c",), (NATIVE / "ours",))
+OURS_C = _native("ours", "c")
 OURS_PYTHON = _python("ours", "disruptor", "python")
 OURS_BRIDGE = _nats("ours", "command")
 
@@ -84,9 +91,9 @@ ON_FIRST_RELEASE = {
 PEERS = _rust("peers")
 ICEORYX = _rust("iceoryx")
 JETSTREAM = _nats("jetstream")
-MOODYCAMEL = Program(
-    (str(NATIVE / "moodycamel"),), ("moodycamel",), (NATIVE / "moodycamel",), "apt install libreaderwriterqueue-dev"
-)
+MOODYCAMEL = _native("moodycamel", "moodycamel", "apt install libreaderwriterqueue-dev")
+AERON = _native("aeron", "aeron")
+BARE_RING = _native("bare", "bare")
 LMAX = Program(
     (
         "java",
@@ -105,4 +112,5 @@ LMAX = Program(
 )
 PYZMQ = _python("pyzmq", "zmq", "python-peers")
 ICEORYX_PYTHON = _python("iceoryx", "iceoryx2", "python-peers")
+STDLIB = _python("stdlib", "numpy", "python-peers")
 QUEUE = _python("mp_queue", "numpy", "python-peers")

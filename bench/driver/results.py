@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TypedDict
 
-from .programs import BENCH, LMAX, LMAX_JAR, NATS_SERVER, OURS_BRIDGE
+from .programs import AERON, AERON_SOURCE, BENCH, LMAX, LMAX_JAR, NATS_SERVER, OURS_BRIDGE
 
 
 class Figures(TypedDict):
@@ -47,7 +47,7 @@ class Outcome(TypedDict):
     states: list[State]
     #: For each peer, the median at every setting that was tried.
     settings: dict[str, dict[str, float]]
-    #: For each contestant that is not installed, how to get it.
+    #: For each contestant that is not installed, or for input that is not there, how to get it.
     missing: dict[str, str]
 
 
@@ -98,6 +98,8 @@ def versions() -> dict[str, str]:
         each.name: each.version for each in metadata.distributions() if each.name in ("pyzmq", "iceoryx2", "numpy")
     }
     found |= {"Python": platform.python_version(), "rustc": _version("rustc"), "cc": _version("cc")}
+    if AERON.installed:
+        found["Aeron"] = _number((AERON_SOURCE / "version.txt").read_text())
     if LMAX.installed:
         found |= {"LMAX Disruptor": _lmax_version(), "Java": _version("java")}
     if OURS_BRIDGE.installed:

@@ -26,6 +26,12 @@ LMAX = Contestant("LMAX Disruptor", programs.LMAX, ("spin", "yield", "sleep"))
 ICEORYX = Contestant("iceoryx2", programs.ICEORYX, ("default", "short"))
 ICEORYX_PYTHON = Contestant("iceoryx2", programs.ICEORYX_PYTHON, ("default", "short"))
 PYZMQ = Contestant("pyzmq", programs.PYZMQ, ("default", "unpinned"))
+PYZMQ_WRAPPED = replace(PYZMQ, name="pyzmq, as its manual calls it", peer="wrapped")
+AERON = Contestant("Aeron IPC", programs.AERON, ("backoff", "sleep", "sleep,spin", "invoker"))
+BARE_RING = Contestant("bare ring", programs.BARE_RING, ("hint", "hint,prefetch", "spin,prefetch"), reference=True)
+BARE_SLEEPING = replace(BARE_RING, name="bare ring, sleeping", settings=("sleep,prefetch",))
+DEQUE = Contestant("deque's append and popleft", programs.STDLIB, reference=True)
+STRUCT = Contestant("struct's pack and unpack", programs.STDLIB, reference=True)
 QUEUE = Contestant("multiprocessing.Queue", programs.QUEUE, ("default", "unpinned"))
 LINE = Contestant("bare cache line", programs.PEERS, ("spin", "hint"), "line", threads_only=True, reference=True)
 MEMCPY = Contestant("memcpy, one thread", programs.PEERS, peer="memcpy", threads_only=True, reference=True)
@@ -40,7 +46,7 @@ CROWDED = (
     CROSSBEAM,
 )
 SPINNING = (DISRUPTOR.at("spin", "hint"), RTRB.at("spin", "hint"), CROSSBEAM.at("block", "spin"))
-PYTHON = (PYZMQ, ICEORYX_PYTHON, QUEUE)
+PYTHON = (PYZMQ, PYZMQ_WRAPPED, ICEORYX_PYTHON, QUEUE)
 
 APART = Case(bytes=64, processes=True)
 ROUND_TRIP = Case("pingpong", processes=True)
@@ -65,12 +71,41 @@ def paced(name: str, rate: int) -> Row:
     return Row(name, f"{rate:,} events a second", Case("paced", rate=rate), OURS, (OURS_EAGER, *SPINNING), seconds=0.05)
 
 
+def offered(name: str, rate: int) -> Row:
+    """A point of the curve. Even the slowest rate has a thousand events in a run."""
+    targets = (Target(1.05, AERON),) if 100_000 <= rate <= 20_000_000 else ()
+    case, peers = replace(APART, work="paced", rate=rate), (AERON, BARE_RING, BARE_SLEEPING)
+    title = f"{rate / 1e6:g} million events a second"
+    return Row(name, title, case, OURS_C, peers, targets, seconds=max(0.03, 1000 / rate), pairs=5)
+
+
+def bursts(name: str, speedup: int) -> Row:
+    case = replace(APART, work="paced", file=programs.DATA / "amzn-messages.csv", speedup=speedup)
+    return Row(
+        name, f"A day's orders, {speedup:,} times as fast", case, OURS_C, (AERON, BARE_RING), events=57_515, pairs=5
+    )
+
+
+def failed_try(work: str, title: str) -> Row:
+    # As a process of its own, Aeron's driver would take time from the caller that is measured.
+    peers = (AERON.at("invoker"), replace(OURS, name="libdisruptor, Rust", reference=True))
+    return Row(f"try-{work}", title, replace(APART, work=work), OURS_C, peers, seconds=0.01, pairs=5, most_ns=10)
+
+
 def journal(name: str, title: str, batch: int, syncs: int) -> Row:
     case = Case("journal", bytes=64, batch=batch)
     return Row(name, title, case, OURS, (PLAIN_FILE,), (Target(0.8),), events=batch * syncs, pairs=25)
 
 
+CURVE = [
+    offered("c-rate-10k", 10_000),
+    offered("c-rate-100k", 100_000),
+    *(offered(f"c-rate-{millions}m", millions * 1_000_000) for millions in (1, 3, 10, 20, 40)),
+]
+
 SECTIONS: dict[str, list[Row]] = {
+    "curve": CURVE,
+    "bursts": [bursts("bursts-slow", 200_000), bursts("bursts-fast", 1_000_000)],
     "rust": [
         *both_sizes(Row("one", "One at a time", Case(), OURS, (*ONE_TO_ONE, CROSSBEAM, OURS_SLEEPING), (Target(1.5),))),
         *both_sizes(
@@ -94,18 +129,29 @@ SECTIONS: dict[str, list[Row]] = {
         graph("diamond", "Diamond"),
     ],
     "processes": [
-        Row("c-one", "C, one call per event", APART, OURS_C, (MOODYCAMEL, ICEORYX),
+        Row("c-one", "C, one call per event", APART, OURS_C, (MOODYCAMEL, ICEORYX, AERON, BARE_RING),
             (Target(1, MOODYCAMEL), Target(30, ICEORYX))),
+        Row("c-lines", "C, the lines of a market feed",
+            replace(APART, work="lines", slots=1024, file=programs.DATA / "coinbase.log"), OURS_C, (AERON,), (Target(2),)),
         beside_threads("c-batch", "C, batches of 64", OURS_C, batch=64),
         beside_threads("apart-one", "Rust, one at a time", OURS, batch=1),
         beside_threads("apart-batch", "Rust, batches of 64", OURS, batch=64),
     ],
     "python": [
-        Row("py-one", "One call per 64 B message", APART, OURS_PYTHON, PYTHON, (Target(10),), 0.05, pairs=5),
+        Row("py-one", "One call per 64 B message", APART, OURS_PYTHON, PYTHON, (Target(10, PYZMQ_WRAPPED),), 0.05,
+            pairs=5),
         Row("py-batch", "NumPy batches of 1,024 events of 64 B", replace(APART, work="arrays", batch=1024), OURS_PYTHON,
             (replace(OURS_C, reference=True),), (Target(0.5, OURS_C),)),
         Row("py-frames", "Frames of 1 MiB", Case("arrays", bytes=1 << 20, slots=8, processes=True), OURS_PYTHON,
             (ICEORYX_PYTHON.at("default"), MEMCPY), (Target(1),), 0.05),
+    ],
+    "calls": [
+        failed_try("empty", "C, a try to read an empty ring"),
+        failed_try("full", "C, a try to publish to a full ring"),
+        Row("py-calls", "Python, 64 bytes in and out", Case("messages", bytes=64, slots=1024), OURS_PYTHON, (DEQUE,),
+            (Target(2.2, DEQUE),), events=100_000),
+        Row("py-records", "Python, a tuple in and a record out", Case("records", bytes=24, slots=1024), OURS_PYTHON,
+            (STRUCT,), (Target(1.5, STRUCT),), events=30_000),
     ],
     "round-trips": [
         Row("round-trip", "Rust threads, 8 B", Case("pingpong"), OURS, (*SPINNING, LINE)),
@@ -142,6 +188,8 @@ ROWS = [row for rows in SECTIONS.values() for row in rows]
 HEADLINE = [
     replace(next(row for row in ROWS if row.name == name), title=title)
     for name, title in {
+        "c-rate-100k": "C, between processes, median latency at 100,000 events a second",
+        "c-rate-10m": "C, between processes, median latency at 10 million events a second",
         "one-8": "Rust, between threads, one 8-byte event at a time",
         "c-one": "C, between processes, one call per 64-byte event",
         "py-one": "Python, between processes, one call per 64-byte message",

@@ -14,9 +14,15 @@ def number(value: float) -> str:
     return f"{value:,.{0 if value >= 99.95 else 1 if value >= 9.995 else 2 if value >= 0.0995 else 3}f}"
 
 
+def duration(ns: float) -> str:
+    if ns < 1e3:
+        return f"{ns:.{1 if ns < 20 else 0}f} ns"
+    return f"{number(ns / 1e3)} µs" if ns < 1e6 else f"{number(ns / 1e6)} ms"
+
+
 def quantity(row: Row, value: float) -> str:
-    if row.case.is_latency:
-        return f"{value:.0f} ns" if value < 1e3 else f"{number(value / 1e3)} µs"
+    if row.case.is_time:
+        return duration(value)
     return f"{number(value / 1e6)} M/s" if value >= 1e5 else f"{number(value / 1e3)} k/s"
 
 
@@ -34,6 +40,8 @@ def scoreboard(outcomes: list[tuple[Row, Outcome]]) -> str:
             if (name := _against(row, target, state)) in state["peers"]:
                 peer = state["peers"][name]
                 lines.append([row.name, name, number(peer["ratio"]), _verdict(row, target, peer)])
+        if row.most_ns:
+            lines.append([row.name, "", duration(state["ours"]["value"]), _own_verdict(row, state)])
     return markdown(["Row", "Against", "Ours ÷ it", "Target"], lines, range(2, 3))
 
 
@@ -85,7 +93,7 @@ def missing_notices(missing: dict[str, str]) -> list[str]:
 def _lines(row: Row, outcome: Outcome) -> list[list[str]]:
     lines: list[list[str]] = []
     for state in shown_states(outcome):
-        block = [["", f"**{row.ours.name}**", *figure_cells(row, state["ours"]), "", ""]]
+        block = [["", f"**{row.ours.name}**", *figure_cells(row, state["ours"]), "", _own_verdict(row, state)]]
         block += [_peer_line(row, state, peer.name) for peer in row.peers if peer.name in state["peers"]]
         block[0][0] = row.title
         block[1][0] = f"`{row.name}`, line {state['line_ns']:.0f} ns"
@@ -98,17 +106,22 @@ def _lines(row: Row, outcome: Outcome) -> list[list[str]]:
 
 def figure_headings(row: Row) -> list[str]:
     """The headings over `figure_cells`."""
-    return [*(PERCENTILES if row.case.is_latency else ["Events"]), "Consumer's CPU" if row.case.rate else "CPU"]
+    if row.case.is_call:
+        return ["Time"]
+    cpu = "Consumer's CPU" if row.case.work == "paced" else "CPU"
+    return [*(PERCENTILES if row.case.is_latency else ["Events"]), cpu]
 
 
 def figure_cells(row: Row, figures: Figures) -> list[str]:
+    if row.case.is_call:
+        return [duration(figures["value"])]
     details = figures["details"]
     values = [details[name] for name in PERCENTILES] if row.case.is_latency else [figures["value"]]
     # The work of a server, a bridge or the kernel's writeback is not in the roles' CPU time.
     cpu = (
         ""
         if row.case.work in ("bridge", "journal")
-        else f"{details['consumer_cores' if row.case.rate else 'cores']:.0%}"
+        else f"{details['consumer_cores' if row.case.work == 'paced' else 'cores']:.0%}"
     )
     return [*(quantity(row, value) for value in values), cpu]
 
@@ -128,13 +141,17 @@ def _against(row: Row, target: Target, state: State) -> str:
 def best_peer(row: Row, state: State) -> str:
     """The name of the peer against which we do worst, or "" if there is none."""
     rivals = [peer.name for peer in row.peers if not peer.reference and peer.name in state["peers"]]
-    hardest = max if row.case.is_latency else min
+    hardest = max if row.case.is_time else min
     return hardest(rivals, key=lambda name: state["peers"][name]["ratio"], default="")
 
 
 def _verdict(row: Row, target: Target, peer: Comparison) -> str:
-    sign, met = ("≤", peer["ratio"] <= target.ratio) if row.case.is_latency else ("≥", peer["ratio"] >= target.ratio)
+    sign, met = ("≤", peer["ratio"] <= target.ratio) if row.case.is_time else ("≥", peer["ratio"] >= target.ratio)
     return f"{sign} {target.ratio:g}: {_met(met)}"
+
+
+def _own_verdict(row: Row, state: State) -> str:
+    return f"≤ {row.most_ns:g} ns: {_met(state['ours']['value'] <= row.most_ns)}" if row.most_ns else ""
 
 
 def _met(met: bool) -> str:

@@ -42,7 +42,7 @@ class Run:
     """One timed run."""
 
     seconds: float
-    #: Events a second, or for a latency the median in nanoseconds.
+    #: Events a second, or in nanoseconds the median latency or the mean time of a call.
     value: float
     #: `cores` and `consumer_cores`, which are CPU time over elapsed time, and the percentiles of a latency.
     details: dict[str, float]
@@ -108,7 +108,7 @@ class Worker:
 
     def _order(self, events: int, warm: int | None) -> None:
         if warm is None:
-            warm = self.case.whole(min(self.case.slots, events // 8 if self.case.rate else events))
+            warm = self.case.whole(min(self.case.slots, events // 8 if self.case.work == "paced" else events))
         with suppress(BrokenPipeError):
             print(warm, events, file=self._process.stdin, flush=True)
 
@@ -130,6 +130,8 @@ class Worker:
         seconds = elapsed / 1e9
         self.events = self._fit(events * min(32, self.row.seconds / seconds))
         details = {"cores": cpu / elapsed, "consumer_cores": consumer_cpu / elapsed}
+        if self.case.is_call:
+            return Run(seconds, elapsed / events, details)
         if not self.case.is_latency:
             return Run(seconds, events / seconds, details)
         samples.sort()

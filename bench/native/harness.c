@@ -21,7 +21,7 @@ enum { ROLES = 2 };
 static struct board {
     unsigned arrivals;
     struct lane { uint64_t start, end, cpu, checksum; } lanes[ROLES];
-    int sampled;
+    uint64_t sampled;
     uint32_t samples[MAX_SAMPLES];
 } *board;
 
@@ -37,6 +37,8 @@ const char *text_argument(const char *key) {
 
 size_t number_argument(const char *key) { return strtoull(text_argument(key), NULL, 10); }
 
+int has_setting(const char *word) { return strstr(text_argument("setting"), word) != NULL; }
+
 static uint64_t read_clock(clockid_t clock) {
     struct timespec time;
     clock_gettime(clock, &time);
@@ -45,8 +47,10 @@ static uint64_t read_clock(clockid_t clock) {
 
 uint64_t now(void) { return read_clock(CLOCK_MONOTONIC); }
 
-uint32_t *latency_samples(void) {
-    board->sampled = 1;
+uint64_t lap_start(void) { return board->lanes[0].start; }
+
+uint32_t *latency_samples(uint64_t count) {
+    board->sampled = count < MAX_SAMPLES ? count : MAX_SAMPLES;
     return board->samples;
 }
 
@@ -58,6 +62,7 @@ static void meet(void) {
 void time_laps(int role, lap_fn lap, void *state) {
     struct lane *lane = &board->lanes[role];
     meet();
+    lane->start = now();
     lap(state, warm);
     meet();
     uint64_t cpu = read_clock(CLOCK_THREAD_CPUTIME_ID);
@@ -109,8 +114,7 @@ static void reply(void) {
     const struct lane *a = &board->lanes[0], *b = &board->lanes[1];
     uint64_t elapsed = (a->end > b->end ? a->end : b->end) - (a->start < b->start ? a->start : b->start);
     printf("%" PRIu64 " %" PRIu64 " %" PRIu64 " %" PRIu64, elapsed, a->cpu + b->cpu, b->cpu, a->checksum + b->checksum);
-    for (uint64_t index = 0; board->sampled && index < events && index < MAX_SAMPLES; index++)
-        printf(" %" PRIu32, board->samples[index]);
+    for (uint64_t index = 0; index < board->sampled; index++) printf(" %" PRIu32, board->samples[index]);
     putchar('\n');
     fflush(stdout);
 }

@@ -22,13 +22,27 @@ void time_laps(int role, lap_fn lap, void *state);
 
 const char *text_argument(const char *key);
 size_t number_argument(const char *key);
+/* Whether the argument `setting` contains the word. */
+int has_setting(const char *word);
 
 /* Nanoseconds on a clock that all processes share. */
 uint64_t now(void);
 
-/* Latencies in nanoseconds. A contestant that takes them stores one for each event, modulo the capacity. */
+/* When role 0 began the current lap. Valid in that role, and in any that has received an event of the lap. */
+uint64_t lap_start(void);
+
+/* Where to store `count` latencies, in nanoseconds. No more than MAX_SAMPLES of them fit. */
 enum { MAX_SAMPLES = 1 << 16 };
-uint32_t *latency_samples(void);
+uint32_t *latency_samples(uint64_t count);
+
+/* Tells the processor that this is a loop that waits. */
+static inline void spin_hint(void) {
+#if defined(__x86_64__)
+    __builtin_ia32_pause();
+#elif defined(__aarch64__)
+    __asm__ volatile("isb");
+#endif
+}
 
 /* Event number `index`: its words count up from there. */
 static inline void fill_event(uint64_t *event, size_t words, uint64_t index) {

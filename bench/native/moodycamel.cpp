@@ -4,7 +4,6 @@
 
 #include <array>
 #include <chrono>
-#include <cstring>
 #include <memory>
 #include <thread>
 
@@ -17,14 +16,8 @@ enum class Wait { spin, hint, yield, sleep };
 inline void wait_once(Wait wait) {
     if (wait == Wait::yield) std::this_thread::yield();
     if (wait == Wait::sleep) std::this_thread::sleep_for(std::chrono::nanoseconds(1));
-#if defined(__x86_64__)
-    if (wait == Wait::hint) __builtin_ia32_pause();
-#elif defined(__aarch64__)
-    if (wait == Wait::hint) asm volatile("isb");
-#endif
+    if (wait == Wait::hint) spin_hint();
 }
-
-bool has(const char *word) { return std::strstr(text_argument("setting"), word) != nullptr; }
 
 template <size_t Words, size_t Block> struct Stream {
     struct alignas(Words * sizeof(uint64_t)) Event {
@@ -34,7 +27,10 @@ template <size_t Words, size_t Block> struct Stream {
 
     // A block keeps one slot free, so one less than the ring's size is what fits a single block exactly.
     moodycamel::ReaderWriterQueue<Event, Block> queue{number_argument("slots") - 1};
-    const Wait wait = has("hint") ? Wait::hint : has("yield") ? Wait::yield : has("sleep") ? Wait::sleep : Wait::spin;
+    const Wait wait = has_setting("hint")    ? Wait::hint
+                      : has_setting("yield") ? Wait::yield
+                      : has_setting("sleep") ? Wait::sleep
+                                             : Wait::spin;
 
     static uint64_t produce(void *state, uint64_t events) {
         auto &queue = static_cast<Stream *>(state)->queue;
@@ -66,7 +62,7 @@ template <typename Chosen> void choose() {
 }
 
 template <size_t Words> void prepare_sized() {
-    has("one-block") ? choose<Stream<Words, 65536>>() : choose<Stream<Words, 512>>();
+    has_setting("one-block") ? choose<Stream<Words, 65536>>() : choose<Stream<Words, 512>>();
 }
 
 }  // namespace

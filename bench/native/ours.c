@@ -1,16 +1,6 @@
 /* This library through libdisruptor.so, with its default options. Each role opens the rings by name. */
 #define _DEFAULT_SOURCE
 #include <disruptor.h>
-#include <err.h>
-#include <string.h>
-
-#include "harness.h"
-
-/* Streams carry 64-byte events and round trips 8-byte ones. A constant size is what a program's struct would have. */
-enum { WORDS = 8 };
-
-/* The most events that a consumer takes at a time, as in the Rust contestants. */
-enum { MAX_BATCH = 8192 };
 
 /* Ring `i` carries what role `i` sends. */
 static const char *const names[] = {"forth", "back"};
@@ -21,20 +11,43 @@ struct ends {
     size_t batch;
 };
 
+#include "lines.h"
+
 static inline void check(disruptor_status status) {
     if (status != DISRUPTOR_OK) errx(1, "%s", disruptor_last_error());
 }
 
-static int is_pingpong(void) { return strcmp(text_argument("work"), "pingpong") == 0; }
+static int is_pingpong(void) { return is_work("pingpong"); }
 
-static uint64_t publish_each(void *state, uint64_t events) {
-    disruptor_producer *producer = ((struct ends *)state)->producer;
-    for (uint64_t index = 0; index < events; index++) {
-        uint64_t event[WORDS];
-        fill_event(event, WORDS, index);
-        check(disruptor_publish(producer, event, sizeof event, DISRUPTOR_FOREVER, NULL));
-    }
-    return 0;
+static inline bool send_event(struct ends *ends, uint64_t index, bool wait) {
+    uint64_t event[WORDS];
+    fill_event(event, WORDS, index);
+    const int64_t timeout = wait ? DISRUPTOR_FOREVER : 0;
+    disruptor_status status = disruptor_publish(ends->producer, event, sizeof event, timeout, NULL);
+    if (!wait && status == DISRUPTOR_FULL) return false;
+    check(status);
+    return true;
+}
+
+static inline void receive_events(struct ends *ends, struct tally *tally, bool wait) {
+    disruptor_span batch;
+    disruptor_status status = disruptor_next_batch(ends->consumer, MAX_BATCH, wait ? DISRUPTOR_FOREVER : 0, &batch);
+    if (!wait && status == DISRUPTOR_EMPTY) return;
+    check(status);
+    tally_events(tally, batch.data, batch.count);
+    check(disruptor_release(ends->consumer, batch.count));
+}
+
+static inline void send_message(struct ends *ends, const void *data, size_t length) {
+    check(disruptor_publish(ends->producer, data, length, DISRUPTOR_FOREVER, NULL));
+}
+
+static inline void receive_messages(struct ends *ends, struct tally *tally) {
+    disruptor_span batch;
+    check(disruptor_next_batch(ends->consumer, MAX_BATCH, DISRUPTOR_FOREVER, &batch));
+    for (size_t index = 0; index < batch.count; index++)
+        tally_message(tally, (const uint8_t *)batch.data + index * batch.stride, batch.lengths[index]);
+    check(disruptor_release(ends->consumer, batch.count));
 }
 
 static uint64_t publish_batches(void *state, uint64_t events) {
@@ -49,19 +62,6 @@ static uint64_t publish_batches(void *state, uint64_t events) {
     return 0;
 }
 
-static uint64_t consume(void *state, uint64_t events) {
-    disruptor_consumer *consumer = ((struct ends *)state)->consumer;
-    uint64_t sum = 0;
-    for (uint64_t received = 0; received < events;) {
-        disruptor_span batch;
-        check(disruptor_next_batch(consumer, MAX_BATCH, DISRUPTOR_FOREVER, &batch));
-        sum += sum_words(batch.data, batch.count * WORDS);
-        received += batch.count;
-        check(disruptor_release(consumer, batch.count));
-    }
-    return sum;
-}
-
 static uint64_t peek(disruptor_consumer *consumer) {
     disruptor_span batch;
     check(disruptor_next_batch(consumer, 1, DISRUPTOR_FOREVER, &batch));
@@ -70,7 +70,7 @@ static uint64_t peek(disruptor_consumer *consumer) {
 
 static uint64_t ping(void *state, uint64_t events) {
     const struct ends ends = *(struct ends *)state;
-    uint32_t *samples = latency_samples();
+    uint32_t *samples = latency_samples(events);
     uint64_t sum = 0, before = now();
     for (uint64_t index = 0; index < events; index++) {
         check(disruptor_publish(ends.producer, &index, sizeof index, DISRUPTOR_FOREVER, NULL));
@@ -96,9 +96,10 @@ static uint64_t pong(void *state, uint64_t events) {
 void prepare(void) {
     disruptor_ring_options options = DISRUPTOR_RING_OPTIONS_INIT;
     options.slots = number_argument("slots");
-    options.slot_size = number_argument("bytes");
+    if (is_work("lines")) options.max_message = input_lines()->longest;
+    else options.slot_size = number_argument("bytes");
     options.stages = "reader";
-    if (options.slot_size != sizeof(uint64_t) * (is_pingpong() ? 1 : WORDS)) errx(1, "no loop for events of that size");
+    if (is_pingpong() && options.slot_size != sizeof(uint64_t)) errx(1, "a round trip carries 8 bytes");
     for (int index = 0; index <= is_pingpong(); index++) {
         disruptor_ring *ring;
         check(disruptor_ring_create(names[index], &options, &ring));
@@ -117,8 +118,10 @@ void play(int role) {
         check(disruptor_ring_open(names[1 - role], NULL, 0, &in));
         check(disruptor_consumer_open(in, "reader", NULL, &ends.consumer));
     }
-    const lap_fn stream[] = {ends.batch == 1 ? publish_each : publish_batches, consume}, pingpong[] = {ping, pong};
-    time_laps(role, (is_pingpong() ? pingpong : stream)[role], &ends);
+    if (is_pingpong()) time_laps(role, role ? pong : ping, &ends);
+    else if (is_work("lines")) play_lines(role, &ends);
+    else if (ends.batch > 1) time_laps(role, role ? consume : publish_batches, &ends);
+    else play_events(role, &ends);
     disruptor_producer_close(ends.producer);
     disruptor_consumer_close(ends.consumer);
     disruptor_ring_close(out);

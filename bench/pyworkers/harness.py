@@ -1,4 +1,4 @@
-"""The stopwatch of the Python contestants: two roles, each in a process of its own."""
+"""The stopwatch of the Python contestants: one role or two, each in a process of its own."""
 
 import multiprocessing
 import os
@@ -62,10 +62,10 @@ def serve(cast: Callable[[], AbstractContextManager[list[Role]]]) -> None:
     """Makes one run, with a fresh cast, for each line on standard input."""
     for line in sys.stdin:
         with cast() as roles:
-            first, last = _run(roles, [int(count) for count in line.split()])
-        elapsed = max(first.end, last.end) - min(first.start, last.start)
-        checksum = (first.checksum + last.checksum) % 2**64
-        print(elapsed, first.cpu + last.cpu, last.cpu, checksum, *first.samples, flush=True)
+            lanes = _run(roles, [int(count) for count in line.split()])
+        elapsed = max(lane.end for lane in lanes) - min(lane.start for lane in lanes)
+        checksum = sum(lane.checksum for lane in lanes) % 2**64
+        print(elapsed, sum(lane.cpu for lane in lanes), lanes[-1].cpu, checksum, *lanes[0].samples, flush=True)
 
 
 def _run(roles: list[Role], counts: list[int]) -> list[Lane]:

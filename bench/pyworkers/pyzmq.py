@@ -27,8 +27,8 @@ def address(channel: int) -> str:
 def sender(channel: int) -> Iterator[Callable[[bytes], object]]:
     with socket(zmq.PUSH) as push:
         push.connect(address(channel))
-        # The compiled method, without the Python wrapper that handles routing ids and groups.
-        yield super(zmq.Socket, push).send
+        # The compiled method is faster without the Python wrapper, which handles routing ids and groups.
+        yield push.send if ARGUMENTS["peer"] == "wrapped" else super(zmq.Socket, push).send
 
 
 @contextmanager

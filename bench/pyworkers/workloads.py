@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from itertools import pairwise, repeat
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,21 @@ def _messages(count: int) -> list[bytes]:
 
 def _checksum(messages: list[bytes]) -> int:
     return int(np.frombuffer(b"".join(messages), np.uint64).sum())
+
+
+def records(count: int) -> list[tuple[int, ...]]:
+    return [tuple(range(index, index + WORDS)) for index in range(count)]
+
+
+def put_and_get(track: Track, put: Callable[[Any], object], get: Callable[[], Any]) -> None:
+    """Puts in each message or record and takes it out again, in one thread. The checksum is that of the last."""
+    for count in track.laps():
+        sent = records(count) if WORK == "records" else _messages(count)
+        with track.clock():
+            for each in sent:
+                put(each)
+                last = get()
+        track.lane.checksum = sum(map(int, last)) if WORK == "records" else _checksum([last])
 
 
 def message_roles(sender: Sender, receiver: Receiver) -> list[Role]:

@@ -5,6 +5,7 @@ mod ends;
 mod idle;
 mod journal;
 mod stages;
+mod tries;
 
 use bench_harness::{Case, Role, serve, sized, workload};
 
@@ -14,6 +15,8 @@ fn roles<const W: usize>(case: &Case) -> Vec<Role> {
         "multicast" => stages::graph::<W>(case, "a, b, c"),
         "diamond" => stages::graph::<W>(case, "a, b -> c"),
         "room" => stages::with_room::<W>(case),
+        "empty" => tries::empty::<W>(case),
+        "full" => tries::full::<W>(case),
         "sparse" => idle::sparse::<W>(case),
         "behind" => idle::behind::<W>(case),
         "journal" if case.peer == "plain" => journal::plain::<W>(case),
