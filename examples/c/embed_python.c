@@ -19,7 +19,7 @@ static void check(disruptor_status status) {
     if (status != DISRUPTOR_OK) errx(1, "%s", disruptor_last_error());
 }
 
-/* It never takes the GIL. */
+/* Publishes the numbers from 1 to 100,000. This thread calls only the C library, so it never needs the GIL. */
 static void *produce(void *ring) {
     disruptor_producer *producer;
     check(disruptor_producer_open(ring, NULL, &producer));

@@ -1,4 +1,4 @@
-"""The diamond: two stages mark each number in place, side by side, and a third reads both marks."""
+"""FizzBuzz with handlers: two stages mark each number in place, side by side, and a third reads both marks."""
 
 from collections import Counter
 

@@ -1,6 +1,7 @@
-"""An LMAX Disruptor whose whole state lives in one block of shared memory.
+"""An LMAX Disruptor: a ring buffer whose whole state lives in one block of shared memory.
 
-Threads, processes and languages work on the same slots, in place, in an order that they declare. Start at `Ring`.
+Threads and processes, in any of the supported languages, work on the same events in place, in an order that they
+declare. Start with `Ring.create` or `Ring.open`. The module `disruptor.journal` stores a ring's events on disk.
 """
 
 import os as _os

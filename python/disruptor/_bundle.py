@@ -6,15 +6,18 @@ from ._native import __version__
 
 
 def get_include() -> str:
-    """The directory of `disruptor.h` and `disruptor.hpp`. `python -m disruptor --cflags --libs` has all the flags."""
-    return str(_carried("include/disruptor.h").parent)
+    """Returns the directory that holds `disruptor.h` and `disruptor.hpp`.
+
+    `python -m disruptor --cflags --libs` prints all the flags that a C or C++ program needs.
+    """
+    return str(_bundled("include/disruptor.h").parent)
 
 
 def library() -> Path:
-    return _carried(f"lib/libdisruptor.so.{__version__.split('.')[0]}")
+    return _bundled(f"lib/libdisruptor.so.{__version__.split('.')[0]}")
 
 
-def _carried(name: str) -> Path:
+def _bundled(name: str) -> Path:
     path = Path(__file__).resolve().parent / name
     if not path.exists():
         raise FileNotFoundError(

@@ -1,4 +1,4 @@
-"""Between a ring's layout and NumPy's dtypes. NumPy is imported only once a program needs it."""
+"""Translates between a ring's layout and NumPy's dtypes. NumPy is imported only when a program first needs it."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
 
     from ._convert import Converter
-    from ._native import LayoutFacts, _LayoutParts
+    from ._native import LayoutProperties, _LayoutParts
 
-BARE = "_"
-"""The name of a schema's only field, where that stands for a dtype with no fields."""
+UNNAMED_FIELD = "_"
+"""The field name by which a schema stands for a dtype that has no fields, such as `f8`."""
 
-CODES = {f"{kind}{8 * size}": f"{kind}{size}" for kind in "iu" for size in (1, 2, 4, 8)}
-CODES |= {"f32": "f4", "f64": "f8", "bool": "b1"}
-SCALARS = {code: scalar for scalar, code in CODES.items()}
+NUMPY_CODES = {f"{kind}{8 * size}": f"{kind}{size}" for kind in "iu" for size in (1, 2, 4, 8)}
+NUMPY_CODES |= {"f32": "f4", "f64": "f8", "bool": "b1"}
+SCHEMA_TYPES = {code: scalar for scalar, code in NUMPY_CODES.items()}
 
 
 def layout_of(
@@ -37,19 +37,19 @@ def layout_of(
     whole = np.dtype(dtype)
     if slot_size not in (None, whole.itemsize):
         raise ValueError(f"the dtype has {whole.itemsize} bytes, but slot_size is {slot_size}")
-    fields = whole.fields or {BARE: (whole, 0)}
-    text = ",".join(_field_text(name, *fields[name][:2]) for name in whole.names or [BARE])
+    fields = whole.fields or {UNNAMED_FIELD: (whole, 0)}
+    text = ",".join(_field_text(name, *fields[name][:2]) for name in whole.names or [UNNAMED_FIELD])
     return whole.itemsize, text, max_message
 
 
 def _field_text(name: str, dtype: np.dtype[Any], offset: int) -> str:
-    what = "the dtype" if name == BARE else f"field {name!r}"
+    what = "the dtype" if name == UNNAMED_FIELD else f"field {name!r}"
     if not re.fullmatch(r"[\w.-]+", name):
         raise ValueError(f"{what} has a bad name: use letters, digits, '_', '.' and '-'")
     shape: tuple[int, ...] = ()
     while dtype.subdtype:
         dtype, shape = dtype.base, shape + dtype.shape
-    scalar = f"bytes[{dtype.itemsize}]" if dtype.kind == "S" else SCALARS.get(dtype.str[1:])
+    scalar = f"bytes[{dtype.itemsize}]" if dtype.kind == "S" else SCHEMA_TYPES.get(dtype.str[1:])
     if scalar is None or not dtype.isnative:
         raise ValueError(
             f"{what} is {dtype}, which a ring cannot hold: "
@@ -59,24 +59,24 @@ def _field_text(name: str, dtype: np.dtype[Any], offset: int) -> str:
 
 
 class Codec:
-    """What the native handles need NumPy for."""
+    """Does the parts of encoding and viewing one ring's events that need NumPy. The native handles call it."""
 
-    def __init__(self, facts: LayoutFacts) -> None:
-        self.size = facts["size"]
-        self.stride = facts["stride"]
-        self.fields = facts["fields"]
+    def __init__(self, properties: LayoutProperties) -> None:
+        self.size = properties["size"]
+        self.stride = properties["stride"]
+        self.fields = properties["fields"]
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
-        """Of one slot. Without a schema, a row of bytes."""
+        """The dtype of one slot. For a ring with no schema, it is a row of bytes."""
         import numpy as np
 
         if not self.fields:
             return np.dtype((np.uint8, (self.stride,)))
         names, scalars, shapes, offsets = zip(*self.fields, strict=True)
-        codes = [CODES.get(scalar) or "S" + scalar.removeprefix("bytes").strip("[]") for scalar in scalars]
+        codes = [NUMPY_CODES.get(scalar) or "S" + scalar.removeprefix("bytes").strip("[]") for scalar in scalars]
         formats = [np.dtype((code, tuple(shape))) for code, shape in zip(codes, shapes, strict=True)]
-        if names == (BARE,) and formats[0].itemsize == self.size:
+        if names == (UNNAMED_FIELD,) and formats[0].itemsize == self.size:
             return formats[0]
         exact = np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": self.size})
         # `np.concatenate` and its like drop the padding of a dtype unless it is marked as aligned.
@@ -118,7 +118,7 @@ class Codec:
         return lambda copy: view(copy, dtype)[0]
 
     def slot(self, buffer: bytearray) -> Any:
-        """One slot to fill, in the form that `Producer.publish_with` gives."""
+        """Views a buffer as one slot to fill, in the form that `Producer.publish_with` gives to its function."""
         if not self.fields:
             return memoryview(buffer)
         return self.record(buffer) if self.dtype.names else self.array(buffer)[0, ...]

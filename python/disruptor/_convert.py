@@ -290,7 +290,7 @@ def _range_of(dtype: np.dtype[Any]) -> tuple[int, int]:
 
 
 def _is_unchanged(values: NDArray[Any], converted: NDArray[Any]) -> Any:
-    """For each real number, whether its conversion kept its value. Rounding to a narrower float counts as keeping it."""
+    """For each real number, whether its conversion kept its value. Rounding to a narrower float is no change."""
     source, target = values.dtype.kind, converted.dtype.kind
     if source == "f" and target == "f":
         return np.isinf(converted) == np.isinf(values)

@@ -10,19 +10,25 @@ Name: TypeAlias = str | os.PathLike[str]
 
 
 def directory() -> Path:
-    """The directory of rings whose names have no `/`: `$DISRUPTOR_DIR`, or else one of the user's own in `/dev/shm`."""
+    """Returns the directory that holds named rings: `$DISRUPTOR_DIR`, or else the user's own directory in `/dev/shm`.
+
+    A ring whose name has a `/` in it is not kept there: its name is its path.
+    """
     return _native.directory_path()
 
 
 def list_rings() -> list[str]:
-    """The names of the rings in that directory, in order."""
+    """Returns the names of the rings in `directory()`, sorted."""
     return [str(name) for name in _native.list_rings()]
 
 
 def unlink(name: Name, *, missing_ok: bool = False, if_unused: bool = False) -> None:
-    """Removes a ring's name. Open handles keep working, and its memory is freed when the last one closes.
+    """Removes a ring's name. Open handles keep working, and the ring's memory is freed when the last one closes.
 
-    With `if_unused`, it raises `Busy` while any handle has the ring open.
+    Args:
+        name: The ring's name, or its path.
+        missing_ok: Whether to return quietly if there is no such ring, instead of raising `FileNotFoundError`.
+        if_unused: Whether to raise `Busy`, and remove nothing, if any process has the ring open.
     """
     try:
         _native.unlink(name, if_unused)

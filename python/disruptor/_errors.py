@@ -1,4 +1,7 @@
-"""What can go wrong. Bad arguments and closed handles raise `ValueError` or `TypeError`, and the system `OSError`."""
+"""The package's exceptions.
+
+Bad arguments and closed handles raise the built-in `ValueError` or `TypeError`, and the system's errors `OSError`.
+"""
 
 import re
 
@@ -15,14 +18,14 @@ class Error(Exception):
 
 
 class Full(Error, TimeoutError):
-    """There was no room within the timeout."""
+    """A producer found no room in the ring within its timeout."""
 
 
 class Empty(Error, TimeoutError):
-    """There was no event within the timeout."""
+    """A reader found no event within its timeout."""
 
     gated: bool = False
-    """Whether an earlier stage still holds the next event. If not, the ring is idle."""
+    """Whether the next event exists but an earlier stage has not released it. If not, it has not been published."""
 
 
 class TimedOut(Error, TimeoutError):
@@ -34,11 +37,11 @@ class Finished(Error):
 
 
 class Interrupted(Error):
-    """The handle's `interrupt` ended the wait."""
+    """A wait was ended by the handle's `interrupt`, or by a halt of the handler that was waiting."""
 
 
 class Busy(Error):
-    """A seat, a stage, a batch or a ring is in someone else's hands."""
+    """Something is in use by another handle or thread: every seat of the kind needed, a stage, a batch or a ring."""
 
 
 class Mismatch(Error):
@@ -51,19 +54,19 @@ class StageFailed(Error):
     stage: str | None = None
     """The stage's name, or `None` for an unnamed consumer."""
     sequence: int = 0
-    """The event that failed; for a batch handler, the first unreleased one of its batch."""
+    """The sequence of the event that failed. For a batch handler, it is the batch's first unreleased event."""
 
 
 class Deadlock(Error):
-    """A handler tried to wait for its own stage."""
+    """A handler tried to wait for its own stage, as by publishing into its own ring when that is full."""
 
 
 class Forked(Error):
-    """The handle belongs to the parent of this process. Open a new one from the ring."""
+    """The handle was opened by this process's parent, before a fork. Open a new one from the `Ring`."""
 
 
 class Corrupt(Error):
-    """A file does not hold what this library wrote."""
+    """A ring or a journal is damaged, or the file is something else."""
 
 
 class UnknownStage(Error, ValueError):
@@ -75,7 +78,7 @@ class OutOfMemory(OSError, MemoryError):
 
 
 def restate_timeout(error: BaseException, timeout: float) -> None:
-    """Makes a `Full` or `Empty` name the caller's whole timeout, when the library was given only what was left of it."""
+    """Makes a `Full` or `Empty` name the caller's whole timeout, when the library was given only part of it."""
     if isinstance(error, Full | Empty):
         seconds = f"{timeout:.9f}".rstrip("0").rstrip(".")
         # The last match, because the message starts with the ring's name, which may be any text.

@@ -25,7 +25,11 @@ def _check_seconds(name: str, value: float) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class FailurePolicy:
-    """What happens when a handler raises: `STOP` or `CONTINUE`, either of which may first `rewind`."""
+    """What happens when a handler raises an exception.
+
+    Use `FailurePolicy.STOP` or `FailurePolicy.CONTINUE`. To try again before that happens, add `rewind`, as in
+    `FailurePolicy.CONTINUE.rewind(3, pause=0.01)`.
+    """
 
     STOP: ClassVar[FailurePolicy]
     """Report the failure and end the run. The failed event, or a batch handler's batch, stays unreleased."""
@@ -33,15 +37,26 @@ class FailurePolicy:
     """Report the failure, release the failed event, or a batch handler's batch, and go on."""
 
     goes_on: bool = False
+    """Whether the run goes on after a failure has been reported."""
     tries: int = 1
+    """How many times an event is tried before its failure is reported."""
     pause: float = 0
+    """How many seconds to wait before each further try."""
 
     def __post_init__(self) -> None:
         _check_integer("tries", self.tries, least=1)
         _check_seconds("pause", self.pause)
 
     def rewind(self, tries: int, pause: float = 0) -> Self:
-        """First deliver the batch again from its first unreleased event, after `pause`, for `tries` tries in all."""
+        """Returns a policy that tries again before it stops or goes on.
+
+        Each further try delivers the batch again from its first unreleased event, so events before the one that failed
+        can be handled more than once.
+
+        Args:
+            tries: How many tries there are in all, including the first.
+            pause: How many seconds to wait before each further try.
+        """
         return replace(self, tries=tries, pause=pause)
 
 
@@ -50,6 +65,8 @@ FailurePolicy.CONTINUE = FailurePolicy(goes_on=True)
 
 
 class Options(TypedDict, total=False):
+    """The keywords of `Handler.batch` and `Handler.each`. The attributes of `Handler` describe them."""
+
     writable: bool
     max_batch: int | None
     idle_timeout: float | None
@@ -65,41 +82,52 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Handler:
-    """A function for `Consumer.run` or a `Wiring` to call, with its options. Get one from `batch` or `each`.
+    """A function that the library calls with events, and its options. Make one with `Handler.batch` or `Handler.each`.
 
-    The function and `on_idle` may return a `Flow`. All hooks are called on the handler's thread.
+    `Consumer.run` runs a handler on the calling thread, and a `Wiring` gives it a thread of its own. The function and
+    `on_idle` may return a `Flow`. The hooks, whose names start with `on_`, are all called on the handler's thread.
     """
 
     function: Callable[..., object]
+    """The function that gets each batch or each event."""
     _: KW_ONLY
     shard: tuple[int, int] | None = None
-    """The events of a handler that takes one at a time: those whose sequence is the first number modulo the second."""
+    """For a handler that takes one event at a time, `(index, count)`: it gets the events for which `sequence % count ==
+    index`. For a batch handler it is `None`.
+    """
     writable: bool = False
     """Whether it may write into its events, for the stages that follow it."""
     max_batch: int | None = None
-    """The most events in a batch. By default a quarter of the ring, and at most 8,192."""
+    """The most events in a batch. By default it is a quarter of the ring, but at most 8,192."""
     idle_timeout: float | None = None
-    """How long without an event counts as idle."""
+    """How many seconds without an event lead to a call of `on_idle`."""
     policy: FailurePolicy | None = None
-    """What happens when it raises, if not what its wiring says, or else `STOP`."""
+    """What happens when it raises. By default it is the policy of its wiring, or else `FailurePolicy.STOP`."""
     wait: Wait | None = None
     """How it waits for events."""
     core: int | None = None
-    """The core to pin its thread to, for good."""
+    """The CPU core to pin its thread to. The thread stays pinned after the run."""
     on_start: Callable[[], object] | None = None
-    """Once, before anything else. A failure ends the run, whatever the policy."""
+    """Called once, before anything else. If it raises, the run ends whatever the policy."""
     on_stop: Callable[[], object] | None = None
-    """Once, however the run ends, provided that `on_start` succeeded."""
+    """Called once at the end, however the run ends, provided that `on_start` succeeded."""
     on_batch_start: Callable[[int, int], object] | None = None
-    """Before each batch, with its size and the number of events known to be waiting."""
+    """Called before each batch, with the batch's size and the number of events that are known to be waiting."""
     on_idle: Callable[[], object] | None = None
-    """Each time that `idle_timeout` passes without an event."""
+    """Called each time that `idle_timeout` passes without an event."""
     on_failure: Callable[[StageFailed], object] | None = None
-    """For each failure that will not be tried again. By default it is logged, unless `Consumer.run` raises it."""
+    """Called with each failure that will not be tried again. Without it, the failure goes to the `disruptor` logger,
+    unless `Consumer.run` raises it.
+    """
 
     @classmethod
     def batch(cls, function: Callable[[Batch], object], **options: Unpack[Options]) -> Self:
-        """Calls `function(batch)`, and then releases what is left of the batch."""
+        """Makes a handler that calls `function(batch)` for each `Batch`, and then releases what is left of the batch.
+
+        Args:
+            function: The function to call. It must not use the batch after it has returned.
+            **options: Any of this class's attributes, such as `writable` or `policy`.
+        """
         return cls(function, shard=None, **options)
 
     @classmethod
@@ -110,7 +138,15 @@ class Handler:
         shard: tuple[int, int] = (0, 1),
         **options: Unpack[Options],
     ) -> Self:
-        """Calls `function(event, sequence, end_of_batch)` with each event in place: a NumPy record or a memoryview."""
+        """Makes a handler that calls `function(event, sequence, end_of_batch)` for each event.
+
+        Args:
+            function: The function to call. The event is a NumPy record, number or array if the ring has a schema, and
+                otherwise a memoryview. It is in place, so copy what you keep. `end_of_batch` is true for the handler's
+                last event in the current batch, which is a good moment to flush.
+            shard: `(index, count)`. The function gets only the events for which `sequence % count == index`.
+            **options: Any of this class's other attributes, such as `writable` or `policy`.
+        """
         index, count = shard
         _check_integer("a shard's count", count, least=1, most=2**32 - 1)
         _check_integer("a shard's index", index, least=0, most=count - 1)
@@ -137,12 +173,12 @@ class Handler:
 
 
 def for_thread(handler: Handler, policy: FailurePolicy) -> Handler:
-    """The handler with its defaults filled in. No one may be waiting for it, so its failures are logged."""
+    """Fills in the defaults for a thread of its own. Failures are logged, because no one may be waiting to get them."""
     return replace(_checked(handler), policy=handler.policy or policy, on_failure=handler.on_failure or _log)
 
 
 def for_consumer(handler: Handler, writable: bool) -> Handler:
-    """The same for `Consumer.run`, which raises the failure that stops it."""
+    """Fills in the defaults for `Consumer.run`. A failure that stops the run is raised there, so it is not logged."""
     policy = _checked(handler).policy or FailurePolicy.STOP
     report = handler.on_failure or (_log if policy.goes_on else None)
     return replace(handler, policy=policy, on_failure=report, writable=handler.writable or writable)

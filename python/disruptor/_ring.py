@@ -24,19 +24,21 @@ def _names(stages: str | Iterable[str]) -> list[str]:
 
 
 class Ring:
-    """A handle to a ring of equal slots in shared memory. Get one from `create`, `open` or `from_fd`.
+    """A handle to a ring of equal slots in shared memory. Get one from `Ring.create`, `Ring.open` or `Ring.from_fd`.
 
-    Any thread may use it. It survives `fork`, can be passed to a `multiprocessing` child, and can be pickled if it has
-    a name. Timeouts are in seconds: `None` waits for ever, and 0 tries once.
+    Any thread may use it. It stays valid after `fork`, can be passed to a `multiprocessing` child, and can be pickled
+    if the ring has a name. A `with` statement closes it.
+
+    All timeouts in this package are in seconds. `None` waits for ever, and 0 does not wait.
     """
 
     def __init__(self, native: _native.Ring, path: Path | None = None, /) -> None:
         if not isinstance(native, _native.Ring):
             raise TypeError("get a ring from Ring.create, Ring.open or Ring.from_fd")
         self._native = native
-        self._facts = native.facts()
-        self._path = path or self._facts["path"]
-        self._codec = Codec(self._facts)
+        self._properties = native.properties()
+        self._path = path or self._properties["path"]
+        self._codec = Codec(self._properties)
         if self._path is None:
             _transfer.allow_in_queues(type(self))
 
@@ -60,17 +62,33 @@ class Ring:
         if_exists: Literal["error", "open", "replace"] = "error",
         init: Callable[[Any, int], object] | None = None,
     ) -> Self:
-        """Creates a ring of `slots` slots, a power of two. With no name it is anonymous; a name with a `/` is a path.
+        """Creates a ring. One of `dtype`, `schema`, `slot_size` and `max_message` says what its slots hold.
 
         Args:
-            dtype: What each slot holds. Or give a `schema` ("time:i64,size:u32"), a `slot_size` for plain bytes, or a
-                `max_message` for messages of 0 to that many bytes.
-            stages: Those that hold the ring from its first event, such as "journal, risk -> strategy; detect*4".
-            max_producers: How many may be attached at once. 1 is the fastest.
-            overwrite: Lets producers overwrite old events rather than wait. Such a ring has taps, and no stages.
+            name: The name by which other processes open the ring. A name with a `/` in it is a path. With no name, the
+                ring is anonymous, and is freed when its last handle closes.
+            slots: How many slots the ring has. It must be a power of two.
+            dtype: The NumPy dtype of each slot.
+            schema: The fields of each slot as text, such as `"time:i64,size:u32"`.
+            slot_size: The size of each slot in bytes, for events that are plain bytes of one length.
+            max_message: The size of the longest message in bytes, for events that are bytes of any length up to that.
+            stages: The stages that get every event from the first on, such as `"journal, risk -> strategy; detect*4"`.
+                Here `strategy` follows two stages, and `detect` is a pool of up to four workers.
+            max_producers: How many producers may be open at once. A ring for one is the fastest.
+            max_stages: How many stages the ring has room for.
+            max_consumers: How many consumers the ring has room for, counting each possible worker of a pool.
+            first_sequence: The sequence of the first event.
+            overwrite: Whether producers overwrite old events instead of waiting. Such a ring has no stages, and is read
+                by taps.
             mode: The permissions of a named ring's file.
-            if_exists: "open" takes a ring that agrees with these options; "replace" removes one that no one has open.
-            init: Called as `init(slot, index)` to prepare each slot, before anyone can see the ring.
+            if_exists: What to do if the name is taken. `"error"` raises `FileExistsError`. `"open"` opens the existing
+                ring. `"replace"` replaces it, provided that no one has it open.
+            init: Called as `init(slot, index)` to prepare each slot, before anyone else can see the ring.
+
+        Raises:
+            Mismatch: With `if_exists="open"`, the existing ring does not agree with these options.
+            Busy: With `if_exists="replace"`, the existing ring is open.
+            OSError: The system refused. If there is not enough memory, the error is also a `MemoryError`.
         """
         layout = layout_of(dtype, schema, slot_size, max_message)
         options = {
@@ -100,9 +118,19 @@ class Ring:
         slot_size: int | None = None,
         max_message: int | None = None,
     ) -> Self:
-        """Opens a named ring, waiting `timeout` for it to appear, or raises `FileNotFoundError`.
+        """Opens a named ring. The ring itself says what its slots hold, so stating that here is only a check.
 
-        The other options state what the slots are expected to hold: any difference raises `Mismatch`.
+        Args:
+            name: The ring's name, or its path.
+            timeout: How many seconds to wait for the ring to be created. By default it does not wait.
+            dtype: The NumPy dtype that the slots are expected to hold.
+            schema: The same, as schema text.
+            slot_size: The expected size of a slot in bytes.
+            max_message: The expected size of the longest message in bytes.
+
+        Raises:
+            FileNotFoundError: There is no such ring.
+            Mismatch: The slots do not hold what is expected.
         """
         return cls(_native.Ring.open(name, layout_of(dtype, schema, slot_size, max_message), None, timeout))
 
@@ -116,11 +144,21 @@ class Ring:
         slot_size: int | None = None,
         max_message: int | None = None,
     ) -> Self:
-        """Opens the ring behind another handle's `fileno`. The descriptor stays the caller's."""
+        """Opens the ring behind a file descriptor, such as one from `fileno` that another process has passed on.
+
+        The descriptor stays the caller's to close. The other arguments check what the slots hold, as in `open`.
+        """
         return cls(_native.Ring.from_fd(fd, layout_of(dtype, schema, slot_size, max_message), None))
 
     def producer(self, *, wait: Wait | None = None) -> Producer:
-        """Attaches a producer, or raises `Busy` if `max_producers` live ones are attached."""
+        """Opens a producer.
+
+        Args:
+            wait: How it waits for room.
+
+        Raises:
+            Busy: The ring already has `max_producers` live producers.
+        """
         return self._native.producer(self._codec, wait)
 
     def consumer(
@@ -131,10 +169,18 @@ class Ring:
         writable: bool = False,
         wait: Wait | None = None,
     ) -> Consumer:
-        """Attaches to a stage at its first unreleased event, or raises `Busy` if it takes no more consumers.
+        """Opens a consumer, which starts at its stage's first unreleased event.
 
-        With no `stage`, the consumer gets one of its own, which follows `after` and ends when it closes or dies.
-        With `writable`, it may write into its batches, for the stages that follow it.
+        Args:
+            stage: The name of the stage to work on. With no name, the consumer gets a private stage, which ends when
+                the consumer closes or dies.
+            after: For an unnamed consumer, the stage or stages that it follows.
+            writable: Whether it may write into its batches, for the stages that follow it to read.
+            wait: How it waits for events.
+
+        Raises:
+            UnknownStage: The ring has no such stage.
+            Busy: The stage already has all the consumers that it takes.
         """
         follows = _names(after)
         if stage is not None and follows:
@@ -142,51 +188,80 @@ class Ring:
         return self._native.consumer(self._codec, stage, follows, writable, wait)
 
     def tap(self, *, after: str | Iterable[str] = (), wait: Wait | None = None) -> Tap:
-        """Opens a tap at the cursor. It sees an event only once the stages in `after` have released it."""
+        """Opens a tap, which starts at the cursor and so sees only later events.
+
+        Args:
+            after: A stage, or several. The tap sees an event only once they have released it.
+            wait: How it waits for events.
+        """
         return self._native.tap(self._codec, _names(after), wait)
 
     def wire(self, *, policy: FailurePolicy = FailurePolicy.STOP) -> Wiring:
-        """Begins a graph of handlers that run on threads of their own. `policy` is for those that have none."""
+        """Begins a `Wiring`: a graph of handlers that will run on threads of their own.
+
+        Args:
+            policy: The failure policy of the handlers that have none of their own.
+        """
         self.fileno()  # Raises if the ring is closed.
         return Wiring(self, policy, [], ())
 
     def add_stage(self, name: str, after: str | Iterable[str] = ()) -> None:
-        """Adds a stage, or with "name*4" a pool, that follows `after`.
+        """Adds a stage to the ring.
 
-        It starts at the slowest of those, or else at the cursor; on a ring with no stage, at the oldest unread event.
+        It starts at the position of the slowest stage that it follows. If it follows none, it starts at the cursor, or
+        at the oldest unread event if it is the ring's only stage.
+
+        Args:
+            name: The stage's name. `"name*4"` makes it a pool of up to four workers.
+            after: The stage or stages that it follows.
         """
         self._native.add_stage(name, _names(after))
 
     def remove_stage(self, name: str) -> None:
-        """Removes a stage, or raises `Busy` if it is attached or followed."""
+        """Removes a stage. It raises `Busy` if the stage has a consumer, or if another stage follows it."""
         self._native.remove_stage(name)
 
     def skip(self, stage: str, count: int = 1) -> int:
-        """Moves an unattached stage past its next `count` events, or as many as it could read now. Returns how many."""
+        """Moves a stage past its next `count` events, as when one of them keeps making it fail.
+
+        The stage must have no consumer. Stages that follow it still get the events.
+
+        Returns:
+            How many events were skipped. It is less than `count` if the stage could not yet read so many.
+        """
         return self._native.skip(stage, count)
 
     def finish(self) -> None:
-        """Ends the stream for good, without waiting. Open claims may still commit; new ones raise `Finished`."""
+        """Ends the stream for good, without waiting for anything.
+
+        Claims that are already open may still commit, and new ones raise `Finished`. Readers get every remaining event,
+        and then their loops end.
+        """
         self._native.finish()
 
     def drain(self, timeout: float | None = None) -> None:
-        """Waits until every stage has released all that was committed before the call, or raises `TimedOut`."""
+        """Waits until every stage has released all the events that were committed before this call.
+
+        Raises:
+            TimedOut: That did not happen within `timeout` seconds.
+            StageFailed: A handler of this `Ring` object has failed and stopped, so it never will.
+        """
         self._native.drain(timeout)
 
     def interrupt(self) -> None:
-        """Makes this handle's drains raise `Interrupted`, until `clear_interrupt`."""
+        """Makes a `drain` on this handle raise `Interrupted`, now and until `clear_interrupt`."""
         self._native.interrupt()
 
     def clear_interrupt(self) -> None:
-        """Lets this handle drain again."""
+        """Undoes `interrupt`, so that `drain` can wait again."""
         self._native.clear_interrupt()
 
     def stats(self) -> Stats:
-        """How the ring stands. Looking changes nothing."""
+        """Returns a snapshot of the ring's producers, stages and counters. Taking it changes nothing in the ring."""
         return stats_of(self._native.stats())
 
     def position(self, stage: str) -> int:
-        """The first sequence that a stage has not released."""
+        """Returns the first sequence that a stage has not released."""
         return self._native.position(stage)
 
     @property
@@ -201,7 +276,7 @@ class Ring:
 
     @property
     def feed(self) -> Feed:
-        """Whether anyone is publishing: tells an idle feed from a dead one."""
+        """The state of the ring's producers, which tells an idle feed from a dead one."""
         return Feed(self._native.feed())
 
     @property
@@ -217,47 +292,47 @@ class Ring:
     @property
     def id(self) -> int:
         """A random number that tells this ring from every other, those of the same name included."""
-        return self._facts["id"]
+        return self._properties["id"]
 
     @property
     def slots(self) -> int:
         """How many slots there are."""
-        return self._facts["slots"]
+        return self._properties["slots"]
 
     @property
     def dtype(self) -> np.dtype[Any] | None:
-        """What a slot holds, if the ring has a schema."""
+        """The NumPy dtype of a slot, or `None` if the ring has no schema."""
         return self._codec.dtype if self.schema else None
 
     @property
     def schema(self) -> str | None:
-        """The fields of a slot as text, with every offset, if it has any."""
-        return self._facts["schema"]
+        """The fields of a slot as text, with the offset of each, or `None` if the ring has no schema."""
+        return self._properties["schema"]
 
     @property
     def slot_size(self) -> int | None:
-        """The bytes in each event, unless the ring holds messages."""
-        return None if self._facts["is_message"] else self._facts["size"]
+        """The size of each event in bytes, or `None` if the ring holds messages."""
+        return None if self._properties["is_message"] else self._properties["size"]
 
     @property
     def max_message(self) -> int | None:
-        """The most bytes in a message, if the ring holds messages."""
-        return self._facts["size"] if self._facts["is_message"] else None
+        """The size of the longest message in bytes, or `None` if the ring does not hold messages."""
+        return self._properties["size"] if self._properties["is_message"] else None
 
     @property
     def first_sequence(self) -> int:
         """The sequence that the ring started at."""
-        return self._facts["first_sequence"]
+        return self._properties["first_sequence"]
 
     @property
     def max_producers(self) -> int:
         """How many producers may be attached at once."""
-        return self._facts["max_producers"]
+        return self._properties["max_producers"]
 
     @property
     def overwrite(self) -> bool:
         """Whether producers overwrite old events rather than wait."""
-        return self._facts["overwrite"]
+        return self._properties["overwrite"]
 
     @property
     def closed(self) -> bool:
@@ -265,11 +340,14 @@ class Ring:
         return self._native.is_closed()
 
     def fileno(self) -> int:
-        """The descriptor to pass to `from_fd` elsewhere. It closes on `exec`."""
+        """Returns the ring's file descriptor, for `from_fd` here or in another process. It is closed on `exec`."""
         return self._native.fileno()
 
     def close(self) -> None:
-        """Closes this handle. It never finishes the stream or removes the ring, and handles from it keep working."""
+        """Closes this handle. The producers, consumers and taps that were opened from it keep working.
+
+        It never finishes the stream or removes the ring's name: see `finish` and `unlink`.
+        """
         self._native.close()
 
     def __enter__(self) -> Self:
@@ -279,7 +357,7 @@ class Ring:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def __reduce__(self) -> _transfer.Recipe:
+    def __reduce__(self) -> _transfer.Reduction:
         return _transfer.reduce(self)
 
     def __repr__(self) -> str:

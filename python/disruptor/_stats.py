@@ -1,4 +1,4 @@
-"""How a ring stands."""
+"""Snapshots of a ring's state."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 
 
 class Feed(StrEnum):
-    """Whether anyone is publishing."""
+    """The state of a ring's producers, as `Ring.feed` gives it."""
 
     NOT_STARTED = "not-started"
     """No producer has attached yet."""
@@ -23,20 +23,20 @@ class Feed(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class StageStats:
-    """A look at one stage."""
+    """A snapshot of one stage, as part of `Stats`."""
 
     name: str | None
-    """`None` for an unnamed consumer's."""
+    """The stage's name, or `None` for the stage of an unnamed consumer."""
     after: tuple[str, ...]
     """The stages that it follows."""
     position: int
     """The first sequence that it has not released."""
     lag: int
-    """How far that is behind the cursor."""
+    """How many sequences its position is behind the cursor."""
     attached: bool
     """Whether it has a live consumer."""
     consumers: tuple[int, ...]
-    """The process id of each live consumer, as that process knows it."""
+    """The process id of each live consumer, in that process's own PID namespace."""
     workers: int
     """How many consumers it takes: more than one for a pool."""
     skipped: int
@@ -47,12 +47,14 @@ class StageStats:
 
 @dataclass(frozen=True, kw_only=True)
 class Stats:
-    """A look at a ring. Events may flow while it is taken, so its figures are not all from one instant."""
+    """A snapshot of a ring, from `Ring.stats`. Events may flow while it is taken, so its figures are not all from one
+    instant.
+    """
 
     cursor: int
     """The first sequence that is not yet committed or skipped."""
     claimed: int
-    """The end of the latest claim, open or not."""
+    """The sequence after the last slot that has been claimed, whether or not that claim is still open."""
     free_slots: int
     """How many slots could be claimed."""
     unread: int
@@ -62,24 +64,24 @@ class Stats:
     abandoned: int
     """How many claims were skipped because their producer died."""
     found_full: int
-    """How often producers found the ring full. A Python call that goes on to wait finds it so twice."""
+    """How often producers have found the ring full. A Python call that goes on to wait counts twice."""
     feed: Feed
-    """Whether anyone is publishing."""
+    """The state of the ring's producers."""
     producers: tuple[int, ...]
-    """The process id of each live producer, as that process knows it."""
+    """The process id of each live producer, in that process's own PID namespace."""
     stages: Mapping[str, StageStats]
     """The named stages."""
     unnamed: tuple[StageStats, ...]
     """The stages of unnamed consumers."""
     slowest: StageStats | None
-    """The stage that holds the ring back, unless all have caught up."""
+    """The stage that holds the ring back, or `None` if all have caught up."""
 
 
-def stats_of(figures: dict[str, Any]) -> Stats:
-    stages = [StageStats(**stage, attached=bool(stage["consumers"])) for stage in figures.pop("stages")]
-    slowest, feed = figures.pop("slowest"), figures.pop("feed")
+def stats_of(raw: dict[str, Any]) -> Stats:
+    stages = [StageStats(**stage, attached=bool(stage["consumers"])) for stage in raw.pop("stages")]
+    slowest, feed = raw.pop("slowest"), raw.pop("feed")
     return Stats(
-        **figures,
+        **raw,
         feed=Feed(feed),
         stages={stage.name: stage for stage in stages if stage.name is not None},
         unnamed=tuple(stage for stage in stages if stage.name is None),

@@ -1,4 +1,7 @@
-"""Sending a ring to another process. What arrives is the same ring or an error, never a namesake."""
+"""Sends a ring to another process.
+
+The ring's id goes with it, so the receiver gets the same ring or an error, and never a later ring of the same name.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +16,14 @@ from . import _native
 if TYPE_CHECKING:
     from ._ring import Ring
 
-Recipe: TypeAlias = tuple[Callable[..., object], tuple[Any, ...]]
+Reduction: TypeAlias = tuple[Callable[..., object], tuple[Any, ...]]
 ANY_LAYOUT = (None, None, None)
 
 
-def reduce(ring: Ring) -> Recipe:
-    """For any pickler. A child that is being started gets the descriptor, which outlasts the ring's name."""
+def reduce(ring: Ring) -> Reduction:
+    """Reduces a ring for any pickler. A child that is being started gets the descriptor, which works even if the ring's
+    name is removed first.
+    """
     context = sys.modules.get("multiprocessing.context")
     if context and context.get_spawning_popen():
         return _by_descriptor(ring)
@@ -29,13 +34,16 @@ def reduce(ring: Ring) -> Recipe:
 
 
 def allow_in_queues(kind: type[Ring]) -> None:
-    """Lets anonymous rings through multiprocessing's queues and pools. The import is slow, so only they pay for it."""
+    """Lets anonymous rings pass through multiprocessing's queues and pools.
+
+    The import is slow, so this is called only when an anonymous ring is opened.
+    """
     from multiprocessing.reduction import ForkingPickler
 
     ForkingPickler.register(kind, lambda ring: reduce(ring) if ring.path else _by_descriptor(ring))
 
 
-def _by_descriptor(ring: Ring) -> Recipe:
+def _by_descriptor(ring: Ring) -> Reduction:
     from multiprocessing.reduction import DupFd
 
     return _open_descriptor, (type(ring), DupFd(ring.fileno()), ring.path, ring.id)

@@ -17,12 +17,18 @@ Workers: TypeAlias = Handler | Sequence[Handler]
 
 
 class Wiring:
-    """A group of stages in a graph of handlers. Get one from `Ring.wire`.
+    """Builds a graph of handlers that run on threads of their own. Get one from `Ring.wire`.
 
-        ring.wire().handle_with(journal=a, risk=b).then(strategy=c).start()
+    ```python
+    ring.wire().handle_with(journal=a, risk=b).then(strategy=c).start()
+    ```
 
-    Each handler comes with the name of its stage, as a keyword or in a mapping. A list of handlers is a pool. A stage
-    that the ring lacks is added, and stays after the handlers stop; one that it has must follow what is asked here.
+    Each `Wiring` object stands for a *group* of stages, and `then` adds stages that follow the whole group. All the
+    groups that come from one `Ring.wire` belong to one graph.
+
+    A handler is given under the name of its stage, as a keyword or in a mapping. A list of handlers under one name is a
+    pool. A stage that the ring lacks is added, and stays after the handlers stop. A stage that the ring already has
+    must follow the stages that the graph says it follows.
     """
 
     def __init__(
@@ -33,11 +39,14 @@ class Wiring:
         self._ring, self._policy, self._graph, self._group = ring, policy, graph, group
 
     def handle_with(self, stages: Mapping[str, Workers] | None = None, /, **named: Workers) -> Wiring:
-        """Adds a group of handlers, side by side, that follow nothing but what their stages already do."""
+        """Adds handlers that work side by side, and returns their group.
+
+        A new stage follows no other. A stage that the ring already has goes on following whatever it follows.
+        """
         return self.after().then(stages, **named)
 
     def then(self, stages: Mapping[str, Workers] | None = None, /, **named: Workers) -> Wiring:
-        """Adds a group of handlers, side by side, that follow all of this group."""
+        """Adds handlers that work side by side and follow every stage of this group. Returns their group."""
         added: list[tuple[str, list[str], Handler]] = []
         for stage, workers in dict(**({} if stages is None else stages), **named).items():
             pool = workers if isinstance(workers, Sequence) else [workers]
@@ -50,20 +59,26 @@ class Wiring:
         return self.after(*(stage.partition("*")[0].strip() for stage, _, _ in added))
 
     def after(self, *stages: str | Wiring) -> Wiring:
-        """The group of these stages and groups, for `then` to follow. A stage may be worked by any process."""
+        """Returns the group of the given stages and groups, for `then` to follow.
+
+        A stage that is given by name need not be part of this graph: another process may work on it.
+        """
         group = [name for stage in stages for name in (stage._group if isinstance(stage, Wiring) else [stage])]
         return Wiring(self._ring, self._policy, self._graph, tuple(dict.fromkeys(group)))
 
     def start(self) -> Running:
-        """Starts every handler of the graph, whichever group it is in. If this fails, none has run."""
+        """Starts every handler of the graph, whichever group it is in. If this raises, no handler has run."""
         return Running(self._ring, self._graph)
 
 
 class Running:
-    """Handlers that are running. A `with` statement shuts them down, or halts them on an exception.
+    """The running handlers of a `Wiring`. Get one from `Wiring.start`.
 
-    They are halted when the interpreter exits. A failure comes back from each wait as `StageFailed`, with the
-    handler's exception as its cause. Running out of time raises `TimedOut`.
+    A `with` statement calls `shutdown` when its block ends, or `halt` on an exception. The handlers keep running if
+    this object is not kept, and are halted when the process exits.
+
+    If a handler has failed and stopped, `join`, `shutdown` and `halt` all raise `StageFailed`, whose `__cause__` is the
+    handler's exception. They raise `TimedOut` if their `timeout`, in seconds, runs out.
     """
 
     def __init__(self, ring: Ring, graph: list[tuple[str, list[str], Handler]], /) -> None:
@@ -74,20 +89,27 @@ class Running:
     def join(self, timeout: float | None = None) -> None:
         """Waits for the handlers to end by themselves, as they do at the end of the stream.
 
-        It raises as soon as one fails, and leaves the others running, as it does when the time runs out.
+        It raises as soon as one of them fails. The others are then left running, as they are when the time runs out.
         """
         self._native.join(timeout)
 
     def shutdown(self, timeout: float | None = None) -> None:
-        """Lets the handlers finish everything that is committed now, then halts them. The stream is not finished."""
+        """Lets the handlers finish all the events that are committed now, and then halts them.
+
+        It does not finish the stream. If the time runs out, the handlers are told to halt all the same.
+        """
         self._native.shutdown(timeout)
 
     def halt(self, timeout: float | None = None) -> None:
-        """Stops each handler after the event or batch in hand. The rest stays for their stages' next consumers."""
+        """Stops each handler after its current event or batch, and waits for their threads to end.
+
+        A handler that is waiting on a ring gets `Interrupted` from that call, and its current event or batch stays
+        unreleased. Events that were not handled stay in the ring for their stages' next consumers.
+        """
         self._native.halt(timeout)
 
     def signal_halt(self) -> None:
-        """Tells the handlers to halt, and does not wait. A handler may call this."""
+        """Tells the handlers to halt, without waiting for them. Unlike `halt`, it may be called by a handler."""
         self._native.signal_halt()
 
     def __enter__(self) -> Self:

@@ -1,7 +1,7 @@
-"""A stage that puts a ring's events on disk, and the means to read them back.
+"""Stores a ring's events on disk, and reads them back.
 
-A `Recorder` releases a batch only when it is stored. `read` and `Reader` give the events as NumPy arrays, from any
-sequence, and a `Replay` publishes them into another ring.
+A `Recorder` does the work of a stage, and releases each batch only once it is stored. `read` and `Reader` return the
+stored events as NumPy arrays, from any sequence on. A `Replay` publishes them into another ring.
 """
 
 from __future__ import annotations
@@ -26,7 +26,11 @@ __all__ = ["Batch", "Reader", "Recorder", "Replay", "Report", "next_sequence", "
 
 
 class Batch:
-    """Events with consecutive sequences, checked and copied out of a journal. It is the caller's to keep."""
+    """Events with consecutive sequences, checked and copied out of a journal. Get one from a `Reader`.
+
+    Unlike a ring's batch, it is a copy, so it may be kept. `batch[i]` is one event as a memoryview, and iterating
+    yields each event's memoryview.
+    """
 
     def __init__(self, first: int, events: bytearray | list[bytes], codec: Codec, /) -> None:
         self.first = first
@@ -36,7 +40,10 @@ class Batch:
 
     @cached_property
     def array(self) -> NDArray[Any]:
-        """The events, in the ring's dtype. Without a schema each is a row of bytes, and zeros follow a message."""
+        """The events as a NumPy array of the recorded ring's dtype.
+
+        If that ring had no schema, each event is a row of bytes, and a message is padded with zeros.
+        """
         if isinstance(self._events, bytearray):
             return self._codec.array(self._events)
         return self._codec.array(bytearray().join(event.ljust(self._codec.stride, b"\0") for event in self._events))
@@ -59,22 +66,27 @@ class Batch:
 
 
 class Reader:
-    """Reads the journal in `directory` in order, from sequence `start` or from its oldest event.
+    """Reads a journal's events in order. `for batch in reader` goes on to the journal's current end.
 
-    `for batch in reader` goes to the journal's end. It changes nothing, and may run beside the recorder. Damage raises
-    `Corrupt`, once every event before it has been returned.
+    A reader changes nothing, and may run while the journal is being recorded. If the journal is damaged, it returns
+    every event before the damage, and then raises `Corrupt`. A `with` statement closes it.
+
+    Args:
+        directory: The journal's directory.
+        start: The sequence to start at. By default it is the journal's oldest event.
     """
 
     def __init__(self, directory: Name, start: int | None = None) -> None:
         self._reader = _native.JournalReader(directory, start)
-        self._facts, self._slots, self._position = self._reader.facts()
-        self._codec = Codec(self._facts)
+        self._properties, self._slots, self._position = self._reader.properties()
+        self._codec = Codec(self._properties)
         self._lock = RLock()
 
     def next_batch(self, max_events: int | None = None) -> Batch | None:
-        """The next events: about 1 MiB at most, and never across a gap in the sequences.
+        """Returns the next events, or `None` if there are no more for now. A later call finds what has been recorded
+        since.
 
-        `None` means that there are no more now. A later call finds what has been recorded meanwhile.
+        A batch has at most `max_events` events and about 1 MiB, and never spans a gap in the sequences.
         """
         with self._lock:
             found = self._reader.next_batch(sys.maxsize if max_events is None else max_events)
@@ -96,23 +108,23 @@ class Reader:
 
     @property
     def schema(self) -> str | None:
-        """The fields of an event as text, if it has any."""
-        return self._facts["schema"]
+        """The fields of an event as text, or `None` if the recorded ring had no schema."""
+        return self._properties["schema"]
 
     @property
     def dtype(self) -> np.dtype[Any] | None:
-        """What an event holds, if it has fields."""
+        """The NumPy dtype of an event, or `None` if the recorded ring had no schema."""
         return self._codec.dtype if self.schema else None
 
     @property
     def slot_size(self) -> int | None:
-        """The bytes in each event, unless they are messages."""
+        """The size of each event in bytes, or `None` if the events are messages."""
         return None if self.max_message else self._codec.size
 
     @property
     def max_message(self) -> int | None:
-        """The most bytes in a message, if the events are messages."""
-        return self._codec.size if self._facts["is_message"] else None
+        """The size of the longest possible message in bytes, or `None` if the events are not messages."""
+        return self._codec.size if self._properties["is_message"] else None
 
     def close(self) -> None:
         """Closes the journal's files. Batches stay valid."""
@@ -130,7 +142,17 @@ class Reader:
 
 
 def read(directory: Name, start: int | None = None, stop: int | None = None) -> NDArray[Any]:
-    """The events with sequences from `start` up to but not including `stop`, as one array. Gaps are left out."""
+    """Returns a journal's events as one NumPy array. Sequences that the ring skipped are left out.
+
+    Args:
+        directory: The journal's directory.
+        start: The first sequence to read. By default it is the journal's oldest event.
+        stop: The sequence to stop before. By default it reads to the journal's end.
+
+    Raises:
+        ValueError: The journal holds messages, whose lengths an array would lose. Use a `Reader`.
+        Corrupt: The journal is damaged.
+    """
     events = bytearray()
     with Reader(directory, start) as reader:
         if reader.max_message:
@@ -144,7 +166,7 @@ def read(directory: Name, start: int | None = None, stop: int | None = None) -> 
 
 @dataclass(frozen=True)
 class Report:
-    """What `verify` found in a sound journal."""
+    """What `verify` found in an undamaged journal."""
 
     events: int
     """How many events there are."""
@@ -157,7 +179,7 @@ class Report:
     segments: int
     """How many segment files there are."""
     bytes: int
-    """Their size together."""
+    """The total size of the segment files in bytes."""
     torn_bytes: int
     """The size of an unfinished write at the very end, which the next recorder cuts off."""
 
@@ -168,8 +190,8 @@ def verify(directory: Name) -> Report:
 
 
 def next_sequence(directory: Name) -> int:
-    """The sequence after a journal's last event, or 0 if there is no journal yet.
+    """Returns the sequence after a journal's last event, or 0 if there is no journal yet.
 
-    A new ring that is created with this as its `first_sequence` may go on with the journal.
+    A new ring that is created with this as its `first_sequence` can be recorded into the same journal.
     """
     return _native.journal_next_sequence(directory)

@@ -1,4 +1,7 @@
-//! Numbers from Python. However far out of range one is, it is never an `OverflowError`.
+//! Numeric arguments from Python.
+//!
+//! A number that is out of range raises `ValueError` or `IndexError`, however large it is. PyO3's own conversions would
+//! raise `OverflowError` for the very large ones.
 
 use std::time::Duration;
 
@@ -31,7 +34,8 @@ impl FromPyObject<'_, '_> for Seconds {
     #[inline]
     fn extract(value: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
         match value.extract::<f64>()? {
-            // Centuries. Below that, plain arithmetic is several times faster than `Duration::from_secs_f64`.
+            // Three centuries count as for ever. A shorter time fits a `u64` of nanoseconds, so plain arithmetic can
+            // convert it, which is several times faster than `Duration::from_secs_f64`.
             1e10.. => Ok(Self(FOREVER)),
             seconds @ 0.0.. => Ok(Self(Duration::from_nanos((seconds * 1e9 + 0.5) as u64))),
             seconds => Err(PyValueError::new_err(format!("a time must be 0 seconds or more, not {seconds}"))),
@@ -39,9 +43,9 @@ impl FromPyObject<'_, '_> for Seconds {
     }
 }
 
-/// A timeout, where `None` never runs out.
+/// The timeout that an optional argument stands for. `None` never runs out.
 #[inline]
-pub fn limit(timeout: Option<Seconds>) -> Duration {
+pub fn timeout_of(timeout: Option<Seconds>) -> Duration {
     timeout.map_or(FOREVER, |seconds| seconds.0)
 }
 
@@ -61,7 +65,7 @@ impl FromPyObject<'_, '_> for Index {
 }
 
 impl Index {
-    /// Its place among `count` slots.
+    /// The index counted from the start of `count` slots, or an `IndexError`.
     pub fn within(self, count: usize) -> PyResult<usize> {
         let place = if self.0 < 0 { count.checked_add_signed(self.0) } else { Some(self.0 as usize) };
         place

@@ -1,4 +1,4 @@
-//! Events that a stage holds.
+//! A batch: the events that a consumer or a handler has taken and not yet released.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::NonNull;
@@ -15,52 +15,50 @@ use crate::arguments::{Count, Index};
 use crate::codec::Codec;
 use crate::consumer::Consumer;
 use crate::errors::OrRaise;
-use crate::handle::Lease;
+use crate::handle::HandleGuard;
 use crate::interpreter::{GilCell, thread_id};
 use crate::memory::{SharedMemory, Slots};
 
-/// Consecutive events, in place. A `with` statement releases them on a clean exit.
+/// Consecutive events, in place in the ring. Get one from a `Consumer`, or as the argument of a batch handler.
 ///
-/// `batch[i]` is one event's memoryview. Views are read-only unless the consumer is `writable`. Copy what you keep:
-/// once a batch is released, its slots are someone else's.
+/// `batch.array` is all the events as a NumPy array, `batch[i]` is one event as a memoryview, and iterating yields each
+/// event's memoryview. These views are read-only unless the consumer or handler is `writable`.
+///
+/// A `with` statement releases the batch when its block ends without an exception. From then on the slots belong to
+/// later stages and to producers, so copy whatever you keep. A batch that has been released, or replaced by its
+/// consumer's next read, raises `ValueError` when it is used.
 #[pyclass(frozen, sequence, module = "disruptor")]
 pub struct Batch {
     source: Source,
     span: Span,
     /// How many of the span's events have been released.
     released: GilCell<usize>,
-    /// Whether a `with` block left the rest unreleased.
-    dropped: GilCell<bool>,
+    /// Whether an exception ended the batch's `with` block, which leaves its events unreleased.
+    is_abandoned: GilCell<bool>,
 }
 
+/// Where a batch came from, which decides how it is released and when it ends.
 enum Source {
-    Read {
-        consumer: Py<Consumer>,
-        turn: u64,
-    },
-    /// A handler's, for the length of one call.
-    Lent {
-        delivery: GilCell<Option<Loan>>,
-        codec: Arc<Codec>,
-        writable: bool,
-        memory: SharedMemory,
-    },
+    /// A consumer's read. The batch ends when the consumer's `read_number` moves on.
+    Consumer { consumer: Py<Consumer>, read_number: u64 },
+    /// A delivery to a handler. The batch ends, and `delivery` becomes `None`, when the handler returns.
+    Handler { delivery: GilCell<Option<DeliveryPointer>>, codec: Arc<Codec>, writable: bool, memory: SharedMemory },
 }
 
 #[derive(Clone, Copy)]
-struct Loan(NonNull<Delivery<'static>>);
+struct DeliveryPointer(NonNull<Delivery<'static>>);
 
 // SAFETY: a delivery may be used from any thread, and the GIL lets one at a time reach it.
-unsafe impl Send for Loan {}
+unsafe impl Send for DeliveryPointer {}
 
 impl Batch {
     /// The batch of a consumer's latest read.
-    pub fn read(consumer: &Bound<'_, Consumer>, span: Span) -> Self {
-        let turn = consumer.get().turn.get(consumer.py());
-        Self::new(Source::Read { consumer: consumer.clone().unbind(), turn }, span)
+    pub fn from_consumer(consumer: &Bound<'_, Consumer>, span: Span) -> Self {
+        let read_number = consumer.get().read_number.get(consumer.py());
+        Self::new(Source::Consumer { consumer: consumer.clone().unbind(), read_number }, span)
     }
 
-    /// Lets `handle` have a delivery as a batch, which is over when it returns.
+    /// Calls `handle` with `delivery` as a batch. Python code may keep the batch, but cannot use it afterwards.
     pub fn lend<'py, T>(
         py: Python<'py>,
         delivery: &mut Delivery<'_>,
@@ -70,83 +68,86 @@ impl Batch {
         handle: impl FnOnce(&Bound<'py, Self>) -> PyResult<T>,
     ) -> PyResult<T> {
         let span = delivery.span();
-        let delivery = GilCell::new(Some(Loan(NonNull::from(delivery).cast())));
-        let batch = Bound::new(py, Self::new(Source::Lent { delivery, codec, writable, memory }, span))?;
+        let delivery = GilCell::new(Some(DeliveryPointer(NonNull::from(delivery).cast())));
+        let batch = Bound::new(py, Self::new(Source::Handler { delivery, codec, writable, memory }, span))?;
         let outcome = catch_unwind(AssertUnwindSafe(|| handle(&batch)));
-        if let Source::Lent { delivery, .. } = &batch.get().source {
+        if let Source::Handler { delivery, .. } = &batch.get().source {
             delivery.set(py, None);
         }
         outcome.unwrap_or_else(|panic| resume_unwind(panic))
     }
 
     fn new(source: Source, span: Span) -> Self {
-        Self { source, span, released: GilCell::new(0), dropped: GilCell::new(false) }
+        Self { source, span, released: GilCell::new(0), is_abandoned: GilCell::new(false) }
     }
 
     /// Whether the batch is still its stage's to read and release.
     pub fn is_held(&self, py: Python<'_>) -> bool {
-        self.why_over(py).is_none()
+        self.end_reason(py).is_none()
     }
 
-    /// Keeps other threads from reading these same events, or lets them again.
+    /// Reserves the consumer for this thread, so that no other thread reads the same events, or ends the reservation.
     pub fn reserve(&self, py: Python<'_>, reserved: bool) {
-        if let Source::Read { consumer, turn } = &self.source
-            && consumer.get().turn.get(py) == *turn
+        if let Source::Consumer { consumer, read_number } = &self.source
+            && consumer.get().read_number.get(py) == *read_number
         {
-            consumer.get().worker.set(py, reserved.then(thread_id));
+            consumer.get().reserved_by.set(py, reserved.then(thread_id));
         }
     }
 
-    fn why_over(&self, py: Python<'_>) -> Option<&'static str> {
+    /// Why the batch can no longer be used, if that is so.
+    fn end_reason(&self, py: Python<'_>) -> Option<&'static str> {
         match &self.source {
             _ if self.released.get(py) == self.span.count => Some("it was released"),
-            _ if self.dropped.get(py) => Some("an exception ended its with block"),
-            Source::Read { consumer, turn } if consumer.get().turn.get(py) != *turn => {
+            _ if self.is_abandoned.get(py) => Some("an exception ended its with block"),
+            Source::Consumer { consumer, read_number } if consumer.get().read_number.get(py) != *read_number => {
                 Some("a later read took its place")
             }
-            Source::Read { consumer, .. } => consumer.get().handle.is_closed(py).then_some("its consumer is closed"),
-            Source::Lent { delivery, .. } => delivery.get(py).is_none().then_some("its handler has returned"),
+            Source::Consumer { consumer, .. } => {
+                consumer.get().handle.is_closed(py).then_some("its consumer is closed")
+            }
+            Source::Handler { delivery, .. } => delivery.get(py).is_none().then_some("its handler has returned"),
         }
     }
 
     /// The indices in the span of the events that have not been released.
-    fn held(&self, py: Python<'_>) -> PyResult<std::ops::Range<usize>> {
-        if let Some(reason) = self.why_over(py) {
+    fn unreleased(&self, py: Python<'_>) -> PyResult<std::ops::Range<usize>> {
+        if let Some(reason) = self.end_reason(py) {
             return Err(PyValueError::new_err(format!("this batch is over: {reason}")));
         }
-        if let Source::Read { consumer, .. } = &self.source {
+        if let Source::Consumer { consumer, .. } = &self.source {
             consumer.get().handle.check_usable(py)?;
         }
         Ok(self.released.get(py)..self.span.count)
     }
 
-    /// The consumer that this batch was read from, for one call.
-    fn lease<'a>(&self, py: Python<'a>, consumer: &'a Py<Consumer>) -> PyResult<Lease<'a, raw::Consumer>> {
-        self.held(py)?;
-        let consumer = consumer.get().handle.lease(py, FOREVER)?;
-        // Another thread may have ended the batch while this one queued.
-        self.held(py).map(|_| consumer)
+    /// Locks the consumer that this batch was read from, and checks that the batch is still in use.
+    fn lock<'a>(&self, py: Python<'a>, consumer: &'a Py<Consumer>) -> PyResult<HandleGuard<'a, raw::Consumer>> {
+        self.unreleased(py)?;
+        let consumer = consumer.get().handle.lock(py, FOREVER)?;
+        // Another thread may have ended the batch while this one waited for the lock.
+        self.unreleased(py).map(|_| consumer)
     }
 
     fn codec(&self) -> &Codec {
         match &self.source {
-            Source::Read { consumer, .. } => &consumer.get().codec,
-            Source::Lent { codec, .. } => codec,
+            Source::Consumer { consumer, .. } => &consumer.get().codec,
+            Source::Handler { codec, .. } => codec,
         }
     }
 
     fn slots(&self, py: Python<'_>) -> PyResult<Slots> {
         let (writable, memory) = match &self.source {
-            Source::Lent { writable, memory, .. } => (*writable, memory.clone()),
-            Source::Read { consumer, .. } => {
-                (consumer.get().writable, self.lease(py, consumer)?.shared_memory(raw::Consumer::memory))
+            Source::Handler { writable, memory, .. } => (*writable, memory.clone()),
+            Source::Consumer { consumer, .. } => {
+                (consumer.get().writable, self.lock(py, consumer)?.shared_memory(raw::Consumer::memory))
             }
         };
         Ok(Slots::all(self.span, writable, memory))
     }
 
     fn length(&self, py: Python<'_>, index: usize) -> PyResult<usize> {
-        if !self.held(py)?.contains(&index) {
+        if !self.unreleased(py)?.contains(&index) {
             return Err(PyValueError::new_err("another thread has released this event"));
         }
         // SAFETY: the event is held, so its length is in place. The event itself is not read.
@@ -165,46 +166,51 @@ impl Batch {
     /// The sequence of the first event.
     #[getter]
     fn first(&self, py: Python<'_>) -> PyResult<u64> {
-        Ok(self.span.first + self.held(py)?.start as u64)
+        Ok(self.span.first + self.unreleased(py)?.start as u64)
     }
 
-    /// The events as a NumPy array, in place: of the ring's dtype, or else a row of bytes for each.
+    /// The events as a NumPy array over the ring's own memory.
+    ///
+    /// Its dtype is the ring's. On a ring with no schema it has one row of bytes for each event, and on a message ring
+    /// `lengths` says how much of each row is the message.
     #[getter]
     fn array<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         let slots = self.slots(py)?;
-        self.codec().array(py, slots.skip(self.held(py)?.start))
+        self.codec().array(py, slots.skip(self.unreleased(py)?.start))
     }
 
     /// The length of each event in bytes, which varies only on a message ring.
     #[getter]
     fn lengths<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
         let lengths = PyList::empty(py);
-        self.held(py)?.try_for_each(|index| lengths.append(self.length(py, index)?))?;
+        self.unreleased(py)?.try_for_each(|index| lengths.append(self.length(py, index)?))?;
         Ok(lengths)
     }
 
-    /// Releases the first `count` events, or all of them, to later stages and then to producers.
+    /// Releases events to the stages that follow, and in the end to the producers.
     ///
-    /// What is left is the batch from then on.
+    /// Args:
+    ///     count: How many events to release, from the start of the batch. By default, all of them. The batch then
+    ///         consists of the events that are left.
     #[pyo3(signature = (count=None))]
     pub fn release(&self, py: Python<'_>, count: Option<Count>) -> PyResult<()> {
-        // Queueing lets other threads run, so what is held is worked out only after it.
-        let mut lease = match &self.source {
-            Source::Read { consumer, .. } => Some(self.lease(py, consumer)?),
-            Source::Lent { .. } => None,
+        // Other threads can release events while this one waits for the lock, so the lock is taken first.
+        let mut lock = match &self.source {
+            Source::Consumer { consumer, .. } => Some(self.lock(py, consumer)?),
+            Source::Handler { .. } => None,
         };
-        let held = self.held(py)?;
-        let count = count.map_or(held.len(), |count| count.0);
-        if let Some(consumer) = &mut lease {
+        let unreleased = self.unreleased(py)?;
+        let count = count.map_or(unreleased.len(), |count| count.0);
+        if let Some(consumer) = &mut lock {
             consumer.release(count).or_raise(py)?;
-        } else if let Source::Lent { delivery, .. } = &self.source
-            && let Some(mut loan) = delivery.get(py)
+        } else if let Source::Handler { delivery, .. } = &self.source
+            && let Some(mut pointer) = delivery.get(py)
         {
-            // SAFETY: `lend` takes the loan back, under the GIL, before it touches the delivery again.
-            unsafe { loan.0.as_mut() }.release(count).or_raise(py)?;
+            // SAFETY: `lend` clears the pointer, under the GIL, before it touches the delivery again.
+            unsafe { pointer.0.as_mut() }.release(count).or_raise(py)?;
         }
-        self.released.set(py, held.start + count);
-        if count == held.len() {
+        self.released.set(py, unreleased.start + count);
+        if count == unreleased.len() {
             self.reserve(py, false);
         }
         Ok(())
@@ -212,27 +218,27 @@ impl Batch {
 
     fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
         match &self.source {
-            Source::Read { consumer, .. } => visit.call(consumer),
-            Source::Lent { .. } => Ok(()),
+            Source::Consumer { consumer, .. } => visit.call(consumer),
+            Source::Handler { .. } => Ok(()),
         }
     }
 
     fn __len__(&self, py: Python<'_>) -> PyResult<usize> {
-        Ok(self.held(py)?.len())
+        Ok(self.unreleased(py)?.len())
     }
 
     fn __getitem__<'py>(&self, py: Python<'py>, index: Index) -> PyResult<Bound<'py, PyMemoryView>> {
-        let held = self.held(py)?;
-        self.view(py, held.start + index.within(held.len())?)
+        let unreleased = self.unreleased(py)?;
+        self.view(py, unreleased.start + index.within(unreleased.len())?)
     }
 
     fn __iter__(this: Bound<'_, Self>) -> PyResult<Events> {
-        let next = GilCell::new(this.get().held(this.py())?.start);
+        let next = GilCell::new(this.get().unreleased(this.py())?.start);
         Ok(Events { batch: this.unbind(), next })
     }
 
     fn __enter__(this: Bound<'_, Self>) -> PyResult<Bound<'_, Self>> {
-        this.get().held(this.py())?;
+        this.get().unreleased(this.py())?;
         this.get().reserve(this.py(), true);
         Ok(this)
     }
@@ -247,17 +253,18 @@ impl Batch {
         let py = kind.py();
         let mut outcome = Ok(());
         if !kind.is_none() {
-            self.dropped.set(py, true);
+            self.is_abandoned.set(py, true);
         } else if self.released.get(py) != self.span.count {
             outcome = self.release(py, None);
         }
-        // Only now: the release may have queued behind a thread that would have read these events again.
+        // The reservation ends last. The release may have had to wait behind another thread, which would otherwise have
+        // read these events again.
         self.reserve(py, false);
         outcome
     }
 }
 
-/// Yields a batch's events. Releasing those that it has yielded does not disturb it.
+/// Iterates over a batch's events. Events that it has already yielded may be released meanwhile.
 #[pyclass(frozen, module = "disruptor._native")]
 struct Events {
     batch: Py<Batch>,
@@ -279,7 +286,7 @@ impl Events {
         if self.next.get(py) == batch.span.count {
             return Ok(None);
         }
-        let index = self.next.get(py).max(batch.held(py)?.start);
+        let index = self.next.get(py).max(batch.unreleased(py)?.start);
         self.next.set(py, index + 1);
         batch.view(py, index).map(Some)
     }

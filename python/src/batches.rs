@@ -6,13 +6,16 @@ use std::time::Duration;
 use pyo3::prelude::*;
 use pyo3::{PyTraverseError, PyVisit, intern};
 
-use crate::arguments::{Seconds, limit};
+use crate::arguments::{Seconds, timeout_of};
 use crate::batch::Batch;
 use crate::consumer::Consumer;
 use crate::errors::{Busy, Finished};
 use crate::interpreter::{call_asyncio, thread_id};
 
-/// Yields a consumer's batches until the stream is finished. It releases each when it is asked for the next.
+/// An iterator over a consumer's batches, for `for` or `async for`. Get one from `Consumer.batches`.
+///
+/// It releases each batch when it is asked for the next, and ends when the stream is finished. After a `break` or an
+/// exception, the last batch stays unreleased, and the consumer's next read starts with it.
 #[pyclass(frozen, module = "disruptor")]
 pub struct Batches {
     consumer: Py<Consumer>,
@@ -33,7 +36,7 @@ impl Batches {
 
     fn advance<'py>(&self, py: Python<'py>, timeout: Duration) -> PyResult<Bound<'py, Batch>> {
         self._release(py)?;
-        let batch = Consumer::take(self.consumer.bind(py), self.max_events, timeout)?;
+        let batch = Consumer::read_batch(self.consumer.bind(py), self.max_events, timeout)?;
         batch.reserve(py, true);
         let batch = Bound::new(py, batch)?;
         self.replace_last(Some(batch.clone().unbind()));
@@ -43,16 +46,19 @@ impl Batches {
 
 #[pymethods]
 impl Batches {
-    /// Releases the batch that was last yielded, if it is not over.
+    /// Releases the batch that was last yielded, unless it has already ended.
     fn _release(&self, py: Python<'_>) -> PyResult<()> {
-        let worker = self.consumer.get().worker.get(py);
+        let reserved_by = self.consumer.get().reserved_by.get(py);
         match self.replace_last(None) {
-            Some(last) if last.get().is_held(py) && worker.is_some_and(|worker| worker != thread_id()) => {
+            Some(last)
+                if last.get().is_held(py) && reserved_by.is_some_and(|reserved_by| reserved_by != thread_id()) =>
+            {
                 self.replace_last(Some(last));
                 Err(Busy::new_err("another thread is working on this iterator's batch: use a pool instead"))
             }
             Some(last) if last.get().is_held(py) => match last.get().release(py, None) {
-                // As after Ctrl-C in the queue. Forgotten, it would stay reserved and be yielded again.
+                // The release did not happen, as when Ctrl-C ends the wait for the lock. The batch is kept for the next
+                // call to release, or its events would be yielded a second time.
                 Err(error) if last.get().is_held(py) => {
                     self.replace_last(Some(last));
                     Err(error)
@@ -63,7 +69,7 @@ impl Batches {
         }
     }
 
-    /// The next batch, with a timeout of its own.
+    /// Returns the next batch as `__next__` does, but with the given timeout. It serves `async for`.
     fn _poll<'py>(&self, py: Python<'py>, timeout: Seconds) -> PyResult<Bound<'py, Batch>> {
         self.advance(py, timeout.0)
     }
@@ -78,7 +84,7 @@ impl Batches {
     }
 
     fn __next__<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, Batch>>> {
-        match self.advance(py, limit(self.timeout)) {
+        match self.advance(py, timeout_of(self.timeout)) {
             Err(error) if error.is_instance_of::<Finished>(py) => Ok(None),
             batch => batch.map(Some),
         }

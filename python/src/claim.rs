@@ -11,15 +11,20 @@ use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::{Count, Index};
 use crate::errors::{OrRaise, clean_up};
-use crate::handle::Lease;
+use crate::handle::HandleGuard;
 use crate::interpreter::{GilCell, call};
 use crate::memory::Slots;
 use crate::payload::LONG_COPY;
 use crate::producer::Producer;
 
-/// Consecutive slots to fill in place. A `with` statement commits them, or aborts them on an exception.
+/// Consecutive slots for a producer to fill in place. Get one from `Producer.claim`.
 ///
-/// `claim[i]` is one slot's memoryview, and `claim[i] = event` copies an event in. A claim that is collected aborts.
+/// `claim.array` is all the slots as a NumPy array, and `claim[i]` is one slot as a memoryview. `claim[i] = event`
+/// copies an event in, by the same rules as `Producer.publish`. The slots are not cleared: they start with whatever
+/// they last held.
+///
+/// A `with` statement commits the claim when its block ends, or aborts it on an exception. A claim that is garbage
+/// collected is aborted. Once it is committed or aborted, using it raises `ValueError`.
 #[pyclass(frozen, sequence, module = "disruptor")]
 pub struct Claim {
     producer: Py<Producer>,
@@ -28,12 +33,12 @@ pub struct Claim {
 }
 
 impl Claim {
-    pub fn take(
+    pub fn new(
         producer: &Bound<'_, Producer>,
         timeout: Duration,
         claim: impl FnMut(&mut raw::Producer, Duration) -> Result<Span> + Send,
     ) -> PyResult<Self> {
-        let span = producer.get().handle.lease(producer.py(), timeout)?.attempt(claim)?;
+        let span = producer.get().handle.lock(producer.py(), timeout)?.try_then_wait(claim)?;
         Ok(Self { producer: producer.clone().unbind(), span, open: GilCell::new(true) })
     }
 
@@ -55,10 +60,10 @@ impl Claim {
         self.commit(py, None).map(|()| self.span.first)
     }
 
-    fn lease<'a>(&'a self, py: Python<'a>) -> PyResult<Lease<'a, raw::Producer>> {
+    fn lock<'a>(&'a self, py: Python<'a>) -> PyResult<HandleGuard<'a, raw::Producer>> {
         self.check(py)?;
-        let producer = self.producer.get().handle.lease(py, FOREVER)?;
-        // Another thread may have ended the claim while this one queued.
+        let producer = self.producer.get().handle.lock(py, FOREVER)?;
+        // Another thread may have ended the claim while this one waited for the lock.
         self.check(py).map(|()| producer)
     }
 
@@ -70,7 +75,7 @@ impl Claim {
     }
 
     fn slots(&self, py: Python<'_>) -> PyResult<Slots> {
-        Ok(Slots::all(self.span, true, self.lease(py)?.shared_memory(raw::Producer::memory)))
+        Ok(Slots::all(self.span, true, self.lock(py)?.shared_memory(raw::Producer::memory)))
     }
 
     /// Aborts the claim, unless it is already over or its producer is closed or belongs to a parent process.
@@ -92,24 +97,34 @@ impl Claim {
         self.check(py).map(|()| self.span.first)
     }
 
-    /// The slots as a NumPy array, in place: of the ring's dtype, or else a row of bytes for each.
+    /// The slots as a writable NumPy array.
+    ///
+    /// Its dtype is the ring's. On a ring with no schema it has one row of bytes for each slot. Assignments to it
+    /// follow NumPy's own rules.
     #[getter]
     fn array<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         self.producer.get().codec.array(py, self.slots(py)?)
     }
 
-    /// Sets the length of a message, which starts at zero.
+    /// On a message ring, sets the length of a message that was written in place. Each length starts at zero.
+    ///
+    /// Args:
+    ///     index: The slot's index in this claim.
+    ///     length: The message's length in bytes, at most the ring's `max_message`.
     fn set_length(&self, py: Python<'_>, index: Index, length: Count) -> PyResult<()> {
-        self.lease(py)?.set_length(index.within(self.span.count)?, length.0).or_raise(py)
+        self.lock(py)?.set_length(index.within(self.span.count)?, length.0).or_raise(py)
     }
 
-    /// Commits the first `count` slots, or all of them, at once, and aborts the rest.
+    /// Makes the events visible to readers, all at once, and ends the claim.
+    ///
+    /// Args:
+    ///     count: How many slots to commit, from the start of the claim. By default, all of them. The rest are aborted.
     #[pyo3(signature = (count=None))]
     fn commit(&self, py: Python<'_>, count: Option<Count>) -> PyResult<()> {
-        let (mut producer, count) = (self.lease(py)?, count.map_or(self.span.count, |count| count.0));
+        let (mut producer, count) = (self.lock(py)?, count.map_or(self.span.count, |count| count.0));
         // A claim of several slots may wrap around the ring's end, and is then copied into place by the commit.
         if self.span.count > 1 && self.span.count * self.span.stride >= LONG_COPY {
-            producer.wait(|producer, _| producer.commit(count))?;
+            producer.without_gil(|producer, _| producer.commit(count))?;
         } else {
             producer.commit(count).or_raise(py)?;
         }
@@ -117,9 +132,9 @@ impl Claim {
         Ok(())
     }
 
-    /// Gives the slots up. No one sees them.
+    /// Ends the claim without publishing anything. No reader sees what was written into its slots.
     fn abort(&self, py: Python<'_>) -> PyResult<()> {
-        self.lease(py)?.abort();
+        self.lock(py)?.abort();
         self.open.set(py, false);
         Ok(())
     }
@@ -142,8 +157,8 @@ impl Claim {
             let (size, found) = (codec.size, event.len());
             return Err(PyValueError::new_err(format!("a slot has {size} bytes, but this event has {found}")));
         }
-        // The lease keeps other threads from committing the claim while a long copy runs without the GIL.
-        let mut producer = self.lease(py)?;
+        // The lock keeps other threads from committing the claim while a long copy runs without the GIL.
+        let mut producer = self.lock(py)?;
         let slots = Slots::all(self.span, true, producer.shared_memory(raw::Producer::memory));
         slots.write(py, index.within(self.span.count)?, event);
         Ok(())

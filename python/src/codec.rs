@@ -85,7 +85,7 @@ impl Codec {
         match outcome {
             Ok(()) => Ok(Some(packed)),
             Err(NotPacked::Declined) => Ok(None),
-            Err(NotPacked::Raised(error)) => Err(error),
+            Err(NotPacked::HandlerException(error)) => Err(error),
         }
     }
 

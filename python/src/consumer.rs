@@ -9,35 +9,38 @@ use pyo3::exceptions::PyValueError;
 use pyo3::intern;
 use pyo3::prelude::*;
 
-use crate::arguments::{Count, Seconds, limit};
+use crate::arguments::{Count, Seconds, timeout_of};
 use crate::batch::Batch;
 use crate::batches::Batches;
 use crate::codec::Codec;
 use crate::errors::{Busy, Empty, ExceptionStore, OrRaise};
-use crate::handle::{Endpoint, Handle, Lease, handle_methods};
-use crate::handler::{Handler, Spec};
+use crate::handle::{CoreHandle, Handle, HandleGuard, handle_methods};
+use crate::handler::{Handler, HandlerFields};
 use crate::interpreter::{GilCell, call, call_asyncio, thread_id};
 use crate::payload::copy_bytes;
 
-/// Works a stage: takes a batch, then releases it. Get one from `Ring.consumer`.
+/// Does the work of one stage: it takes a batch of events, and then releases it. Get one from `Ring.consumer`.
 ///
-/// `for batch in consumer` and `async for batch in consumer` end when the stream is finished. What is not released
-/// goes to the next read, or to the stage's next consumer.
+/// `for batch in consumer` and `async for batch in consumer` release each batch when they ask for the next, and end
+/// when the stream is finished. Events that are not released go to the next read, or to the stage's next consumer.
+///
+/// Threads may share a consumer, and their calls take turns. A `with` statement closes it.
 #[pyclass(frozen, weakref, module = "disruptor")]
 pub struct Consumer {
     pub handle: Handle<raw::Consumer>,
     pub codec: Arc<Codec>,
     pub writable: bool,
-    /// Counts reads. A batch is good until the next.
-    pub turn: GilCell<u64>,
-    /// The thread that is in a `with` block or a loop on this turn's batch.
-    pub worker: GilCell<Option<usize>>,
+    /// How many reads have begun. A batch is valid only until the next one.
+    pub read_number: GilCell<u64>,
+    /// The thread that is working on the latest batch, in a `with` block or a loop. Other threads may not read
+    /// meanwhile.
+    pub reserved_by: GilCell<Option<usize>>,
     stage: Option<String>,
-    /// The most events in a batch, unless the caller says.
-    usual_batch: usize,
+    /// The most events in a batch when the caller gives no limit.
+    default_max_events: usize,
 }
 
-impl Endpoint for raw::Consumer {
+impl CoreHandle for raw::Consumer {
     const NAME: &str = "consumer";
     /// The position and the backlog.
     type Counters = (u64, u64);
@@ -55,8 +58,8 @@ impl Endpoint for raw::Consumer {
         self.descriptor()
     }
 
-    fn stalled(words: String) -> PyErr {
-        Empty::new_err(words)
+    fn timeout_error(message: String) -> PyErr {
+        Empty::new_err(message)
     }
 }
 
@@ -68,98 +71,129 @@ impl Consumer {
         slots: usize,
         exceptions: ExceptionStore,
     ) -> Self {
-        let (stage, turn, worker) = (consumer.stage().map(str::to_owned), GilCell::default(), GilCell::default());
+        let (stage, read_number, reserved_by) =
+            (consumer.stage().map(str::to_owned), GilCell::default(), GilCell::default());
         // A long backlog is released in pieces, so that producers and later stages keep moving.
-        let usual_batch = disruptor_core::RunOptions::default_max_batch(slots);
+        let default_max_events = disruptor_core::RunOptions::default_max_batch(slots);
         Self {
             handle: Handle::new(consumer, exceptions),
             codec: Arc::new(codec),
             writable,
-            turn,
-            worker,
+            read_number,
+            reserved_by,
             stage,
-            usual_batch,
+            default_max_events,
         }
     }
 
-    /// Begins a read, which ends the batch before it.
+    /// Locks the consumer for a new read, which ends the previous batch.
     #[inline]
-    pub fn begin<'a>(&'a self, py: Python<'a>, timeout: Duration) -> PyResult<Lease<'a, raw::Consumer>> {
-        let consumer = self.handle.lease(py, timeout)?;
-        if self.worker.get(py).is_some_and(|worker| worker != thread_id()) {
+    pub fn begin_read<'a>(&'a self, py: Python<'a>, timeout: Duration) -> PyResult<HandleGuard<'a, raw::Consumer>> {
+        let consumer = self.handle.lock(py, timeout)?;
+        if self.reserved_by.get(py).is_some_and(|reserved_by| reserved_by != thread_id()) {
             self.handle.check_usable(py)?;
             return Err(Busy::new_err("another thread is working on a batch of this consumer: use a pool instead"));
         }
-        self.worker.set(py, None);
-        self.turn.set(py, self.turn.get(py) + 1);
+        self.reserved_by.set(py, None);
+        self.read_number.set(py, self.read_number.get(py) + 1);
         consumer.pace(timeout);
         Ok(consumer)
     }
 
-    fn batch_cap(&self, max_events: Option<Count>) -> PyResult<usize> {
+    fn max_events_or_default(&self, max_events: Option<Count>) -> PyResult<usize> {
         match max_events {
             Some(Count(0)) => Err(PyValueError::new_err("max_events must be at least 1")),
-            given => Ok(given.map_or(self.usual_batch, |count| count.0)),
+            given => Ok(given.map_or(self.default_max_events, |count| count.0)),
         }
     }
 
-    pub fn take(this: &Bound<'_, Self>, max_events: usize, timeout: Duration) -> PyResult<Batch> {
-        let mut consumer = this.get().begin(this.py(), timeout)?;
-        let span = consumer.attempt(|consumer, timeout| consumer.next_batch(max_events, timeout))?;
-        Ok(Batch::read(this, span))
+    pub fn read_batch(this: &Bound<'_, Self>, max_events: usize, timeout: Duration) -> PyResult<Batch> {
+        let mut consumer = this.get().begin_read(this.py(), timeout)?;
+        let span = consumer.try_then_wait(|consumer, timeout| consumer.next_batch(max_events, timeout))?;
+        Ok(Batch::from_consumer(this, span))
     }
 }
 
 handle_methods! {
 impl Consumer {
-    /// Returns a copy of the next event, and releases it: bytes, or a NumPy record where there is a schema.
+    /// Returns a copy of the next event, and releases the event.
+    ///
+    /// Because the event is released before the call returns, it is not delivered again if this process then dies. To
+    /// have it delivered again, read it as a batch.
+    ///
+    /// Args:
+    ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
+    ///
+    /// Returns:
+    ///     A NumPy record, number or array if the ring has a schema, and otherwise `bytes`.
+    ///
+    /// Raises:
+    ///     Empty: No event came within the timeout.
+    ///     Finished: The stream has ended, and every event has been read.
     #[pyo3(signature = (timeout=None))]
     fn recv<'py>(&self, py: Python<'py>, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
-        let mut consumer = self.begin(py, limit(timeout))?;
-        let span = consumer.attempt(|consumer, timeout| consumer.next_batch(1, timeout))?;
+        let mut consumer = self.begin_read(py, timeout_of(timeout))?;
+        let span = consumer.try_then_wait(|consumer, timeout| consumer.next_batch(1, timeout))?;
         // SAFETY: the event is held until it is released below.
         let bytes = unsafe { span.event(0) };
         let event = self.codec.decode(copy_bytes(py, self.codec.copy_type, bytes)?)?;
         consumer.release(1).or_raise(py).map(|()| event)
     }
 
-    /// Returns up to `max_events` events in place, from the first unreleased one. Use the batch in a `with` statement.
+    /// Returns the events that are waiting, in place, starting at the first that has not been released.
     ///
-    /// By default a batch is at most a quarter of the ring, and 8,192 events.
+    /// It waits only for the first event. Use the batch in a `with` statement, which releases it.
+    ///
+    /// Args:
+    ///     max_events: The most events in a batch. By default it is a quarter of the ring, but at most 8,192.
+    ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
+    ///
+    /// Raises:
+    ///     Empty: No event came within the timeout.
+    ///     Finished: The stream has ended, and every event has been read.
+    ///     Busy: Another thread is working on a batch of this consumer.
     #[pyo3(signature = (max_events=None, timeout=None))]
     fn next_batch(this: &Bound<'_, Self>, max_events: Option<Count>, timeout: Option<Seconds>) -> PyResult<Batch> {
-        Self::take(this, this.get().batch_cap(max_events)?, limit(timeout))
+        Self::read_batch(this, this.get().max_events_or_default(max_events)?, timeout_of(timeout))
     }
 
-    /// Iterates as `for batch in consumer` does, or `async for`, with a cap on each batch and a timeout on each wait.
+    /// Returns an iterator like that of `for batch in consumer` or `async for`, with limits.
+    ///
+    /// Args:
+    ///     max_events: The most events in a batch. By default it is a quarter of the ring, but at most 8,192.
+    ///     timeout: How many seconds to wait for each batch before raising `Empty`. `None` waits for ever.
     #[pyo3(signature = (max_events=None, timeout=None))]
     fn batches(this: Bound<'_, Self>, max_events: Option<Count>, timeout: Option<Seconds>) -> PyResult<Batches> {
         this.get().handle.check_open(this.py())?;
-        let max_events = this.get().batch_cap(max_events)?;
+        let max_events = this.get().max_events_or_default(max_events)?;
         Ok(Batches::new(this.unbind(), max_events, timeout))
     }
 
-    /// Runs a `Handler` on this thread until the stream ends or the handler stops.
+    /// Runs a `Handler` on the calling thread until the stream ends or the handler stops.
     ///
-    /// A failure that stops it is raised as `StageFailed`. Ctrl-C leaves the event or batch in hand unreleased.
+    /// Ctrl-C ends the run whatever the handler's policy, and leaves the current event or batch unreleased.
+    ///
+    /// Raises:
+    ///     StageFailed: The handler failed, and its policy is to stop.
+    ///     Interrupted: `interrupt` was called.
     fn run(&self, handler: &Bound<'_, PyAny>) -> PyResult<()> {
         let py = handler.py();
-        let settle = py.import("disruptor._handler")?.getattr("for_consumer")?;
-        let spec: Spec = call(&settle, (handler, self.writable))?.extract()?;
-        let (options, exceptions) = (spec.options(), &self.handle.exceptions);
-        let mut handler = Handler::new(py, spec, self.codec.clone(), exceptions, None)?;
-        let outcome = self.begin(py, FOREVER)?.wait(|consumer, _| consumer.run(&options, &mut handler));
-        handler.escape.take().map_or(outcome, Err)
+        let with_defaults = py.import("disruptor._handler")?.getattr("for_consumer")?;
+        let fields: HandlerFields = call(&with_defaults, (handler, self.writable))?.extract()?;
+        let (options, exceptions) = (fields.options(), &self.handle.exceptions);
+        let mut handler = Handler::new(py, fields, self.codec.clone(), exceptions, None)?;
+        let outcome = self.begin_read(py, FOREVER)?.without_gil(|consumer, _| consumer.run(&options, &mut handler));
+        handler.interruption.take().map_or(outcome, Err)
     }
 
-    /// Like `recv`, to be awaited. If it is cancelled, nothing was taken.
+    /// The awaitable form of `recv`. If it is cancelled, no event has been taken.
     #[pyo3(signature = (timeout=None))]
     fn recv_async<'py>(this: &Bound<'py, Self>, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
         this.get().handle.expect_coroutine(this.py());
         call_asyncio(intern!(this.py(), "recv"), (this, timeout))
     }
 
-    /// Like `next_batch`, to be awaited. If it is cancelled, nothing was taken.
+    /// The awaitable form of `next_batch`. If it is cancelled, no event has been taken.
     #[pyo3(signature = (max_events=None, timeout=None))]
     fn next_batch_async<'py>(
         this: &Bound<'py, Self>,
@@ -167,10 +201,10 @@ impl Consumer {
         timeout: Option<Seconds>,
     ) -> PyResult<Bound<'py, PyAny>> {
         this.get().handle.expect_coroutine(this.py());
-        call_asyncio(intern!(this.py(), "next_batch"), (this, this.get().batch_cap(max_events)?, timeout))
+        call_asyncio(intern!(this.py(), "next_batch"), (this, this.get().max_events_or_default(max_events)?, timeout))
     }
 
-    /// The stage's name, or `None` if it has none.
+    /// The name of the consumer's stage, or `None` for an unnamed consumer.
     #[getter]
     fn stage(&self) -> Option<&str> {
         self.stage.as_deref()
@@ -182,7 +216,7 @@ impl Consumer {
         self.handle.counters(py).0
     }
 
-    /// How many events were seen to be waiting at the last read, less those released since.
+    /// How many events were waiting at the last read, less those that have been released since.
     #[getter]
     fn backlog(&self, py: Python<'_>) -> u64 {
         self.handle.counters(py).1

@@ -31,34 +31,36 @@ mod base {
 /// The exception that stands for `error`.
 #[cold]
 pub fn exception(py: Python<'_>, error: Error) -> PyErr {
-    let words = error.to_string();
+    let message = error.to_string();
     match error {
-        Error::Full(_) => raise::<Full>(py, words),
+        Error::Full(_) => raise::<Full>(py, message),
         Error::Empty(stall) if stall.is_gated() => {
-            let empty = raise::<Empty>(py, words);
+            let empty = raise::<Empty>(py, message);
             empty.value(py).setattr("gated", true).err().unwrap_or(empty)
         }
-        Error::Empty(_) => raise::<Empty>(py, words),
-        Error::Finished => raise::<Finished>(py, words),
-        Error::Interrupted => raise::<Interrupted>(py, words),
-        Error::TimedOut(_) => raise::<TimedOut>(py, words),
-        Error::Busy(_) => raise::<Busy>(py, words),
-        Error::Mismatch(_) => raise::<Mismatch>(py, words),
+        Error::Empty(_) => raise::<Empty>(py, message),
+        Error::Finished => raise::<Finished>(py, message),
+        Error::Interrupted => raise::<Interrupted>(py, message),
+        Error::TimedOut(_) => raise::<TimedOut>(py, message),
+        Error::Busy(_) => raise::<Busy>(py, message),
+        Error::Mismatch(_) => raise::<Mismatch>(py, message),
         Error::StageFailed(failure) => stage_failed(py, &failure),
-        Error::Deadlock(_) => raise::<Deadlock>(py, words),
-        Error::Forked => raise::<Forked>(py, words),
-        Error::Corrupt(_) => raise::<Corrupt>(py, words),
-        Error::UnknownStage(_) => raise::<UnknownStage>(py, words),
-        Error::InvalidArgument(_) => raise::<PyValueError>(py, words),
-        Error::Io(error) => os_error(&error, &words),
-        _ => raise::<base::Error>(py, words),
+        Error::Deadlock(_) => raise::<Deadlock>(py, message),
+        Error::Forked => raise::<Forked>(py, message),
+        Error::Corrupt(_) => raise::<Corrupt>(py, message),
+        Error::UnknownStage(_) => raise::<UnknownStage>(py, message),
+        Error::InvalidArgument(_) => raise::<PyValueError>(py, message),
+        Error::Io(error) => os_error(&error, &message),
+        _ => raise::<base::Error>(py, message),
     }
 }
 
-/// Makes the exception at once. PyO3 lets go of the GIL to look into one that was put off, which is slow, and panics in
-/// a daemon thread if the interpreter exits meanwhile.
-fn raise<T: PyTypeInfo>(py: Python<'_>, words: String) -> PyErr {
-    T::type_object(py).call1((words,)).map_or_else(|error| error, PyErr::from_value)
+/// Creates the exception object at once.
+///
+/// PyO3 would otherwise create it lazily, and releases the GIL when it has to inspect a lazy one. That is slow, and it
+/// panics in a daemon thread if the interpreter exits meanwhile.
+fn raise<T: PyTypeInfo>(py: Python<'_>, message: String) -> PyErr {
+    T::type_object(py).call1((message,)).map_or_else(|error| error, PyErr::from_value)
 }
 
 /// Turns the library's result into Python's.
@@ -73,6 +75,7 @@ impl<T> OrRaise<T> for Result<T, Error> {
     }
 }
 
+/// The error for a call on a handle that has been closed.
 #[cold]
 pub fn closed(what: &str) -> PyErr {
     PyValueError::new_err(format!("this {what} is closed"))
@@ -81,7 +84,7 @@ pub fn closed(what: &str) -> PyErr {
 /// A `StageFailed` whose cause is the handler's own exception.
 pub fn stage_failed(py: Python<'_>, failure: &Failure) -> PyErr {
     let error = raise::<StageFailed>(py, failure.to_string());
-    if let Some(raised) = failure.cause.downcast_ref::<Raised>() {
+    if let Some(raised) = failure.cause.downcast_ref::<HandlerException>() {
         match raised.exception(py) {
             Ok(cause) => error.set_cause(py, cause),
             Err(error) => return error,
@@ -95,13 +98,13 @@ pub fn stage_failed(py: Python<'_>, failure: &Failure) -> PyErr {
         .unwrap_or(error)
 }
 
-fn os_error(error: &SystemError, words: &str) -> PyErr {
+fn os_error(error: &SystemError, message: &str) -> PyErr {
     let is_out_of_memory = error.kind() == io::ErrorKind::OutOfMemory;
     let Some(errno) = error.raw_os_error().or(is_out_of_memory.then_some(libc::ENOMEM)) else {
-        return io::Error::new(error.kind(), words).into();
+        return io::Error::new(error.kind(), message).into();
     };
     // `OSError` picks the subclass, and shows the number itself.
-    let arguments = (errno, words.trim_end_matches(&format!(" (os error {errno})")).to_owned());
+    let arguments = (errno, message.trim_end_matches(&format!(" (os error {errno})")).to_owned());
     if is_out_of_memory { OutOfMemory::new_err(arguments) } else { PyOSError::new_err(arguments) }
 }
 
@@ -139,26 +142,29 @@ impl ExceptionStore {
     }
 
     /// Stores a handler's exception, and returns what stands for it in the library.
-    pub fn keep(&self, py: Python<'_>, error: PyErr) -> Raised {
+    pub fn keep(&self, py: Python<'_>, error: PyErr) -> HandlerException {
         let kind = error.get_type(py).name().map_or_else(|_| "an exception".into(), |name| name.to_string());
         let exception = error.into_value(py);
         let text = call(py.get_type::<pyo3::types::PyString>().as_any(), (&exception,)).map(|text| text.to_string());
-        let words = text.ok().filter(|text| !text.is_empty()).map_or(kind.clone(), |text| format!("{kind}: {text}"));
+        let message = text.ok().filter(|text| !text.is_empty()).map_or(kind.clone(), |text| format!("{kind}: {text}"));
         let ticket = self.0.bind(py).getattr(intern!(py, "keep")).and_then(|keep| call(&keep, (exception,)));
-        Raised { words, ticket: ticket.map(Bound::unbind).map_err(|error| error.write_unraisable(py, None)).ok() }
+        HandlerException {
+            message,
+            ticket: ticket.map(Bound::unbind).map_err(|error| error.write_unraisable(py, None)).ok(),
+        }
     }
 }
 
 /// A handler's exception, as the cause of a failure in the library.
 #[derive(Debug)]
-pub struct Raised {
+pub struct HandlerException {
     /// Written beforehand, so that the library can show it without the GIL.
-    words: String,
+    message: String,
     /// Finds the exception in its store. It is missing only if storing it failed.
     ticket: Option<Py<PyAny>>,
 }
 
-impl Raised {
+impl HandlerException {
     fn exception(&self, py: Python<'_>) -> PyResult<Option<PyErr>> {
         let Some(ticket) = &self.ticket else { return Ok(None) };
         let exception = call(&ticket.bind(py).getattr(intern!(py, "exception"))?, ())?;
@@ -166,10 +172,10 @@ impl Raised {
     }
 }
 
-impl fmt::Display for Raised {
+impl fmt::Display for HandlerException {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.words)
+        f.write_str(&self.message)
     }
 }
 
-impl std::error::Error for Raised {}
+impl std::error::Error for HandlerException {}

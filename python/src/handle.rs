@@ -1,4 +1,9 @@
-//! What producers, consumers and taps share: one thread at a time, waiting without the GIL, and closing.
+//! What producers, consumers, taps, recorders and replays have in common as Python objects.
+//!
+//! The library's handles are for one thread at a time, but Python's threads may share any object. So `Handle` wraps
+//! each in a lock. The lock's state is protected by the GIL, which makes taking it a few plain loads and stores. A
+//! thread keeps the lock while it waits without the GIL, and other threads queue for it, each with its own timeout and
+//! answering signals.
 
 use std::cell::UnsafeCell;
 use std::collections::VecDeque;
@@ -17,25 +22,27 @@ use crate::errors::{Busy, ExceptionStore, OrRaise, clean_up, closed, exception, 
 use crate::interpreter::{GilCell, blocking, call_asyncio, forks, thread_id};
 use crate::memory::SharedMemory;
 
-const NO_ONE: usize = 0;
-/// A thread that has queued for this long is handed the handle. Until then, whoever runs may take it, which is faster.
-const STARVING: Duration = Duration::from_millis(1);
-/// The longest that a queued thread goes without looking for signals.
-const LONGEST_PARK: Duration = Duration::from_millis(100);
-/// How long `close` waits for another thread to let go. After that, the handle closes when it does.
-const CLOSE_PATIENCE: Duration = Duration::from_secs(1);
+const NO_OWNER: usize = 0;
+/// A thread that has queued for this long gets the lock handed to it, so that it cannot starve. Before that, any
+/// running thread may take the lock, which is faster.
+const HANDOFF_DELAY: Duration = Duration::from_millis(1);
+/// How often a queued thread looks for signals.
+const SIGNAL_CHECK_INTERVAL: Duration = Duration::from_millis(100);
+/// How long `close` waits for another thread's call to end. If it takes longer, that thread completes the close.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// One of the library's handles.
-pub trait Endpoint: Send {
+pub trait CoreHandle: Send {
+    /// What error messages call the handle.
     const NAME: &str;
-    /// What can be read while another thread is in a call, and after closing.
+    /// Figures that are saved after each call, so that they can be read during another thread's call and after closing.
     type Counters: Copy + Send;
 
     fn counters(&self) -> Self::Counters;
     fn interrupter(&self) -> Interrupter;
     fn descriptor(&mut self) -> Result<BorrowedFd<'_>>;
     /// The exception for a call whose time ran out.
-    fn stalled(words: String) -> PyErr;
+    fn timeout_error(message: String) -> PyErr;
 
     /// Does whatever closing involves that can fail. It is called without the GIL, just before the drop.
     fn flush(&mut self) -> Result<()> {
@@ -43,68 +50,72 @@ pub trait Endpoint: Send {
     }
 }
 
-pub struct Handle<T: Endpoint> {
-    endpoint: UnsafeCell<Option<T>>,
+/// One of the library's handles, with the lock that lets threads share it.
+pub struct Handle<T: CoreHandle> {
+    /// `None` once the handle has been closed and no call is using it.
+    inner: UnsafeCell<Option<T>>,
     /// What views of the slots share, once there has been one.
     memory: UnsafeCell<Option<SharedMemory>>,
-    /// The thread that may touch `endpoint` and `memory`.
+    /// The thread that holds the lock, and so may touch `inner` and `memory`.
     owner: GilCell<usize>,
     closed: GilCell<bool>,
-    /// Whether letting go has more to do: a thread to wake, or a close to complete.
-    wanted: GilCell<bool>,
+    /// Whether unlocking must take the slow path: to wake a thread, complete a close or clear `whole_timeout`.
+    has_unlock_work: GilCell<bool>,
     /// Whether a coroutine may be waiting on the descriptor.
-    polled: GilCell<bool>,
+    is_awaited: GilCell<bool>,
     /// The owner's whole timeout, if it spent part of that in the queue.
     whole_timeout: GilCell<Option<Duration>>,
     counters: GilCell<T::Counters>,
     pub exceptions: ExceptionStore,
-    rare: Mutex<Rare>,
+    cold_state: Mutex<ColdState>,
+    /// The count of forks when the handle was opened. It differs from the current count in a child.
     forks: u32,
 }
 
-// SAFETY: `endpoint` and `memory` are reached only through a `Lease`, of which `owner` allows one at a time.
-unsafe impl<T: Endpoint> Sync for Handle<T> {}
+// SAFETY: `inner` and `memory` are reached only through a `HandleGuard`, of which `owner` allows one at a time.
+unsafe impl<T: CoreHandle> Sync for Handle<T> {}
 
-/// Locked only under the GIL, so never contended, and never held across a fork.
-struct Rare {
+/// State that the hot path never touches. Its mutex is locked only under the GIL, so it is never contended, and never
+/// held across a fork.
+struct ColdState {
     interrupter: Option<Interrupter>,
-    queue: VecDeque<Queued>,
+    queue: VecDeque<QueuedThread>,
 }
 
-struct Queued {
+struct QueuedThread {
     id: usize,
     thread: Thread,
     since: Instant,
 }
 
-impl<T: Endpoint> Handle<T> {
-    pub fn new(endpoint: T, exceptions: ExceptionStore) -> Self {
+impl<T: CoreHandle> Handle<T> {
+    pub fn new(inner: T, exceptions: ExceptionStore) -> Self {
         Self {
             exceptions,
             memory: UnsafeCell::new(None),
             whole_timeout: GilCell::new(None),
-            owner: GilCell::new(NO_ONE),
+            owner: GilCell::new(NO_OWNER),
             closed: GilCell::new(false),
-            wanted: GilCell::new(false),
-            polled: GilCell::new(false),
-            counters: GilCell::new(endpoint.counters()),
-            rare: Mutex::new(Rare { interrupter: Some(endpoint.interrupter()), queue: VecDeque::new() }),
+            has_unlock_work: GilCell::new(false),
+            is_awaited: GilCell::new(false),
+            counters: GilCell::new(inner.counters()),
+            cold_state: Mutex::new(ColdState { interrupter: Some(inner.interrupter()), queue: VecDeque::new() }),
             forks: forks(),
-            endpoint: UnsafeCell::new(Some(endpoint)),
+            inner: UnsafeCell::new(Some(inner)),
         }
     }
 
-    /// Takes the handle for one call, after any other thread that is in one.
+    /// Locks the handle for one call. The time spent waiting for another thread counts towards `timeout`.
     #[inline]
-    pub fn lease<'a>(&'a self, py: Python<'a>, mut timeout: Duration) -> PyResult<Lease<'a, T>> {
-        if self.owner.get(py) != NO_ONE || self.closed.get(py) || self.has_forked() {
+    pub fn lock<'a>(&'a self, py: Python<'a>, mut timeout: Duration) -> PyResult<HandleGuard<'a, T>> {
+        if self.owner.get(py) != NO_OWNER || self.closed.get(py) || self.has_forked() {
             timeout = self.queue(py, timeout)?;
         }
         self.owner.set(py, thread_id());
-        Ok(Lease { handle: self, py, timeout })
+        Ok(HandleGuard { handle: self, py, timeout })
     }
 
-    /// Returns what is left of the timeout, once the handle is free or has been handed to this thread.
+    /// Waits until the lock is free or has been handed to this thread. Returns what is left of the timeout.
     #[cold]
     fn queue(&self, py: Python<'_>, timeout: Duration) -> PyResult<Duration> {
         let (id, since) = (thread_id(), Instant::now());
@@ -115,78 +126,78 @@ impl<T: Endpoint> Handle<T> {
         loop {
             let left = timeout.saturating_sub(since.elapsed());
             if left.is_zero() {
-                return Err(T::stalled(format!("another thread is waiting on this {}", T::NAME)));
+                return Err(T::timeout_error(format!("another thread is waiting on this {}", T::NAME)));
             }
-            self.rare().queue.push_back(Queued { id, thread: thread::current(), since });
-            self.wanted.set(py, true);
-            py.detach(|| thread::park_timeout(left.min(LONGEST_PARK)));
-            self.rare().queue.retain(|queued| queued.id != id);
+            self.cold_state().queue.push_back(QueuedThread { id, thread: thread::current(), since });
+            self.has_unlock_work.set(py, true);
+            py.detach(|| thread::park_timeout(left.min(SIGNAL_CHECK_INTERVAL)));
+            self.cold_state().queue.retain(|queued| queued.id != id);
             if self.owner.get(py) != id {
                 py.check_signals()?;
             } else if self.closed.get(py) {
-                self.let_go(py);
+                self.unlock_slow(py);
             }
             self.check_open(py)?;
-            if [NO_ONE, id].contains(&self.owner.get(py)) {
+            if [NO_OWNER, id].contains(&self.owner.get(py)) {
                 let left = timeout.saturating_sub(since.elapsed()).max(Duration::from_nanos(1));
                 if timeout == FOREVER {
                     return Ok(FOREVER);
                 }
                 self.whole_timeout.set(py, Some(timeout));
-                self.wanted.set(py, true);
+                self.has_unlock_work.set(py, true);
                 return Ok(left);
             }
         }
     }
 
-    /// Ends the owner's turn, and completes a close that was waiting for that.
+    /// Unlocks the handle, and then wakes the next queued thread or completes a close that was waiting.
     #[cold]
-    fn let_go(&self, py: Python<'_>) {
+    fn unlock_slow(&self, py: Python<'_>) {
         self.whole_timeout.set(py, None);
         if self.closed.get(py) {
-            // The thread that closes the handle goes on waiting until the seat is free.
+            // The lock is held until the seat is free, because that is what `close` waits for on the other thread.
             clean_up(py, || self.destroy(py));
-            self.owner.set(py, NO_ONE);
+            self.owner.set(py, NO_OWNER);
             return;
         }
-        self.owner.set(py, NO_ONE);
-        let mut rare = self.rare();
-        if let Some(next) = rare.queue.pop_front() {
-            if next.since.elapsed() >= STARVING {
+        self.owner.set(py, NO_OWNER);
+        let mut cold_state = self.cold_state();
+        if let Some(next) = cold_state.queue.pop_front() {
+            if next.since.elapsed() >= HANDOFF_DELAY {
                 self.owner.set(py, next.id);
             }
             next.thread.unpark();
         }
-        self.wanted.set(py, !rare.queue.is_empty());
+        self.has_unlock_work.set(py, !cold_state.queue.is_empty());
     }
 
-    /// Drops the library's handle. That can sync a journal, wait for a lock or unmap a large ring, so it is done without
-    /// the GIL. The handle must be closed, and no lease may be in use.
+    /// Drops the library's handle. That can sync a journal, wait for a lock or unmap a large ring, so it is done
+    /// without the GIL. The handle must be closed, and no guard may be in use.
     fn destroy(&self, py: Python<'_>) -> PyResult<()> {
-        // SAFETY: no lease is in use, and a closed handle grants none.
-        let (endpoint, _memory) = unsafe { ((*self.endpoint.get()).take(), (*self.memory.get()).take()) };
-        let (Some(mut endpoint), is_ours) = (endpoint, !self.has_forked()) else { return Ok(()) };
-        py.detach(move || if is_ours { endpoint.flush() } else { Ok(()) }).or_raise(py)
+        // SAFETY: no guard is in use, and a closed handle grants none.
+        let (inner, _memory) = unsafe { ((*self.inner.get()).take(), (*self.memory.get()).take()) };
+        let (Some(mut inner), is_same_process) = (inner, !self.has_forked()) else { return Ok(()) };
+        py.detach(move || if is_same_process { inner.flush() } else { Ok(()) }).or_raise(py)
     }
 
     /// Closes the handle, which `object` wraps, and ends every wait on it.
     pub fn close(&self, object: &Bound<'_, PyAny>) -> PyResult<()> {
         let py = object.py();
-        let Some(interrupter) = self.rare().interrupter.take() else { return Ok(()) };
+        let Some(interrupter) = self.cold_state().interrupter.take() else { return Ok(()) };
         self.closed.set(py, true);
-        self.wanted.set(py, true);
-        self.rare().queue.drain(..).for_each(|queued| queued.thread.unpark());
-        let is_ours = !self.has_forked();
-        let is_in_use = self.owner.get(py) != NO_ONE;
-        if is_in_use && is_ours {
+        self.has_unlock_work.set(py, true);
+        self.cold_state().queue.drain(..).for_each(|queued| queued.thread.unpark());
+        let is_same_process = !self.has_forked();
+        let is_in_use = self.owner.get(py) != NO_OWNER;
+        if is_in_use && is_same_process {
             interrupter.interrupt();
         }
-        // It keeps the ring mapped, so it goes first: the unmapping is for `destroy`.
+        // The interrupter keeps the ring mapped. It is dropped first, so that `destroy` does the slow unmapping.
         drop(interrupter);
         let outcome = if is_in_use { Ok(()) } else { self.destroy(py) };
-        if is_ours {
+        if is_same_process {
             let started = Instant::now();
-            while ![NO_ONE, thread_id()].contains(&self.owner.get(py)) && started.elapsed() < CLOSE_PATIENCE {
+            while ![NO_OWNER, thread_id()].contains(&self.owner.get(py)) && started.elapsed() < CLOSE_TIMEOUT {
                 py.detach(|| thread::sleep(Duration::from_micros(100)));
             }
             self.wake_coroutines(object)?;
@@ -200,23 +211,23 @@ impl<T: Endpoint> Handle<T> {
     }
 
     fn wake_coroutines(&self, object: &Bound<'_, PyAny>) -> PyResult<()> {
-        if self.polled.get(object.py()) {
+        if self.is_awaited.get(object.py()) {
             call_asyncio(intern!(object.py(), "wake"), (object,))?;
         }
         Ok(())
     }
 
-    /// Notes that a coroutine is about to use the handle.
+    /// Notes that a coroutine is about to use the handle, so that `close` and `interrupt` must wake it.
     pub fn expect_coroutine(&self, py: Python<'_>) {
-        self.polled.set(py, true);
+        self.is_awaited.set(py, true);
     }
 
     pub fn interrupter(&self) -> PyResult<Interrupter> {
-        self.rare().interrupter.clone().ok_or_else(|| closed(T::NAME))
+        self.cold_state().interrupter.clone().ok_or_else(|| closed(T::NAME))
     }
 
     pub fn fileno(&self, py: Python<'_>) -> PyResult<RawFd> {
-        self.lease(py, Duration::ZERO)?.descriptor().map(|fd| fd.as_raw_fd()).or_raise(py)
+        self.lock(py, Duration::ZERO)?.descriptor().map(|fd| fd.as_raw_fd()).or_raise(py)
     }
 
     pub fn counters(&self, py: Python<'_>) -> T::Counters {
@@ -232,7 +243,7 @@ impl<T: Endpoint> Handle<T> {
         if self.is_closed(py) { Err(closed(T::NAME)) } else { Ok(()) }
     }
 
-    /// Also refuses a forked child, which must not write into slots that are its parent's.
+    /// Fails if the handle is closed, or if this is a forked child, which must not touch slots that its parent holds.
     pub fn check_usable(&self, py: Python<'_>) -> PyResult<()> {
         self.check_open(py)?;
         if self.has_forked() { Err(exception(py, Error::Forked)) } else { Ok(()) }
@@ -242,41 +253,46 @@ impl<T: Endpoint> Handle<T> {
         self.forks != forks()
     }
 
-    fn rare(&self) -> MutexGuard<'_, Rare> {
-        self.rare.lock().unwrap_or_else(PoisonError::into_inner)
+    fn cold_state(&self) -> MutexGuard<'_, ColdState> {
+        self.cold_state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl<T: Endpoint> Drop for Handle<T> {
+impl<T: CoreHandle> Drop for Handle<T> {
     fn drop(&mut self) {
-        self.rare().interrupter = None;
+        self.cold_state().interrupter = None;
         Python::try_attach(|py| clean_up(py, || self.destroy(py)));
     }
 }
 
-/// One call's hold on a handle.
-pub struct Lease<'a, T: Endpoint> {
+/// The lock on a handle, held for one call.
+pub struct HandleGuard<'a, T: CoreHandle> {
     handle: &'a Handle<T>,
     py: Python<'a>,
+    /// What is left of the call's timeout.
     timeout: Duration,
 }
 
-impl<T: Endpoint> Lease<'_, T> {
-    /// Tries `call` with the GIL, and only if that finds the ring full or empty, waits in it without.
+impl<T: CoreHandle> HandleGuard<'_, T> {
+    /// Makes `call` with no timeout while holding the GIL. Only if the ring is full or empty does it release the GIL
+    /// and make the call again with the timeout.
     #[inline]
-    pub fn attempt<R: Send>(&mut self, mut call: impl FnMut(&mut T, Duration) -> Result<R> + Send) -> PyResult<R> {
+    pub fn try_then_wait<R: Send>(
+        &mut self,
+        mut call: impl FnMut(&mut T, Duration) -> Result<R> + Send,
+    ) -> PyResult<R> {
         match call(self, Duration::ZERO) {
             Ok(found) => Ok(found),
-            Err(Error::Full(_) | Error::Empty(_)) if !self.timeout.is_zero() => self.wait(call),
+            Err(Error::Full(_) | Error::Empty(_)) if !self.timeout.is_zero() => self.without_gil(call),
             Err(error) => Err(exception(self.py, error)),
         }
     }
 
-    /// Runs `call` without the GIL.
+    /// Makes `call` with the timeout, and without the GIL.
     #[inline(never)]
-    pub fn wait<R: Send>(&mut self, call: impl FnOnce(&mut T, Duration) -> Result<R> + Send) -> PyResult<R> {
-        let (py, handle, timeout, endpoint) = (self.py, self.handle, self.timeout, &mut **self);
-        blocking(py, || call(endpoint, timeout)).map_err(|error| {
+    pub fn without_gil<R: Send>(&mut self, call: impl FnOnce(&mut T, Duration) -> Result<R> + Send) -> PyResult<R> {
+        let (py, handle, timeout, inner) = (self.py, self.handle, self.timeout, &mut **self);
+        blocking(py, || call(inner, timeout)).map_err(|error| {
             let was_closed = handle.is_closed(py) && error.is_instance_of::<crate::errors::Interrupted>(py);
             match handle.whole_timeout.get(py) {
                 _ if was_closed => closed(T::NAME),
@@ -288,66 +304,70 @@ impl<T: Endpoint> Lease<'_, T> {
 
     /// What keeps views of this handle's slots valid. `memory_of` is called only the first time.
     pub fn shared_memory(&mut self, memory_of: fn(&T) -> Memory) -> SharedMemory {
-        // SAFETY: this is the only lease.
+        // SAFETY: this is the only guard.
         unsafe { &mut *self.handle.memory.get() }.get_or_insert_with(|| SharedMemory::new(memory_of(self))).clone()
     }
 }
 
-impl<T: Endpoint> Deref for Lease<'_, T> {
+impl<T: CoreHandle> Deref for HandleGuard<'_, T> {
     type Target = T;
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: this is the only lease.
-        unsafe { &*self.handle.endpoint.get() }.as_ref().expect("a handle stays open while it is leased")
+        // SAFETY: this is the only guard.
+        unsafe { &*self.handle.inner.get() }.as_ref().expect("a handle stays open while it is locked")
     }
 }
 
-impl<T: Endpoint> DerefMut for Lease<'_, T> {
+impl<T: CoreHandle> DerefMut for HandleGuard<'_, T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: this is the only lease.
-        unsafe { &mut *self.handle.endpoint.get() }.as_mut().expect("a handle stays open while it is leased")
+        // SAFETY: this is the only guard.
+        unsafe { &mut *self.handle.inner.get() }.as_mut().expect("a handle stays open while it is locked")
     }
 }
 
-impl<T: Endpoint> Drop for Lease<'_, T> {
+impl<T: CoreHandle> Drop for HandleGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
         let (handle, py) = (self.handle, self.py);
         handle.counters.set(py, self.counters());
-        if handle.wanted.get(py) { handle.let_go(py) } else { handle.owner.set(py, NO_ONE) }
+        if handle.has_unlock_work.get(py) { handle.unlock_slow(py) } else { handle.owner.set(py, NO_OWNER) }
     }
 }
 
-/// The `#[pymethods]` of a class with a `handle` field: its own, and those that every handle has.
+/// Writes the `#[pymethods]` of a class that has a `handle` field: its own methods, and those that every handle has.
 macro_rules! handle_methods {
     (impl $class:ident { $($own:tt)* }) => {
         #[pymethods]
         impl $class {
             $($own)*
 
-            /// A descriptor for `select` or `epoll`. Poll it, and never read or close it. The first call starts a thread.
+            /// Returns a file descriptor for `select`, `epoll` or an event loop. Only poll it: never read or close it.
             ///
-            /// A consumer's or a tap's is readable while there is an event or the stream has ended. A producer's, after
-            /// `Full`, turns readable when there is room for one event.
+            /// For a handle that reads, the descriptor is readable while there is an event or the stream has ended. For
+            /// one that publishes, it becomes readable after a `Full`, when there is room for one event. The first call
+            /// starts a thread, which lasts until the handle is closed.
             fn fileno(&self, py: Python<'_>) -> PyResult<i32> {
                 self.handle.fileno(py)
             }
 
-            /// Makes this handle's wait, and every later one until `clear_interrupt`, raise `Interrupted`.
+            /// Makes this handle's current wait, and every later one until `clear_interrupt`, raise `Interrupted`.
             ///
-            /// Any thread or signal handler may call it. Calls that need not wait still succeed.
+            /// Any thread or signal handler may call it. Calls that do not have to wait still succeed.
             fn interrupt(this: &Bound<'_, Self>) -> PyResult<()> {
                 this.get().handle.interrupt(this.as_any())
             }
 
-            /// Lets this handle wait again.
+            /// Undoes `interrupt`, so that this handle can wait again.
             fn clear_interrupt(&self) -> PyResult<()> {
                 self.handle.interrupter().map(|interrupter| interrupter.clear())
             }
 
-            /// Gives up this handle's place, and ends any wait on it. It never finishes the stream.
+            /// Closes the handle and frees its seat in the ring, if it has one. It never finishes the stream.
+            ///
+            /// Any thread or signal handler may call it. A call that is waiting on the handle raises `ValueError`, as
+            /// do later calls. Closing again does nothing.
             fn close(this: &Bound<'_, Self>) -> PyResult<()> {
                 this.get().handle.close(this.as_any())
             }

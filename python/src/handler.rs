@@ -1,4 +1,4 @@
-//! A `disruptor.Handler`, in the form that the library runs.
+//! Runs a Python `disruptor.Handler` as one of the library's handlers.
 
 use std::sync::Arc;
 
@@ -16,7 +16,12 @@ use crate::interpreter::{ThreadState, call};
 use crate::memory::{SharedMemory, Slots};
 use crate::wait::Wait;
 
-/// What a handler may return. Anything else, `None` included, is `CONTINUE`.
+/// What a handler may return to steer its run. Any other value, including `None`, means `CONTINUE`.
+///
+/// Attributes:
+///     CONTINUE: Go on. Events are released at the end of their batch.
+///     RELEASE: Release everything up to and including this event now, and go on.
+///     STOP: Release everything up to and including this event, or this batch, and end the run.
 #[pyclass(frozen, eq, hash, module = "disruptor", rename_all = "UPPERCASE")]
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Flow {
@@ -38,14 +43,14 @@ fn flow_of(answer: &Bound<'_, PyAny>) -> disruptor_core::Flow {
 
 /// The fields of a `disruptor.Handler`.
 #[derive(FromPyObject)]
-pub struct Spec {
+pub struct HandlerFields {
     function: Py<PyAny>,
-    /// The index and the count, if the function takes one event at a time.
+    /// The shard's index and count if the function takes one event at a time, and `None` if it takes batches.
     shard: Option<(u32, u32)>,
     writable: bool,
     max_batch: Option<Count>,
     idle_timeout: Option<Seconds>,
-    policy: Policy,
+    policy: PolicyFields,
     wait: Option<Wait>,
     core: Option<Count>,
     on_start: Option<Py<PyAny>>,
@@ -57,15 +62,15 @@ pub struct Spec {
 
 /// The fields of a `disruptor.FailurePolicy`.
 #[derive(FromPyObject)]
-struct Policy {
+struct PolicyFields {
     goes_on: bool,
     tries: Count,
     pause: Seconds,
 }
 
-impl Spec {
+impl HandlerFields {
     pub fn options(&self) -> RunOptions {
-        let Policy { goes_on, tries, pause } = self.policy;
+        let PolicyFields { goes_on, tries, pause } = self.policy;
         let policy = if goes_on { FailurePolicy::CONTINUE } else { FailurePolicy::STOP };
         let options = RunOptions::new().on_failure(policy.rewind(tries.0.try_into().unwrap_or(u32::MAX), pause.0));
         let options = self.max_batch.iter().fold(options, |options, most| options.max_batch(most.0));
@@ -76,7 +81,7 @@ impl Spec {
 }
 
 pub struct Handler {
-    spec: Spec,
+    fields: HandlerFields,
     shard: Option<Shard>,
     codec: Arc<Codec>,
     exceptions: ExceptionStore,
@@ -84,94 +89,105 @@ pub struct Handler {
     memory: Option<SharedMemory>,
     /// The `disruptor.Running` that a thread of the library's keeps alive. `None` if the thread is the caller's.
     running: Option<Py<PyAny>>,
-    /// A `KeyboardInterrupt` or the like, which ends the caller's run whatever the policy.
-    pub escape: Option<PyErr>,
-    /// Last, because dropping it takes the GIL, which lets go of the callables that were dropped before it.
+    /// An exception such as `KeyboardInterrupt`, which is no failure of the handler's. It ends the run whatever the
+    /// policy, and `Consumer.run` raises it.
+    pub interruption: Option<PyErr>,
+    /// It must be the last field. The fields above are dropped without the GIL, so PyO3 defers freeing their objects
+    /// until a thread next takes the GIL, and dropping this one does that.
     thread_state: Option<ThreadState>,
 }
 
-/// Without the interpreter everything fails, `on_failure` included, so the run stops and releases nothing more.
-fn attached<T>(act: impl FnOnce(Python<'_>) -> Result<T, Cause>) -> Result<T, Cause> {
+/// Runs `act` with the GIL. Once the interpreter is exiting this fails, and so does `on_failure`, so the run stops
+/// without releasing any more events.
+fn with_gil<T>(act: impl FnOnce(Python<'_>) -> Result<T, Cause>) -> Result<T, Cause> {
     Python::try_attach(act).unwrap_or_else(|| Err("the interpreter is exiting".into()))
 }
 
 impl Handler {
     pub fn new(
         py: Python<'_>,
-        spec: Spec,
+        fields: HandlerFields,
         codec: Arc<Codec>,
         exceptions: &ExceptionStore,
         running: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
-        let shard = spec.shard.map(|(index, count)| Shard::new(index, count)).transpose().or_raise(py)?;
+        let shard = fields.shard.map(|(index, count)| Shard::new(index, count)).transpose().or_raise(py)?;
         let exceptions = exceptions.clone_ref(py);
-        Ok(Self { spec, shard, codec, exceptions, memory: None, running, escape: None, thread_state: None })
+        Ok(Self { fields, shard, codec, exceptions, memory: None, running, interruption: None, thread_state: None })
     }
 
     fn shared_memory(&mut self, delivery: &Delivery<'_>) -> SharedMemory {
         self.memory.get_or_insert_with(|| SharedMemory::new(delivery.memory())).clone()
     }
 
-    /// Makes an exception the handler's failure, unless it is one that escapes: that stops the run.
-    fn judge(&mut self, py: Python<'_>, error: PyErr) -> Outcome {
+    /// Turns an exception into the handler's failure. On the caller's own thread, one that is not an `Exception`, such
+    /// as `KeyboardInterrupt`, is saved as the `interruption` instead.
+    fn on_exception(&mut self, py: Python<'_>, error: PyErr) -> Outcome {
         if self.running.is_some() || error.is_instance_of::<PyException>(py) {
             return Err(Box::new(self.exceptions.keep(py, error)));
         }
-        self.escape = Some(error);
+        self.interruption = Some(error);
         Ok(disruptor_core::Flow::Stop)
     }
 
-    fn hook<A>(&mut self, select: fn(&Spec) -> &Option<Py<PyAny>>, arguments: impl FnOnce(Python<'_>) -> A) -> Outcome
+    /// Calls the hook that `select` picks, if the handler has it.
+    fn hook<A>(
+        &mut self,
+        select: fn(&HandlerFields) -> &Option<Py<PyAny>>,
+        arguments: impl FnOnce(Python<'_>) -> A,
+    ) -> Outcome
     where
         A: for<'py> IntoPyObject<'py, Target = PyTuple, Error: Into<PyErr>>,
     {
-        if select(&self.spec).is_none() {
+        if select(&self.fields).is_none() {
             return Ok(disruptor_core::Flow::Continue);
         }
-        attached(|py| {
-            let answer = select(&self.spec).as_ref().map(|hook| call(hook.bind(py), arguments(py))).transpose();
-            answer.map(|answer| answer.as_ref().map(flow_of).unwrap_or_default()).or_else(|error| self.judge(py, error))
+        with_gil(|py| {
+            let answer = select(&self.fields).as_ref().map(|hook| call(hook.bind(py), arguments(py))).transpose();
+            answer
+                .map(|answer| answer.as_ref().map(flow_of).unwrap_or_default())
+                .or_else(|error| self.on_exception(py, error))
         })
     }
 
     fn handle_batch(&mut self, py: Python<'_>, delivery: &mut Delivery<'_>) -> Outcome {
         let memory = self.shared_memory(delivery);
-        let (function, writable) = (self.spec.function.bind(py), self.spec.writable);
+        let (function, writable) = (self.fields.function.bind(py), self.fields.writable);
         let answer = Batch::lend(py, delivery, self.codec.clone(), writable, memory, |batch| call(function, (batch,)));
-        answer.map(|answer| flow_of(&answer)).or_else(|error| self.judge(py, error).map(|_| delivery.leave()))
+        answer.map(|answer| flow_of(&answer)).or_else(|error| self.on_exception(py, error).map(|_| delivery.leave()))
     }
 
     fn handle_events(&mut self, py: Python<'_>, delivery: &mut Delivery<'_>, shard: Shard) -> Outcome {
-        let (codec, writable, memory) = (self.codec.clone(), self.spec.writable, self.shared_memory(delivery));
-        let (whole, function) = (delivery.span(), self.spec.function.bind(py).clone());
+        let (codec, writable, memory) = (self.codec.clone(), self.fields.writable, self.shared_memory(delivery));
+        let (whole, function) = (delivery.span(), self.fields.function.bind(py).clone());
         let slots = || Slots::all(whole, writable, memory.clone());
         let array = match codec.has_schema.then(|| codec.array(py, slots())).transpose() {
             Ok(array) => array,
-            Err(error) => return self.judge(py, error).map(|_| delivery.leave()),
+            Err(error) => return self.on_exception(py, error).map(|_| delivery.leave()),
         };
         let outcome = delivery.each_event(shard, |span, index, is_last| {
             let event = match &array {
                 Some(array) if writable => codec.slot(array, index),
                 Some(array) => array.get_item(index),
-                // SAFETY: the event is in hand. Only its length is read.
+                // SAFETY: the event has not been released. Only its length is read.
                 None => slots().view_of(py, index, unsafe { span.event(index) }.len()).map(Bound::into_any),
             };
             match event.and_then(|event| call(&function, (event, span.first + index as u64, is_last))) {
                 Ok(answer) => Ok(flow_of(&answer)),
-                Err(error) => self.judge(py, error),
+                Err(error) => self.on_exception(py, error),
             }
         });
-        if self.escape.is_some() { Ok(delivery.leave()) } else { outcome }
+        if self.interruption.is_some() { Ok(delivery.leave()) } else { outcome }
     }
 }
 
 impl raw::Handler for Handler {
     fn on_batch(&mut self, delivery: &mut Delivery<'_>) -> Outcome {
-        attached(|py| {
-            // A function that is not written in Python never looks for signals itself.
-            self.escape = self.escape.take().or_else(|| py.check_signals().err());
+        with_gil(|py| {
+            // The interpreter looks for signals only while it runs Python code, and the function may be a built-in one.
+            self.interruption = self.interruption.take().or_else(|| py.check_signals().err());
             match self.shard {
-                _ if self.escape.is_some() => Ok(delivery.leave()),
+                _ if self.interruption.is_some() => Ok(delivery.leave()),
                 Some(shard) => self.handle_events(py, delivery, shard),
                 None => self.handle_batch(py, delivery),
             }
@@ -184,27 +200,27 @@ impl Hooks for Handler {
         if self.running.is_some() {
             self.thread_state = Python::try_attach(ThreadState::keep);
         }
-        self.hook(|spec| &spec.on_start, |_| ())?;
-        if self.escape.is_some() { Err("it was interrupted".into()) } else { Ok(()) }
+        self.hook(|fields| &fields.on_start, |_| ())?;
+        if self.interruption.is_some() { Err("it was interrupted".into()) } else { Ok(()) }
     }
 
     fn on_stop(&mut self) -> Result<(), Cause> {
-        self.hook(|spec| &spec.on_stop, |_| ()).map(drop)
+        self.hook(|fields| &fields.on_stop, |_| ()).map(drop)
     }
 
     fn on_batch_start(&mut self, size: usize, backlog: u64) -> Result<(), Cause> {
-        self.hook(|spec| &spec.on_batch_start, |_| (size, backlog)).map(drop)
+        self.hook(|fields| &fields.on_batch_start, |_| (size, backlog)).map(drop)
     }
 
     fn on_idle(&mut self) -> Outcome {
-        self.hook(|spec| &spec.on_idle, |_| ())
+        self.hook(|fields| &fields.on_idle, |_| ())
     }
 
     fn on_failure(&mut self, failure: &Arc<Failure>) -> Result<(), Cause> {
-        attached(|_| Ok(()))?;
-        if self.escape.is_none() {
-            self.hook(|spec| &spec.on_failure, |py| (stage_failed(py, failure).into_value(py),))?;
+        with_gil(|_| Ok(()))?;
+        if self.interruption.is_none() {
+            self.hook(|fields| &fields.on_failure, |py| (stage_failed(py, failure).into_value(py),))?;
         }
-        if self.escape.is_some() { Err("it was interrupted".into()) } else { Ok(()) }
+        if self.interruption.is_some() { Err("it was interrupted".into()) } else { Ok(()) }
     }
 }

@@ -1,4 +1,4 @@
-//! Living with the interpreter: its lock, its signals and its exit.
+//! What the module needs from the interpreter: the GIL, signal handlers, thread states, forks and a safe exit.
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
@@ -14,7 +14,7 @@ use pyo3::{BoundObject, ffi};
 
 use crate::errors::exception;
 
-/// A value that only the holder of the GIL can reach, which costs nothing more.
+/// A value that is protected by the GIL, so it needs no lock or atomic operation of its own.
 #[derive(Default)]
 pub struct GilCell<T>(Cell<T>);
 
@@ -37,7 +37,7 @@ impl<T: Copy> GilCell<T> {
     }
 }
 
-/// Tells this thread from all others that are alive. Never zero.
+/// A number that tells this thread from all others that are alive. It is never zero.
 #[inline]
 pub fn thread_id() -> usize {
     // SAFETY: it has no preconditions.
@@ -52,7 +52,7 @@ pub fn forks() -> u32 {
     FORKS.load(Relaxed)
 }
 
-/// To be called in the child after every fork.
+/// Counts a fork. The package has Python call it in the child after each one.
 #[pyfunction]
 pub fn note_fork() {
     FORKS.fetch_add(1, Relaxed);
@@ -82,25 +82,28 @@ pub fn find_main_thread(_: Python<'_>) {
 
 thread_local! {
     /// What a signal handler raised during this thread's wait.
-    static SIGNALLED: Cell<Option<PyErr>> = const { Cell::new(None) };
+    static SIGNAL_EXCEPTION: Cell<Option<PyErr>> = const { Cell::new(None) };
 }
 
-/// Runs a call that may wait: without the GIL, and ended by whatever a signal handler raises.
+/// Runs a call of the library's that may wait, without the GIL.
+///
+/// Python's signal handlers still run during the wait. If one raises, the wait ends and its exception is returned.
 pub fn blocking<T: Send>(py: Python<'_>, call: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
-    let (outer_check, outer_signal) = (set_wait_check(Some(run_signal_handlers)), SIGNALLED.take());
+    let (outer_check, outer_signal) = (set_wait_check(Some(run_signal_handlers)), SIGNAL_EXCEPTION.take());
     let outcome = py.detach(call);
     set_wait_check(outer_check);
-    let signalled = SIGNALLED.replace(outer_signal);
+    let signalled = SIGNAL_EXCEPTION.replace(outer_signal);
     signalled.map_or_else(|| outcome.map_err(|error| exception(py, error)), Err)
 }
 
+/// The check that the library makes between the sleeps of a wait. Returns whether the wait may go on.
 fn run_signal_handlers() -> bool {
-    // Only the main thread runs them, so the others are spared the GIL.
+    // Python runs signal handlers only on its main thread, so other threads need not take the GIL to ask.
     if ![0, thread_id()].contains(&MAIN_THREAD.load(Relaxed)) {
         return true;
     }
     let handled = Python::try_attach(|py| py.check_signals()).unwrap_or(Ok(()));
-    handled.map_err(|raised| SIGNALLED.set(Some(raised))).is_ok()
+    handled.map_err(|raised| SIGNAL_EXCEPTION.set(Some(raised))).is_ok()
 }
 
 /// Drops a value whose end may be slow, such as the last reference to a ring's memory, while other threads run.
@@ -129,7 +132,8 @@ impl Drop for HeldGil {
     }
 }
 
-/// Keeps the interpreter's state for a thread that it did not start, `threading.local` included, between calls.
+/// Keeps Python's state for a thread that the library started. Without it, the state would be discarded each time the
+/// thread releases the GIL, and `threading.local` values with it.
 pub struct ThreadState {
     token: ffi::PyGILState_STATE,
     thread: usize,
@@ -173,7 +177,8 @@ pub fn call<'py>(
 
     let py = function.py();
     let arguments = arguments.into_pyobject(py).map_err(Into::into)?.into_bound();
-    // SAFETY: the two differ only in whether they may unwind. `black_box` keeps the compiler from deciding that it cannot.
+    // SAFETY: the two differ only in whether they may unwind. `black_box` keeps the compiler from deducing that
+    // this one cannot.
     let call_object = black_box(unsafe { std::mem::transmute::<Call, MayUnwind>(ffi::PyObject_CallObject) });
     let guard = HangOnUnwind;
     // SAFETY: the GIL is held, and the arguments are an object and a tuple.

@@ -1,4 +1,4 @@
-//! The journal's handles, which `disruptor.journal` presents.
+//! The journal's handles. The Python module `disruptor.journal` exports or wraps them.
 
 use std::os::fd::BorrowedFd;
 use std::path::PathBuf;
@@ -10,12 +10,12 @@ use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
 
-use crate::arguments::{Count, Seconds, limit};
+use crate::arguments::{Count, Seconds, timeout_of};
 use crate::errors::{Empty, ExceptionStore, Full, closed};
-use crate::handle::{Endpoint, Handle, handle_methods};
+use crate::handle::{CoreHandle, Handle, handle_methods};
 use crate::interpreter::{blocking, call, closed_at_exit, drop_without_gil};
 use crate::payload::{BytesType, copy_bytes};
-use crate::reports::layout_facts;
+use crate::reports::layout_properties;
 use crate::ring::Ring;
 use crate::wait::Wait;
 
@@ -35,18 +35,26 @@ fn raw_ring(ring: &Bound<'_, PyAny>) -> PyResult<(raw::Ring, ExceptionStore)> {
     }
 }
 
-/// Works `stage` by writing its events to the journal in `directory`, and releases them once they are stored.
+/// Does the work of a stage by writing its events to a journal. It releases each batch only once that is stored.
 ///
-/// It may be killed at any moment: the next one cuts off what was half written, and stores no event twice. A second
-/// writer raises `Busy`, and a journal of another ring `Mismatch`.
+/// The process may be killed at any moment. The next recorder cuts off whatever was half written, and stores no event
+/// twice. A `with` statement closes the recorder, which syncs the journal and raises `OSError` if that fails.
 ///
 /// Args:
-///     sync: Whether a batch is on the disk before it is released. Without it, a power failure can lose events that
-///         later stages have acted on.
-///     segment_size: The bytes at which a new file is begun: 256 MiB unless given.
-///     retain_bytes: Removes the oldest files to stay within this size.
-///     retain_age: Removes files whose events are all older than this many seconds. A file whose age cannot be
-///         read is reported to the `disruptor` logger when the call that met it ends.
+///     directory: The journal's directory. It is created if it does not exist.
+///     ring: The ring to record.
+///     stage: The name of the ring's stage that the recorder attaches to.
+///     sync: Whether each batch is synced to the disk before it is released. If not, a power failure can lose events
+///         that later stages have already acted on.
+///     segment_size: The size in bytes at which a new file is started. The default is 256 MiB.
+///     retain_bytes: If given, the oldest files are removed to keep the journal within this many bytes.
+///     retain_age: If given, a file is removed when all its events are older than this many seconds. A file whose age
+///         cannot be read is reported to the `disruptor` logger when the call that met it ends.
+///     wait: How to wait for events.
+///
+/// Raises:
+///     Busy: The journal has another recorder, or the stage has another consumer.
+///     Mismatch: The journal belongs to another ring.
 #[pyclass(frozen, weakref, module = "disruptor.journal")]
 pub struct Recorder {
     handle: Handle<Recording>,
@@ -67,7 +75,7 @@ impl Recorder {
         act: impl FnOnce(&mut journal::Recorder, Duration) -> Result<T> + Send,
     ) -> PyResult<T> {
         let mut warnings = Vec::new();
-        let outcome = self.handle.lease(py, timeout)?.wait(|recording, timeout| {
+        let outcome = self.handle.lock(py, timeout)?.without_gil(|recording, timeout| {
             let outcome = act(&mut recording.recorder, timeout);
             recording.has_failed = matches!(outcome, Err(Error::Io(_) | Error::Corrupt(_) | Error::Mismatch(_)));
             warnings = recording.recorder.take_warnings();
@@ -81,7 +89,7 @@ impl Recorder {
     }
 }
 
-impl Endpoint for Recording {
+impl CoreHandle for Recording {
     const NAME: &str = "recorder";
     /// The events released, and the journal's next sequence.
     type Counters = (u64, u64);
@@ -98,8 +106,8 @@ impl Endpoint for Recording {
         self.recorder.descriptor()
     }
 
-    fn stalled(words: String) -> PyErr {
-        Empty::new_err(words)
+    fn timeout_error(message: String) -> PyErr {
+        Empty::new_err(message)
     }
 
     fn flush(&mut self) -> Result<()> {
@@ -134,22 +142,29 @@ impl Recorder {
         closed_at_exit(ring.py(), Self { handle: Handle::new(Recording { recorder, has_failed: false }, exceptions) })
     }
 
-    /// Records, without the GIL, until the stream is finished and all of it is on the disk.
+    /// Records until the stream is finished and all of it is on the disk. Other threads run meanwhile.
     fn run(&self, py: Python<'_>) -> PyResult<()> {
         self.call(py, FOREVER, |recorder, _| recorder.run())
     }
 
-    /// Stores the events that are waiting with one sync, releases them, and returns how many.
+    /// Stores the events that are waiting, with one sync, and releases them. Returns how many there were.
     ///
-    /// It raises `Empty` and `Finished` as a consumer does. An `OSError`, as on a full disk, leaves the batch
-    /// unreleased and stops this recorder for good: open another to go on.
+    /// Args:
+    ///     max_events: The most events to store.
+    ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
+    ///
+    /// Raises:
+    ///     Empty: No event came within the timeout.
+    ///     Finished: The stream has ended, and every event has been read.
+    ///     OSError: The events could not be stored, as on a full disk. They stay unreleased, and this recorder has
+    ///         stopped for good: open another to go on.
     #[pyo3(signature = (max_events=None, timeout=None))]
     fn record_batch(&self, py: Python<'_>, max_events: Option<Count>, timeout: Option<Seconds>) -> PyResult<usize> {
         let most = max_events.map_or(usize::MAX, |count| count.0);
-        self.call(py, limit(timeout), |recorder, timeout| recorder.record_batch(most, timeout))
+        self.call(py, timeout_of(timeout), |recorder, timeout| recorder.record_batch(most, timeout))
     }
 
-    /// Puts everything on the disk now, where `sync` is off. Closing does too.
+    /// Syncs everything that has been recorded to the disk. Only a recorder with `sync=False` needs this.
     fn sync(&self, py: Python<'_>) -> PyResult<()> {
         self.call(py, FOREVER, |recorder, _| recorder.sync())
     }
@@ -168,18 +183,23 @@ impl Recorder {
 }
 }
 
-/// Publishes the journal in `directory` into `ring`, in order, from sequence `start` or from its oldest event.
+/// Publishes a journal's events into a ring, in order. A `with` statement closes it.
 ///
 /// On a ring with one producer, the same replay opened again goes on where it stopped, and publishes nothing twice.
+///
+/// Args:
+///     directory: The journal's directory.
+///     ring: The ring to publish into. The replay takes one of its producers' seats.
+///     start: The sequence of the first event to publish. By default it is the journal's oldest event.
 #[pyclass(frozen, weakref, module = "disruptor.journal")]
 pub struct Replay {
     handle: Handle<journal::Replay>,
-    /// Where the journal ended when the replay was opened: for showing progress.
+    /// The sequence at which the journal ended when the replay was opened. With `position`, it shows the progress.
     #[pyo3(get)]
     end: u64,
 }
 
-impl Endpoint for journal::Replay {
+impl CoreHandle for journal::Replay {
     const NAME: &str = "replay";
     /// The position, and the events published.
     type Counters = (u64, u64);
@@ -196,8 +216,8 @@ impl Endpoint for journal::Replay {
         self.descriptor()
     }
 
-    fn stalled(words: String) -> PyErr {
-        Full::new_err(words)
+    fn timeout_error(message: String) -> PyErr {
+        Full::new_err(message)
     }
 }
 
@@ -211,15 +231,21 @@ impl Replay {
         closed_at_exit(ring.py(), Self { end: replay.end(), handle: Handle::new(replay, exceptions) })
     }
 
-    /// Publishes to the journal's end, without the GIL. It does not finish the stream.
+    /// Publishes up to the journal's end. It does not finish the stream. Other threads run meanwhile.
     fn run(&self, py: Python<'_>) -> PyResult<()> {
-        self.handle.lease(py, FOREVER)?.wait(|replay, _| replay.run())
+        self.handle.lock(py, FOREVER)?.without_gil(|replay, _| replay.run())
     }
 
-    /// Publishes the next events in one commit, or raises `Full`. Returns how many: 0 at the journal's end.
+    /// Publishes the next events in one commit. Returns how many there were, which is 0 at the journal's end.
+    ///
+    /// Args:
+    ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
+    ///
+    /// Raises:
+    ///     Full: There was no room within the timeout.
     #[pyo3(signature = (timeout=None))]
     fn publish_batch(&self, py: Python<'_>, timeout: Option<Seconds>) -> PyResult<usize> {
-        self.handle.lease(py, limit(timeout))?.wait(journal::Replay::publish_batch)
+        self.handle.lock(py, timeout_of(timeout))?.without_gil(journal::Replay::publish_batch)
     }
 
     /// The journal's first sequence that was not yet published when the last call ended.
@@ -236,7 +262,7 @@ impl Replay {
 }
 }
 
-/// What `disruptor.journal.Reader` wraps, and lets one thread use at a time.
+/// The reader inside a `disruptor.journal.Reader`, which lets only one thread use it at a time.
 #[pyclass(module = "disruptor._native")]
 pub struct JournalReader {
     reader: Option<journal::Reader>,
@@ -273,9 +299,9 @@ impl JournalReader {
     }
 
     /// The layout, the recorded ring's slots, and the position.
-    fn facts<'py>(&mut self, py: Python<'py>) -> PyResult<(Bound<'py, PyDict>, usize, u64)> {
+    fn properties<'py>(&mut self, py: Python<'py>) -> PyResult<(Bound<'py, PyDict>, usize, u64)> {
         let reader = self.open()?;
-        Ok((layout_facts(py, reader.layout())?, reader.slots(), reader.position()))
+        Ok((layout_properties(py, reader.layout())?, reader.slots(), reader.position()))
     }
 
     /// The first sequence, and a copy of the events: a list of messages, or else a bytearray.

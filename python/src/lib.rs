@@ -1,6 +1,8 @@
 //! `disruptor._native`: the handles of `disruptor_core::raw` as Python objects.
 //!
-//! The calls that run once per event or batch are here, whole. The rest of the package, in Python, builds on them.
+//! Every call that runs once for each event or batch is implemented here, for speed. The rest of the package is written
+//! in Python on top of this module. The doc comments of classes and their methods become Python's docstrings, so they
+//! are written for Python's users, in Google's style.
 
 #![allow(missing_debug_implementations, reason = "no Rust code can link to these types")]
 
@@ -30,7 +32,7 @@ use disruptor_core::RingOptions;
 use pyo3::prelude::*;
 
 /// The native half of the package. Import `disruptor` instead.
-// The GIL is what guards each handle's state.
+// The module needs the GIL, because the GIL is what protects each handle's state from other threads.
 #[pymodule(gil_used = true)]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     interpreter::find_main_thread(module.py());

@@ -44,12 +44,12 @@ pub struct Slots {
 }
 
 impl Slots {
-    /// All of a span, which `memory` must be the memory of.
+    /// All the slots of `span`, which must lie in `memory`.
     pub fn all(span: Span, writable: bool, memory: SharedMemory) -> Self {
         Self { span, length: span.count * span.stride, writable, _memory: memory }
     }
 
-    /// All but the first `count` slots, which must leave one.
+    /// Leaves out the first `count` slots. At least one must remain.
     pub fn skip(mut self, count: usize) -> Self {
         self.span.data = self.span.slot(count);
         self.span.count -= count;

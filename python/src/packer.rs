@@ -15,7 +15,7 @@ pub enum NotPacked {
     /// It needs a closer look.
     Declined,
     /// Something such as Ctrl-C came up while the value was being read.
-    Raised(PyErr),
+    HandlerException(PyErr),
 }
 
 type Packed<T = ()> = Result<T, NotPacked>;
@@ -29,7 +29,7 @@ fn require(condition: bool) -> Packed {
 fn or_decline<T>(py: Python<'_>, converted: PyResult<T>) -> Packed<T> {
     converted.map_err(|error| match error.is_instance_of::<PyException>(py) {
         true => NotPacked::Declined,
-        false => NotPacked::Raised(error),
+        false => NotPacked::HandlerException(error),
     })
 }
 

@@ -8,22 +8,25 @@ use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyList, PyString};
 
-use crate::arguments::{Count, Seconds, limit};
+use crate::arguments::{Count, Seconds, timeout_of};
 use crate::claim::Claim;
 use crate::codec::Codec;
 use crate::errors::Full;
-use crate::handle::{Endpoint, Handle, handle_methods};
+use crate::handle::{CoreHandle, Handle, handle_methods};
 use crate::interpreter::{call, call_asyncio};
 use crate::payload::{LONG_COPY, Payload, with_capacity};
 
-/// Publishes events, as copies or by filling slots in place. Get one from `Ring.producer`.
+/// Publishes events, either by copying them in or by filling slots in place. Get one from `Ring.producer`.
+///
+/// Threads may share a producer, and their calls take turns. It can have one claim open at a time. A `with` statement
+/// closes it.
 #[pyclass(frozen, weakref, module = "disruptor")]
 pub struct Producer {
     pub handle: Handle<raw::Producer>,
     pub codec: Codec,
 }
 
-impl Endpoint for raw::Producer {
+impl CoreHandle for raw::Producer {
     const NAME: &str = "producer";
     type Counters = u64;
 
@@ -40,14 +43,31 @@ impl Endpoint for raw::Producer {
         self.descriptor()
     }
 
-    fn stalled(words: String) -> PyErr {
-        Full::new_err(words)
+    fn timeout_error(message: String) -> PyErr {
+        Full::new_err(message)
     }
 }
 
 handle_methods! {
 impl Producer {
-    /// Copies in one event and returns its sequence. It may be any buffer, or a tuple where there is a schema.
+    /// Copies one event into the ring, and returns its sequence.
+    ///
+    /// A flat buffer of bytes is copied as it is, and so is any other buffer if the ring has no schema. Anything else
+    /// is converted value by value to the ring's dtype. A tuple or list may lose the fraction of a number or the end of
+    /// a string, with a `RuntimeWarning`. An array may lose nothing, except by rounding to a narrower float.
+    ///
+    /// Args:
+    ///     event: A bytes-like object. If the ring has a schema, it may also be a tuple with one value for each field,
+    ///         a NumPy record, or an array or number of the slot's shape.
+    ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
+    ///
+    /// Raises:
+    ///     Full: There was no room within the timeout.
+    ///     Finished: The stream has ended.
+    ///     StageFailed: The wait was for a handler of the same `Ring` object that has failed and stopped.
+    ///     ValueError: The event has the wrong size or shape, or a value does not fit its field.
+    ///     TypeError: The event is of a type that this ring cannot take, such as an array of Python objects on a ring
+    ///         with no schema.
     #[pyo3(signature = (event, timeout=None))]
     fn publish(&self, event: &Bound<'_, PyAny>, timeout: Option<Seconds>) -> PyResult<u64> {
         let payload;
@@ -58,20 +78,35 @@ impl Producer {
                 payload.bytes()
             }
         };
-        let mut producer = self.handle.lease(event.py(), limit(timeout))?;
+        let mut producer = self.handle.lock(event.py(), timeout_of(timeout))?;
         let publish = |producer: &mut raw::Producer, timeout| producer.publish(bytes, timeout);
-        if bytes.len() < LONG_COPY { producer.attempt(publish) } else { producer.wait(publish) }
+        if bytes.len() < LONG_COPY { producer.try_then_wait(publish) } else { producer.without_gil(publish) }
     }
 
-    /// Copies in an array or a list of events, of any length, without the GIL.
+    /// Copies any number of events into the ring, in order. Other threads run meanwhile.
     ///
-    /// The timeout covers the whole call. If it is cut short, a prefix was published: `published` tells how far.
+    /// There may be more events than the ring has slots. All are checked and converted before the first is published,
+    /// by the rules of `publish`. If the call is then cut short, the first events have been published: compare
+    /// `published` before and after to learn how many.
+    ///
+    /// Args:
+    ///     events: An iterable of events, an array with one event in each row, or the bytes of whole slots. If the ring
+    ///         has a schema, it may also be a table with one column named after each field: a dict of columns, or a
+    ///         table of pandas, polars or Arrow.
+    ///     timeout: How many seconds the whole call may wait. `None` waits for ever, and 0 does not wait.
+    ///
+    /// Raises:
+    ///     Full: There was no room within the timeout.
+    ///     Finished: The stream has ended.
+    ///     StageFailed: The wait was for a handler of the same `Ring` object that has failed and stopped.
+    ///     ValueError: An event has the wrong size or shape, or a value does not fit its field.
+    ///     TypeError: An event is of a type that this ring cannot take, or the columns are not the ring's fields.
     #[pyo3(signature = (events, timeout=None))]
     fn publish_many(&self, events: &Bound<'_, PyAny>, timeout: Option<Seconds>) -> PyResult<()> {
-        let lease = || self.handle.lease(events.py(), limit(timeout));
+        let lock_producer = || self.handle.lock(events.py(), timeout_of(timeout));
         if let Some(packed) = self.codec.encode_many(events)? {
             let bytes = packed.bytes();
-            return lease()?.wait(|producer, timeout| producer.publish_packed(bytes, timeout));
+            return lock_producer()?.without_gil(|producer, timeout| producer.publish_packed(bytes, timeout));
         } else if events.is_instance_of::<PyBytes>()
             || events.is_instance_of::<PyByteArray>()
             || events.is_instance_of::<PyString>()
@@ -85,31 +120,55 @@ impl Producer {
             payloads.push(self.codec.encode(&event)?);
         }
         each.extend(payloads.iter().map(Payload::bytes));
-        lease()?.wait(|producer, timeout| producer.publish_each(&each, timeout))
+        lock_producer()?.without_gil(|producer, timeout| producer.publish_each(&each, timeout))
     }
 
-    /// Claims one slot, has `fill(slot, sequence)` write it, and commits it. Returns the sequence.
+    /// Claims one slot, has a function fill it in place, and commits it. Returns the event's sequence.
     ///
-    /// The slot is a NumPy record where there is a schema, and else a memoryview. On a message ring, `fill` returns
-    /// the message's length. If it raises, the claim is aborted.
+    /// Args:
+    ///     fill: Called as `fill(slot, sequence)`. The slot is a NumPy record or array if the ring has a schema, and
+    ///         otherwise a memoryview. On a message ring, it must return the message's length. If it raises, the claim
+    ///         is aborted.
+    ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
+    ///
+    /// Raises:
+    ///     Full: There was no room within the timeout.
+    ///     Finished: The stream has ended.
+    ///     StageFailed: The wait was for a handler of the same `Ring` object that has failed and stopped.
     #[pyo3(signature = (fill, timeout=None))]
     fn publish_with(this: &Bound<'_, Self>, fill: &Bound<'_, PyAny>, timeout: Option<Seconds>) -> PyResult<u64> {
         Self::claim(this, Count(1), timeout)?.fill_with(fill)
     }
 
-    /// Claims exactly `count` consecutive slots, which hold what they last held. Use the claim in a `with` statement.
+    /// Claims consecutive slots to fill in place. Use the claim in a `with` statement, which commits it.
+    ///
+    /// A claim that wraps around the end of the ring is filled in a separate buffer, and copied into place by the
+    /// commit.
+    ///
+    /// Args:
+    ///     count: How many slots to claim, from 1 to the number that the ring has.
+    ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
+    ///
+    /// Raises:
+    ///     Full: There was no room within the timeout.
+    ///     Finished: The stream has ended.
+    ///     StageFailed: The wait was for a handler of the same `Ring` object that has failed and stopped.
+    ///     ValueError: This producer already has a claim open.
     #[pyo3(signature = (count=Count(1), timeout=None), text_signature = "($self, count=1, timeout=None)")]
     fn claim(this: &Bound<'_, Self>, count: Count, timeout: Option<Seconds>) -> PyResult<Claim> {
-        Claim::take(this, limit(timeout), |producer, timeout| producer.claim(count.0, timeout))
+        Claim::new(this, timeout_of(timeout), |producer, timeout| producer.claim(count.0, timeout))
     }
 
-    /// Claims as many slots as are free before the ring wraps: at least one, and at most `count`.
+    /// Claims as many slots as are free, from 1 to `count`. `len(claim)` says how many that is.
+    ///
+    /// It waits only for the first slot, and stops at the end of the ring, so the claim never wraps and is never
+    /// copied. Otherwise it is like `claim`.
     #[pyo3(signature = (count, timeout=None))]
     fn claim_up_to(this: &Bound<'_, Self>, count: Count, timeout: Option<Seconds>) -> PyResult<Claim> {
-        Claim::take(this, limit(timeout), |producer, timeout| producer.claim_up_to(count.0, timeout))
+        Claim::new(this, timeout_of(timeout), |producer, timeout| producer.claim_up_to(count.0, timeout))
     }
 
-    /// Like `publish`, to be awaited. If it is cancelled, nothing was published.
+    /// The awaitable form of `publish`. If it is cancelled, nothing has been published.
     #[pyo3(signature = (event, timeout=None))]
     fn publish_async<'py>(
         this: &Bound<'py, Self>,
@@ -120,14 +179,18 @@ impl Producer {
         call_asyncio(intern!(this.py(), "publish"), (this, event, timeout))
     }
 
-    /// Like `claim`, to be awaited. If it is cancelled, nothing was claimed.
+    /// The awaitable form of `claim`. If it is cancelled, nothing has been claimed.
     #[pyo3(signature = (count=Count(1), timeout=None), text_signature = "($self, count=1, timeout=None)")]
-    fn claim_async<'py>(this: &Bound<'py, Self>, count: Count, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
+    fn claim_async<'py>(
+        this: &Bound<'py, Self>,
+        count: Count,
+        timeout: Option<Seconds>,
+    ) -> PyResult<Bound<'py, PyAny>> {
         this.get().handle.expect_coroutine(this.py());
         call_asyncio(intern!(this.py(), "claim"), (this, count.0, timeout))
     }
 
-    /// How many events this handle has committed. It is exact after any exception.
+    /// How many events this producer has committed. It is exact even after a call that raised.
     #[getter]
     fn published(&self, py: Python<'_>) -> u64 {
         self.handle.counters(py)

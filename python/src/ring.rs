@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit};
 
-use crate::arguments::{Count, Seconds, limit};
+use crate::arguments::{Count, Seconds, timeout_of};
 use crate::codec::Codec;
 use crate::consumer::Consumer;
 use crate::errors::{ExceptionStore, OrRaise, closed};
@@ -19,7 +19,7 @@ use crate::interpreter::{HeldGil, blocking, call, closed_at_exit, drop_without_g
 use crate::options::{LayoutParts, layout_of, open_options, ring_options};
 use crate::payload::{BytesType, Payload, copy_bytes};
 use crate::producer::Producer;
-use crate::reports::{figures, layout_facts};
+use crate::reports::{layout_properties, stats_dict};
 use crate::tap::Tap;
 use crate::wait::Wait;
 
@@ -39,7 +39,7 @@ impl Ring {
         self.ring.lock().unwrap_or_else(PoisonError::into_inner).clone().ok_or_else(|| closed("ring"))
     }
 
-    /// Makes a call that may have to wait for a lock.
+    /// Makes a call without the GIL, because it may have to wait.
     fn with<T: Send>(&self, py: Python<'_>, call: impl FnOnce(&raw::Ring) -> Result<T, Error> + Send) -> PyResult<T> {
         let ring = self.raw()?;
         blocking(py, move || call(&ring))
@@ -54,7 +54,7 @@ impl Drop for Ring {
 
 /// Calls `init(index, copy)` for one slot, and stores what it wrote.
 fn initialise(init: &Bound<'_, PyAny>, index: usize, slot: &mut [u8]) -> PyResult<()> {
-    // A copy, because the callable could keep a view, and if it then fails there is no memory to keep.
+    // The function gets a copy. It could keep a view of the slot itself, which would dangle if the creation failed.
     let copy = copy_bytes(init.py(), BytesType::ByteArray, slot)?;
     call(init, (index, &copy))?;
     slot.iter_mut().zip(Payload::of(&copy)?.bytes()).for_each(|(to, from)| *to = *from);
@@ -63,7 +63,7 @@ fn initialise(init: &Bound<'_, PyAny>, index: usize, slot: &mut [u8]) -> PyResul
 
 #[pymethods]
 impl Ring {
-    /// `init(index, slot)` fills a bytearray of zeros, which is then copied into the slot.
+    /// Creates a ring. `init(index, slot)` fills a bytearray of zeros, which is then copied into the slot.
     #[staticmethod]
     fn create(
         py: Python<'_>,
@@ -105,7 +105,7 @@ impl Ring {
         id: Option<u128>,
         timeout: Option<Seconds>,
     ) -> PyResult<Self> {
-        let options = open_options(py, layout, id)?.timeout(limit(timeout));
+        let options = open_options(py, layout, id)?.timeout(timeout_of(timeout));
         Self::new(py, || raw::Ring::open(name, &options))
     }
 
@@ -118,17 +118,17 @@ impl Ring {
         Self::new(py, || raw::Ring::from_fd(fd, &options))
     }
 
-    /// What is fixed when a ring is created.
-    fn facts<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+    /// The properties that are fixed when a ring is created.
+    fn properties<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let ring = self.raw()?;
-        let facts = layout_facts(py, ring.layout())?;
-        facts.set_item("id", ring.id())?;
-        facts.set_item("path", ring.path())?;
-        facts.set_item("slots", ring.slots())?;
-        facts.set_item("first_sequence", ring.first_sequence())?;
-        facts.set_item("max_producers", ring.max_producers())?;
-        facts.set_item("overwrite", ring.overwrites())?;
-        Ok(facts)
+        let properties = layout_properties(py, ring.layout())?;
+        properties.set_item("id", ring.id())?;
+        properties.set_item("path", ring.path())?;
+        properties.set_item("slots", ring.slots())?;
+        properties.set_item("first_sequence", ring.first_sequence())?;
+        properties.set_item("max_producers", ring.max_producers())?;
+        properties.set_item("overwrite", ring.overwrites())?;
+        Ok(properties)
     }
 
     fn producer(&self, py: Python<'_>, codec: Py<PyAny>, wait: Option<Wait>) -> PyResult<Py<Producer>> {
@@ -180,7 +180,7 @@ impl Ring {
     }
 
     fn drain(&self, py: Python<'_>, timeout: Option<Seconds>) -> PyResult<()> {
-        self.with(py, |ring| ring.drain(limit(timeout)))
+        self.with(py, |ring| ring.drain(timeout_of(timeout)))
     }
 
     fn interrupt(&self) -> PyResult<()> {
@@ -213,7 +213,7 @@ impl Ring {
 
     fn stats<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         // It asks the kernel about the lock of every seat, and there can be thousands.
-        figures(py, self.with(py, |ring| Ok(ring.stats()))?)
+        stats_dict(py, self.with(py, |ring| Ok(ring.stats()))?)
     }
 
     fn fileno(&self) -> PyResult<RawFd> {

@@ -10,10 +10,10 @@ use disruptor_core::{Error, Result};
 use pyo3::prelude::*;
 use pyo3::{PyTraverseError, PyVisit};
 
-use crate::arguments::{Seconds, limit};
+use crate::arguments::{Seconds, timeout_of};
 use crate::codec::Codec;
 use crate::errors::{ExceptionStore, OrRaise, clean_up};
-use crate::handler::{Handler, Spec};
+use crate::handler::{Handler, HandlerFields};
 use crate::interpreter::blocking;
 use crate::ring::{Ring, names};
 
@@ -56,14 +56,14 @@ impl Running {
     fn start(
         ring: &Ring,
         codec: Py<PyAny>,
-        handlers: Vec<(String, Vec<String>, Spec)>,
+        handlers: Vec<(String, Vec<String>, HandlerFields)>,
         owner: &Bound<'_, PyAny>,
     ) -> PyResult<Self> {
         let (py, raw) = (owner.py(), ring.raw()?);
         let (codec, mut wiring) = (Arc::new(Codec::new(codec, raw.layout())), Wiring::new(&raw));
-        for (stage, after, spec) in handlers {
-            let options = spec.options();
-            let handler = Handler::new(py, spec, codec.clone(), &ring.exceptions, Some(owner.clone().unbind()))?;
+        for (stage, after, fields) in handlers {
+            let options = fields.options();
+            let handler = Handler::new(py, fields, codec.clone(), &ring.exceptions, Some(owner.clone().unbind()))?;
             wiring.add(&stage, &names(&after), options, Box::new(handler)).or_raise(py)?;
         }
         let running = ManuallyDrop::new(blocking(py, || wiring.start())?);
@@ -71,18 +71,18 @@ impl Running {
     }
 
     fn join(&self, py: Python<'_>, timeout: Option<Seconds>) -> PyResult<()> {
-        self.wait(py, |running| running.join(limit(timeout)))
+        self.wait(py, |running| running.join(timeout_of(timeout)))
     }
 
     fn shutdown(&self, py: Python<'_>, timeout: Option<Seconds>) -> PyResult<()> {
-        self.wait(py, |running| running.shutdown(limit(timeout)))
+        self.wait(py, |running| running.shutdown(timeout_of(timeout)))
     }
 
     fn halt(&self, py: Python<'_>, timeout: Option<Seconds>) -> PyResult<()> {
-        self.wait(py, |running| running.halt(limit(timeout)))
+        self.wait(py, |running| running.halt(timeout_of(timeout)))
     }
 
-    /// Halts the handlers when there is no caller to raise an error to. An error that is news is printed.
+    /// Halts the handlers when there is no caller to raise an error to. An unreported error is printed.
     fn halt_unattended(&self, py: Python<'_>, timeout: Seconds) -> PyResult<()> {
         let outcome = blocking(py, || Ok(self.running.halt(timeout.0)))?;
         clean_up(py, || self.unreported(outcome).or_raise(py));

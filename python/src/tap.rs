@@ -7,16 +7,17 @@ use disruptor_core::{FOREVER, Interrupter, Result, raw};
 use pyo3::intern;
 use pyo3::prelude::*;
 
-use crate::arguments::{Count, Seconds, limit};
+use crate::arguments::{Count, Seconds, timeout_of};
 use crate::codec::Codec;
 use crate::errors::{Empty, ExceptionStore, Finished, OrRaise};
-use crate::handle::{Endpoint, Handle, handle_methods};
+use crate::handle::{CoreHandle, Handle, handle_methods};
 use crate::interpreter::call_asyncio;
 use crate::payload::{BytesType, LONG_COPY, copy_bytes, new_bytes, zeroed};
 
-/// Reads copies without ever holding a producer back, and counts what it misses. Get one from `Ring.tap`.
+/// Reads copies of events without ever making a producer wait. Get one from `Ring.tap`.
 ///
-/// `for event in tap` and `async for event in tap` end when the stream is finished.
+/// A tap that is too slow misses events, and counts them in `missed`. `for event in tap` and `async for event in tap`
+/// end when the stream is finished. A `with` statement closes the tap.
 #[pyclass(frozen, weakref, module = "disruptor")]
 pub struct Tap {
     handle: Handle<Reader>,
@@ -31,7 +32,7 @@ struct Reader {
 
 type Read = fn(&mut raw::Tap, &mut [u8], Duration) -> Result<raw::Received>;
 
-impl Endpoint for Reader {
+impl CoreHandle for Reader {
     const NAME: &str = "tap";
     /// The position, and the events missed.
     type Counters = (u64, u64);
@@ -48,8 +49,8 @@ impl Endpoint for Reader {
         self.tap.descriptor()
     }
 
-    fn stalled(words: String) -> PyErr {
-        Empty::new_err(words)
+    fn timeout_error(message: String) -> PyErr {
+        Empty::new_err(message)
     }
 }
 
@@ -60,16 +61,17 @@ impl Tap {
     }
 
     fn read<'py>(&self, py: Python<'py>, read: Read, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
-        let mut reader = self.handle.lease(py, limit(timeout))?;
+        let mut reader = self.handle.lock(py, timeout_of(timeout))?;
         if self.codec.is_message {
-            let received = reader.attempt(|reader, timeout| read(&mut reader.tap, &mut reader.message, timeout))?;
-            // If there is no memory for the copy, the tap steps back, so that the event is not lost without being counted.
+            let received =
+                reader.try_then_wait(|reader, timeout| read(&mut reader.tap, &mut reader.message, timeout))?;
+            // If there is no memory for the copy, the tap steps back, so that the next read gets the event.
             return copy_bytes(py, BytesType::Bytes, &reader.message[..received.length])
                 .or_else(|error| reader.tap.seek(received.sequence).or_raise(py).and(Err(error)));
         }
         let copy = new_bytes(py, self.codec.copy_type, self.codec.size, |buffer| {
             let read = |reader: &mut Reader, timeout| read(&mut reader.tap, buffer, timeout).map(drop);
-            if self.codec.size < LONG_COPY { reader.attempt(read) } else { reader.wait(read) }
+            if self.codec.size < LONG_COPY { reader.try_then_wait(read) } else { reader.without_gil(read) }
         });
         self.codec.decode(copy?)
     }
@@ -77,45 +79,60 @@ impl Tap {
 
 handle_methods! {
 impl Tap {
-    /// Returns a copy of the next event that is still in the ring: bytes, or a NumPy record where there is a schema.
+    /// Returns a copy of the next event that has not been overwritten.
+    ///
+    /// Args:
+    ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
+    ///
+    /// Returns:
+    ///     A NumPy record, number or array if the ring has a schema, and otherwise `bytes`.
+    ///
+    /// Raises:
+    ///     Empty: No event came within the timeout.
+    ///     Finished: The stream has ended, and every event has been read.
     #[pyo3(signature = (timeout=None))]
     fn recv<'py>(&self, py: Python<'py>, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
         self.read(py, raw::Tap::recv_into, timeout)
     }
 
-    /// Returns the newest event, and counts those before it as missed.
-    /// It waits unless an event has come since the tap was opened or last read.
+    /// Returns a copy of the newest event, and counts the unread events before it as missed.
+    ///
+    /// It waits unless an event has arrived since the tap was opened or last read. Otherwise it is like `recv`.
     #[pyo3(signature = (timeout=None))]
     fn latest<'py>(&self, py: Python<'py>, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
         self.read(py, raw::Tap::latest_into, timeout)
     }
 
-    /// Makes `sequence` the next that it tries to read, or the nearest to it from the ring's first to the cursor.
+    /// Moves the tap, so that `sequence` is the next event that it tries to read.
+    ///
+    /// A sequence before the ring's first, or after its cursor, is moved to that limit. Events from there on that have
+    /// already been overwritten will count as missed.
     fn seek(&self, py: Python<'_>, sequence: Count) -> PyResult<()> {
-        self.handle.lease(py, FOREVER)?.tap.seek(sequence.0 as u64).or_raise(py)
+        self.handle.lock(py, FOREVER)?.tap.seek(sequence.0 as u64).or_raise(py)
     }
 
-    /// Like `recv`, to be awaited. If it is cancelled, nothing was taken.
+    /// The awaitable form of `recv`. If it is cancelled, no event has been taken.
     #[pyo3(signature = (timeout=None))]
     fn recv_async<'py>(this: &Bound<'py, Self>, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
         this.get().handle.expect_coroutine(this.py());
         call_asyncio(intern!(this.py(), "recv"), (this, timeout))
     }
 
-    /// Like `latest`, to be awaited. If it is cancelled, nothing was taken.
+    /// The awaitable form of `latest`. If it is cancelled, no event has been taken.
     #[pyo3(signature = (timeout=None))]
     fn latest_async<'py>(this: &Bound<'py, Self>, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
         this.get().handle.expect_coroutine(this.py());
         call_asyncio(intern!(this.py(), "latest"), (this, timeout))
     }
 
-    /// The next sequence that it will try to read. After a read, one more than that event's.
+    /// The next sequence that the tap will try to read. After a read, it is one more than that event's sequence.
     #[getter]
     fn position(&self, py: Python<'_>) -> u64 {
         self.handle.counters(py).0
     }
 
-    /// How many events it has not got, since it was opened. Gaps that were overwritten count too.
+    /// How many events the tap has missed since it was opened. A skipped sequence that was overwritten before the tap
+    /// got there counts too.
     #[getter]
     fn missed(&self, py: Python<'_>) -> u64 {
         self.handle.counters(py).1

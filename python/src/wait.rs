@@ -1,47 +1,57 @@
-//! The ways to wait.
+//! Wait strategies.
 
 use disruptor_core::Phases;
 use pyo3::prelude::*;
 
 use crate::arguments::Seconds;
 
-/// How a handle waits. Handles with different waits share a ring freely. Every one releases the GIL.
+/// A wait strategy: what a handle does while the ring is full or empty.
+///
+/// Pass one as `wait=` when you open a handle or make a handler. Handles with different strategies can share a ring.
+/// Every strategy releases the GIL while it waits.
 #[pyclass(frozen, eq, from_py_object, module = "disruptor")]
 #[derive(Clone, Copy, PartialEq)]
 pub struct Wait(pub disruptor_core::Wait);
 
 #[pymethods]
 impl Wait {
-    /// Spins for `spin` seconds, yields for `yielding`, then blocks; and blocks at once while traffic is sparse.
+    /// Spins, then yields, then sleeps until it is woken. While events are rare, it sleeps at once. This is the
+    /// default.
     ///
-    /// `pause` is how long to hold off after a small batch from a busy stream. This is the default wait.
+    /// An argument that is left out keeps its default, which `repr(Wait.adaptive())` shows.
+    ///
+    /// Args:
+    ///     spin: How many seconds to spin.
+    ///     yielding: How many seconds to go on checking after that, offering the core to other threads between checks.
+    ///     pause: How many seconds to pause after a small batch from a busy stream, so that the next batch is larger.
     #[staticmethod]
     #[pyo3(signature = (*, spin=None, yielding=None, pause=None))]
     fn adaptive(spin: Option<Seconds>, yielding: Option<Seconds>, pause: Option<Seconds>) -> Self {
-        let (usual, or) = (Phases::default(), |given: Option<Seconds>, usual| given.map_or(usual, |seconds| seconds.0));
-        let phases = Phases::new(or(spin, usual.spin), or(yielding, usual.yielding), or(pause, usual.pause));
+        let (default, or) =
+            (Phases::default(), |given: Option<Seconds>, default| given.map_or(default, |seconds| seconds.0));
+        let phases = Phases::new(or(spin, default.spin), or(yielding, default.yielding), or(pause, default.pause));
         Self(disruptor_core::Wait::Adaptive(phases))
     }
 
-    /// Never leaves the core. The lowest latency, for a thread that has a core to itself.
+    /// Spins, and never gives up the core. It has the lowest latency, for a thread that has a core to itself.
     #[staticmethod]
     fn busy_spin() -> Self {
         Self(disruptor_core::Wait::BusySpin)
     }
 
-    /// Offers the core to other threads between looks, and never sleeps.
+    /// Offers the core to other threads between checks, and never sleeps.
     #[staticmethod]
     fn yielding() -> Self {
         Self(disruptor_core::Wait::Yielding)
     }
 
-    /// Sleeps for `seconds` between looks. No one ever pays a system call to wake it.
+    /// Sleeps for `seconds` between checks. The other side never has to make a system call to wake it.
     #[staticmethod]
     fn sleeping(seconds: Seconds) -> Self {
         Self(disruptor_core::Wait::Sleeping(seconds.0))
     }
 
-    /// Sleeps at once, until it is woken. The least CPU.
+    /// Sleeps at once, until it is woken. It uses the least CPU.
     #[staticmethod]
     fn blocking() -> Self {
         Self(disruptor_core::Wait::Blocking)
@@ -56,7 +66,7 @@ impl Wait {
             }
             BusySpin => "Wait.busy_spin()".into(),
             Yielding => "Wait.yielding()".into(),
-            Sleeping(nap) => format!("Wait.sleeping({})", nap.as_secs_f64()),
+            Sleeping(interval) => format!("Wait.sleeping({})", interval.as_secs_f64()),
             Blocking => "Wait.blocking()".into(),
             other => format!("<Wait {other:?}>"),
         }

@@ -186,7 +186,7 @@ def lets_other_threads_run(prepare):
     """Whether another thread ever runs during the call that `prepare` returns.
 
     The switch interval is so long that the other thread gets the GIL only if the call releases it. It may not be
-    scheduled in time even then, so the call is made until it has been, or until the deadline of the test's attempts.
+    scheduled in time even then, so the call is made up to 100 times.
     """
     turns, stop, interval = [], threading.Event(), sys.getswitchinterval()
 
