@@ -41,7 +41,7 @@
 #define DISRUPTOR_RING_OPTIONS_INIT \
     {sizeof(disruptor_ring_options), 0, 0, NULL, 0, NULL, 1, 256, 512, 0, DISRUPTOR_IF_EXISTS_ERROR, 0600, 0, 0, \
      NULL, NULL}
-#define DISRUPTOR_OPEN_OPTIONS_INIT {sizeof(disruptor_open_options), 0, NULL, 0, NULL}
+#define DISRUPTOR_OPEN_OPTIONS_INIT {sizeof(disruptor_open_options), 0, NULL, 0, NULL, 0, 0}
 #define DISRUPTOR_PRODUCER_OPTIONS_INIT {sizeof(disruptor_producer_options), DISRUPTOR_WAIT_INIT}
 #define DISRUPTOR_CONSUMER_OPTIONS_INIT {sizeof(disruptor_consumer_options), NULL, DISRUPTOR_WAIT_INIT}
 #define DISRUPTOR_TAP_OPTIONS_INIT {sizeof(disruptor_tap_options), NULL, DISRUPTOR_WAIT_INIT}
@@ -89,6 +89,56 @@
  * Remove it, unless any handle has it open.
  */
 #define DISRUPTOR_IF_EXISTS_REPLACE 2
+
+/**
+ * i8, i16, i32 or i64, as element_size tells.
+ */
+#define DISRUPTOR_TYPE_SIGNED 1
+
+/**
+ * u8, u16, u32 or u64.
+ */
+#define DISRUPTOR_TYPE_UNSIGNED 2
+
+/**
+ * f16, f32 or f64.
+ */
+#define DISRUPTOR_TYPE_FLOAT 3
+
+/**
+ * c64 or c128: two floats, the real part first.
+ */
+#define DISRUPTOR_TYPE_COMPLEX 4
+
+/**
+ * One byte: zero is false.
+ */
+#define DISRUPTOR_TYPE_BOOL 5
+
+/**
+ * A string of element_size bytes, padded with zeros. A full one has no NUL at its end.
+ */
+#define DISRUPTOR_TYPE_BYTES 6
+
+/**
+ * A string of element_size / 4 code points, padded with zeros.
+ */
+#define DISRUPTOR_TYPE_UTF32 7
+
+/**
+ * An int64_t that counts units since 1970 in UTC. INT64_MIN is "not a time".
+ */
+#define DISRUPTOR_TYPE_TIME 8
+
+/**
+ * An int64_t that counts units. INT64_MIN is "not a time".
+ */
+#define DISRUPTOR_TYPE_DURATION 9
+
+/**
+ * A nested record.
+ */
+#define DISRUPTOR_TYPE_RECORD 10
 
 /**
  * Do as the wiring says, or else stop.
@@ -350,6 +400,15 @@ typedef struct {
      * The 16 bytes of a disruptor_ring_info's id, to refuse a later ring of the same name.
      */
     const uint8_t *id;
+    /**
+     * 1 accepts a ring that has the fields of schema, at those offsets, among others. Its slots may then be larger,
+     * unless slot_size is given: give that if you index a batch as an array of your struct.
+     */
+    uint32_t partial;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
 } disruptor_open_options;
 
 /**
@@ -418,6 +477,74 @@ typedef struct {
      */
     uint32_t reserved;
 } disruptor_ring_info;
+
+/**
+ * One field of a schema. The library may add members at the end.
+ */
+typedef struct {
+    /**
+     * Its name, without those of the records around it.
+     */
+    const char *name;
+    /**
+     * The type of its elements: one of DISRUPTOR_TYPE_*. A later library may have more of them.
+     */
+    uint32_t kind;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
+    /**
+     * Bytes from the start of the slot, or of the nested record that it is in.
+     */
+    size_t offset;
+    /**
+     * The bytes in all of its elements.
+     */
+    size_t size;
+    /**
+     * The bytes in one element.
+     */
+    size_t element_size;
+    /**
+     * The length of each dimension of a row-major array.
+     */
+    const size_t *shape;
+    /**
+     * How many dimensions there are; 0 for a single element.
+     */
+    size_t dimension_count;
+    /**
+     * What a time or a duration counts, such as "ns" or "100us"; NULL for other types.
+     */
+    const char *unit;
+    /**
+     * The schema of a nested record, to give to disruptor_schema_parse() with element_size; NULL for other types.
+     */
+    const char *record;
+} disruptor_field;
+
+/**
+ * A schema, taken apart. The library may add members at the end.
+ */
+typedef struct {
+    /**
+     * Its text, with every offset written out. Schemas that are the same have the same text.
+     */
+    const char *text;
+    /**
+     * The bytes in an event.
+     */
+    size_t slot_size;
+    /**
+     * The fields, in the order in which they were written.
+     */
+    const disruptor_field *const *fields;
+    /**
+     * How many there are.
+     */
+    size_t field_count;
+} disruptor_schema;
 
 /**
  * How a handle waits. Start from DISRUPTOR_WAIT_INIT. A negative time leaves the choice to the library.
@@ -1162,6 +1289,19 @@ disruptor_status disruptor_ring_is_finished(const disruptor_ring *ring, bool *fi
  * Gets whether any other ring handle, in any process, has the ring open. Threads: any.
  */
 disruptor_status disruptor_ring_is_open_elsewhere(const disruptor_ring *ring, bool *open_elsewhere);
+
+/**
+ * Takes the text of a schema apart, such as that in a disruptor_ring_info or a disruptor_journal_info.
+ * A slot_size of 0 stands for the size that C would give the struct.
+ *
+ * The caller frees the result with disruptor_schema_free(). Threads: any.
+ */
+disruptor_status disruptor_schema_parse(const char *text, size_t slot_size, disruptor_schema **schema);
+
+/**
+ * Frees what disruptor_schema_parse() gave, and all that it points to. NULL is harmless. Threads: one.
+ */
+void disruptor_schema_free(disruptor_schema *schema);
 
 /**
  * Attaches a producer.

@@ -112,6 +112,7 @@ impl RingOptions {
 pub struct OpenOptions {
     pub(crate) layout: Option<Layout>,
     pub(crate) partial: bool,
+    pub(crate) slot_size: Option<usize>,
     pub(crate) id: Option<u128>,
     pub(crate) timeout: Duration,
 }

@@ -6,7 +6,7 @@ use std::os::fd::BorrowedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::ptr;
 
-use disruptor_core::raw::Ring;
+use disruptor_core::raw::{Ring, binding};
 use disruptor_core::{Error, IfExists, Layout, OpenOptions, RingOptions, directory};
 
 use crate::callback::Foreign;
@@ -133,13 +133,26 @@ pub struct disruptor_open_options {
     pub max_message: usize,
     /// The 16 bytes of a disruptor_ring_info's id, to refuse a later ring of the same name.
     pub id: *const u8,
+    /// 1 accepts a ring that has the fields of schema, at those offsets, among others. Its slots may then be larger,
+    /// unless slot_size is given: give that if you index a batch as an array of your struct.
+    pub partial: u32,
+    /// Zero.
+    pub reserved: u32,
 }
 
 // SAFETY: it starts with its size, and is integers and nullable pointers with no padding.
 unsafe impl Options for disruptor_open_options {
     const INIT_NAME: &str = "DISRUPTOR_OPEN_OPTIONS_INIT";
-    const INIT: Self =
-        Self { struct_size: size_of::<Self>(), slot_size: 0, schema: ptr::null(), max_message: 0, id: ptr::null() };
+    const ODD_OFFSETS: &[usize] = &[offset_of!(Self, reserved)];
+    const INIT: Self = Self {
+        struct_size: size_of::<Self>(),
+        slot_size: 0,
+        schema: ptr::null(),
+        max_message: 0,
+        id: ptr::null(),
+        partial: 0,
+        reserved: 0,
+    };
 }
 
 /// # Safety
@@ -151,7 +164,12 @@ unsafe fn expectations(options: *const disruptor_open_options) -> Result<OpenOpt
         let (schema, id) = (optional_text(options.schema, "schema")?, options.id.cast::<[u8; 16]>().as_ref());
         (options, schema, id)
     };
+    if options.partial > 1 {
+        return Err(invalid!("partial is 0 or 1, not {}", options.partial));
+    }
+    check_reserved(options.reserved, "reserved")?;
     let expected = id.map_or_else(OpenOptions::new, |&id| OpenOptions::new().id(u128::from_be_bytes(id)));
+    let expected = binding::with_slot_size(expected.partial(options.partial == 1), given(options.slot_size));
     Ok(match (given(options.slot_size), schema, given(options.max_message)) {
         (None, None, None) => expected,
         (slot_size, schema, max_message) => expected.layout(Layout::from_parts(slot_size, schema, max_message)?),

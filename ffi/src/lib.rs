@@ -18,6 +18,7 @@ mod wait;
 
 mod create;
 mod ring;
+mod schema;
 
 mod producer;
 mod publish;

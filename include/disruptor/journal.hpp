@@ -80,7 +80,8 @@ class Reader : public detail::Handle<disruptor_journal_reader, disruptor_journal
 public:
     using Handle::Handle;
 
-    /// Finds from without a scan. Throws Mismatch unless the events have the size of T; Message takes any.
+    /// Finds from without a scan. Throws Mismatch unless the events have the size of T, and any schema that it states.
+    /// Message takes any events.
     explicit Reader(const std::string &directory, std::uint64_t from = oldest)
         : Handle(detail::get<disruptor_journal_reader *>(disruptor_journal_reader_open, detail::c_str(directory),
                                                          from)) {
@@ -90,6 +91,13 @@ public:
                 info().max_message ? "messages" : std::to_string(info().slot_size) + "-byte events";
             throw Mismatch("journal \"" + directory + "\" holds " + found + ", but the reader's type has " +
                            std::to_string(size) + " bytes");
+        }
+        if constexpr (detail::has_schema<T>) {
+            const std::string found = info().schema ? info().schema : "no fields";
+            if (found != schema_of<T>()) {
+                throw Mismatch("journal \"" + directory + "\" has " + found + ", but the reader's type has " +
+                               schema_of<T>());
+            }
         }
     }
 

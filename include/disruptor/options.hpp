@@ -65,6 +65,8 @@ public:
     OpenOptions &schema(std::string fields) { return schema_ = std::move(fields), *this; }
     OpenOptions &max_message(std::size_t bytes) noexcept { return raw_.max_message = bytes, *this; }
     OpenOptions &slot_size(std::size_t bytes) noexcept { return raw_.slot_size = bytes, *this; }
+    /// Accepts a ring that has the expected fields, at the expected offsets, among others.
+    OpenOptions &partial(bool partial = true) noexcept { return raw_.partial = partial, *this; }
     OpenOptions &id(const Id &id) noexcept { return id_ = id, *this; }
 
     /// The options for the C API. They point into this object.

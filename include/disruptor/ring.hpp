@@ -12,6 +12,7 @@
 
 #include "consumer.hpp"
 #include "producer.hpp"
+#include "schema.hpp"
 #include "stats.hpp"
 #include "tap.hpp"
 #include "wiring.hpp"
@@ -129,7 +130,7 @@ public:
     }
 
 private:
-    /// Holds the ring to the size of T, on which every typed access relies.
+    /// Holds the ring to the size of T, on which every typed access relies, and to the schema that T states.
     template <class Options>
     static Options sized(Options options) {
         constexpr std::size_t size = detail::Event<T>::slot_size;
@@ -139,6 +140,13 @@ private:
                                   " bytes: slot_size and max_message are for Ring<Message>");
         }
         options.slot_size = size;
+        if constexpr (detail::has_schema<T>) {
+            if (options.schema && detail::stored_form(options.schema, size) != schema_of<T>()) {
+                throw InvalidArgument("the ring's type states its schema, " + schema_of<T>() +
+                                      ", and the options give another");
+            }
+            options.schema = schema_of<T>().c_str();
+        }
         return options;
     }
 

@@ -40,8 +40,8 @@ impl Comparison<'_> {
         let records = found.record.as_ref().zip(expected.record.as_ref());
         let inside = records.and_then(|(found, expected)| self.difference(found, expected, &format!("{name}.")));
         // A single record may have grown at its end. In an array, that would move every record after the first.
-        let may_differ_in_size = self.partial && records.is_some() && found.shape.is_empty();
-        let agrees = (found.scalar == expected.scalar || may_differ_in_size)
+        let has_grown = self.partial && records.is_some() && found.shape.is_empty() && found.size() > expected.size();
+        let agrees = (found.scalar == expected.scalar || has_grown)
             && found.shape == expected.shape
             && found.offset == expected.offset;
         inside.or_else(|| {

@@ -126,6 +126,11 @@ impl Layout {
         difference.map_or(Ok(()), |difference| Err(Error::Mismatch(difference)))
     }
 
+    /// Refuses slots over which an array of structs of `size` bytes cannot be laid.
+    pub(crate) fn require_slot_size(&self, size: usize, ring: &str) -> Result<()> {
+        self.admit(&Self::bytes(size)?, ring)
+    }
+
     /// Refuses any difference at all.
     pub(crate) fn require(&self, expected: &Self, ring: &str) -> Result<()> {
         if self == expected {

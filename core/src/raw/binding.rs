@@ -8,7 +8,7 @@ pub fn has_new_types(layout: &crate::Layout) -> bool {
     layout.has_new_types()
 }
 
-/// Refuses a ring whose slots have another size than the struct that the caller will lay over them.
-pub fn require_slot_size(ring: &super::Ring, size: usize) -> crate::Result<()> {
-    ring.layout().admit(&crate::Layout::bytes(size)?, &ring.ring.label)
+/// Holds even a partial opener to a size of slot: that of the struct which it will lay over them.
+pub fn with_slot_size(options: crate::OpenOptions, slot_size: Option<usize>) -> crate::OpenOptions {
+    crate::OpenOptions { slot_size, ..options }
 }

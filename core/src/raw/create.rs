@@ -210,5 +210,6 @@ fn admit(ring: Attachment, options: &OpenOptions) -> Result<Attachment> {
     }
     let check = if options.partial { crate::Layout::admit_partial } else { crate::Layout::admit };
     options.layout.iter().try_for_each(|expected| check(&ring.shape.layout, expected, &ring.label))?;
+    options.slot_size.iter().try_for_each(|&size| ring.shape.layout.require_slot_size(size, &ring.label))?;
     Ok(ring)
 }

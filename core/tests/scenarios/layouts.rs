@@ -120,6 +120,7 @@ fn a_partial_opener_needs_its_own_fields_at_their_offsets_and_no_more() {
     assert_fails!(open("time:u64"), Error::Mismatch(_), "\"time\" is i64 at offset 0", "u64");
     assert_fails!(open("bid:{price:i64}"), Error::Mismatch(_), "\"bid\"", "at offset 8", "at offset 0 here");
     assert_fails!(open("time:i64,bid:{size:i64}"), Error::Mismatch(_), "\"bid.size\" is i64 at offset 8");
+    assert_fails!(open("bid:{price:i64;24}@8"), Error::Mismatch(_), "record of 16 bytes", "of 24 bytes");
     assert_fails!(open("time:i64,venue:u8"), Error::Mismatch(_), "\"venue\"", "missing in");
     assert_fails!(open("asks:{price:i64}[2]@24"), Error::Mismatch(_), "[2] records of 16 bytes", "of 8 bytes");
 }

@@ -40,7 +40,27 @@ AT(disruptor_open_options, slot_size, 8, 8);
 AT(disruptor_open_options, schema, 16, 8);
 AT(disruptor_open_options, max_message, 24, 8);
 AT(disruptor_open_options, id, 32, 8);
-SIZE(disruptor_open_options, 40);
+AT(disruptor_open_options, partial, 40, 4);
+AT(disruptor_open_options, reserved, 44, 4);
+SIZE(disruptor_open_options, 48);
+
+AT(disruptor_field, name, 0, 8);
+AT(disruptor_field, kind, 8, 4);
+AT(disruptor_field, reserved, 12, 4);
+AT(disruptor_field, offset, 16, 8);
+AT(disruptor_field, size, 24, 8);
+AT(disruptor_field, element_size, 32, 8);
+AT(disruptor_field, shape, 40, 8);
+AT(disruptor_field, dimension_count, 48, 8);
+AT(disruptor_field, unit, 56, 8);
+AT(disruptor_field, record, 64, 8);
+SIZE(disruptor_field, 72);
+
+AT(disruptor_schema, text, 0, 8);
+AT(disruptor_schema, slot_size, 8, 8);
+AT(disruptor_schema, fields, 16, 8);
+AT(disruptor_schema, field_count, 24, 8);
+SIZE(disruptor_schema, 32);
 
 AT(disruptor_ring_info, path, 0, 8);
 AT(disruptor_ring_info, slots, 8, 8);
