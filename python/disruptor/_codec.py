@@ -14,14 +14,15 @@ if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
 
     from ._convert import Converter
-    from ._native import LayoutProperties, _LayoutParts
+    from ._native import FieldProperties, LayoutProperties, _LayoutParts
 
 UNNAMED_FIELD = "_"
 """The field name by which a schema stands for a dtype that has no fields, such as `f8`."""
 
 NUMPY_CODES = {f"{kind}{8 * size}": f"{kind}{size}" for kind in "iu" for size in (1, 2, 4, 8)}
-NUMPY_CODES |= {"f32": "f4", "f64": "f8", "bool": "b1"}
+NUMPY_CODES |= {"f16": "f2", "f32": "f4", "f64": "f8", "c64": "c8", "c128": "c16", "bool": "b1"}
 SCHEMA_TYPES = {code: scalar for scalar, code in NUMPY_CODES.items()}
+CODES_WITH_A_PARAMETER = {"bytes": "S{}", "utf32": "U{}", "time": "M8[{}]", "duration": "m8[{}]"}
 
 
 def layout_of(
@@ -37,31 +38,82 @@ def layout_of(
     whole = np.dtype(dtype)
     if slot_size not in (None, whole.itemsize):
         raise ValueError(f"the dtype has {whole.itemsize} bytes, but slot_size is {slot_size}")
-    fields = whole.fields or {UNNAMED_FIELD: (whole, 0)}
-    text = ",".join(_field_text(name, *fields[name][:2]) for name in whole.names or [UNNAMED_FIELD])
+    text = _fields_text(whole, "") if whole.names else f"{UNNAMED_FIELD}:{_type_text(whole, UNNAMED_FIELD)}@0"
     return whole.itemsize, text, max_message
 
 
-def _field_text(name: str, dtype: np.dtype[Any], offset: int) -> str:
-    what = "the dtype" if name == UNNAMED_FIELD else f"field {name!r}"
-    if not re.fullmatch(r"[\w.-]+", name):
-        raise ValueError(f"{what} has a bad name: use letters, digits, '_', '.' and '-'")
+def expected_layout(
+    dtype: DTypeLike | None, schema: str | None, slot_size: int | None, max_message: int | None, partial: bool
+) -> _LayoutParts:
+    """The layout that an opener expects. A partial opener is held to a size only if it gives one."""
+    layout = layout_of(dtype, schema, slot_size, max_message)
+    return (slot_size, *layout[1:]) if partial else layout
+
+
+def _fields_text(record: np.dtype[Any], prefix: str) -> str:
+    """The fields of a structured dtype as a schema. `prefix` names the records around them."""
+    texts, fields = [], dict(record.fields or {})
+    for name in record.names or ():
+        if not re.fullmatch(r"[\w.-]+", name):
+            raise ValueError(f"field {prefix + name!r} has a bad name: use letters, digits, '_', '.' and '-'")
+        dtype, offset = fields[name][:2]
+        texts.append(f"{name}:{_type_text(dtype, prefix + name)}@{offset}")
+    return ",".join(texts)
+
+
+def _type_text(dtype: np.dtype[Any], name: str) -> str:
     shape: tuple[int, ...] = ()
     while dtype.subdtype:
         dtype, shape = dtype.base, shape + dtype.shape
-    scalar = f"bytes[{dtype.itemsize}]" if dtype.kind == "S" else SCHEMA_TYPES.get(dtype.str[1:])
-    if scalar is None or not dtype.isnative:
+    element = f"{{{_fields_text(dtype, f'{name}.')};{dtype.itemsize}}}" if dtype.names else _scalar_text(dtype)
+    if element is None:
+        what = "the dtype" if name == UNNAMED_FIELD else f"field {name!r}"
         raise ValueError(
-            f"{what} is {dtype}, which a ring cannot hold: "
-            "use little-endian integers, float32, float64, bool, bytes ('S8') and arrays of them"
+            f"{what} is {dtype}, which a ring cannot hold: use little-endian numbers, bool, strings of a fixed length "
+            "('S8', 'U8'), times with a unit ('datetime64[ns]'), and arrays and records of them"
         )
-    return f"{name}:{scalar}{list(shape) if shape else ''}@{offset}"
+    return f"{element}{list(shape) if shape else ''}"
+
+
+def _scalar_text(dtype: np.dtype[Any]) -> str | None:
+    code = dtype.str[1:]
+    if not dtype.isnative:
+        return None
+    if dtype.kind in "SU":
+        return f"{'bytes' if dtype.kind == 'S' else 'utf32'}[{code[1:]}]"
+    if dtype.kind in "Mm" and "[" in code:
+        return ("time" if dtype.kind == "M" else "duration") + code[2:]
+    return SCHEMA_TYPES.get(code)
+
+
+def _dtype_of(field: FieldProperties) -> np.dtype[Any]:
+    import numpy as np
+
+    name, _, parameter = field["type"].removesuffix("]").partition("[")
+    if field["fields"]:
+        element = _record_dtype(field["fields"], field["element_size"])
+    else:
+        element = np.dtype(NUMPY_CODES.get(name) or CODES_WITH_A_PARAMETER[name].format(parameter))
+    return np.dtype((element, tuple(field["shape"])))
+
+
+def _record_dtype(fields: list[FieldProperties], size: int) -> np.dtype[Any]:
+    import numpy as np
+
+    names, offsets = [field["name"] for field in fields], [field["offset"] for field in fields]
+    formats = [_dtype_of(field) for field in fields]
+    exact = np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": size})
+    # `np.concatenate` and its like drop the padding of a dtype unless it is marked as aligned.
+    packed, aligned = (np.dtype(list(zip(names, formats, strict=True)), align=align) for align in (False, True))
+    return aligned if exact == aligned and exact != packed else exact
 
 
 class Codec:
     """Does the parts of encoding and viewing one ring's events that need NumPy. The native handles call it."""
 
-    def __init__(self, properties: LayoutProperties) -> None:
+    def __init__(self, properties: LayoutProperties, *, is_partial: bool = False) -> None:
+        """With `is_partial`, the ring may have more fields than `properties` tells of."""
+        self._is_partial = is_partial
         self.size = properties["size"]
         self.stride = properties["stride"]
         self.fields = properties["fields"]
@@ -73,15 +125,11 @@ class Codec:
 
         if not self.fields:
             return np.dtype((np.uint8, (self.stride,)))
-        names, scalars, shapes, offsets = zip(*self.fields, strict=True)
-        codes = [NUMPY_CODES.get(scalar) or "S" + scalar.removeprefix("bytes").strip("[]") for scalar in scalars]
-        formats = [np.dtype((code, tuple(shape))) for code, shape in zip(codes, shapes, strict=True)]
-        if names == (UNNAMED_FIELD,) and formats[0].itemsize == self.size:
-            return formats[0]
-        exact = np.dtype({"names": names, "formats": formats, "offsets": offsets, "itemsize": self.size})
-        # `np.concatenate` and its like drop the padding of a dtype unless it is marked as aligned.
-        packed, aligned = (np.dtype(list(zip(names, formats, strict=True)), align=align) for align in (False, True))
-        return aligned if exact == aligned and exact != packed else exact
+        if [field["name"] for field in self.fields] == [UNNAMED_FIELD] and _dtype_of(
+            self.fields[0]
+        ).itemsize == self.size:
+            return _dtype_of(self.fields[0])
+        return _record_dtype(self.fields, self.size)
 
     @cached_property
     def array(self) -> Callable[[Any], NDArray[Any]]:
@@ -97,7 +145,7 @@ class Codec:
     def _converter(self) -> Converter:
         from ._convert import Converter
 
-        return Converter(self.dtype, {name: type_name for name, type_name, _, _ in self.fields})
+        return Converter(self.dtype, self.fields, is_partial=self._is_partial)
 
     @cached_property
     def encode(self) -> Callable[[Any], Any]:

@@ -51,15 +51,25 @@ class _Table(Protocol):
     def __getitem__(self, column: str, /) -> Any: ...
 
 @type_check_only
+class FieldProperties(TypedDict):
+    name: str
+    type: str
+    element_size: int
+    shape: list[int]
+    offset: int
+    fields: list[FieldProperties]
+
+@type_check_only
 class LayoutProperties(TypedDict):
     size: int
     stride: int
     is_message: bool
     schema: str | None
-    fields: list[tuple[str, str, list[int], int]]
+    fields: list[FieldProperties]
 
 @type_check_only
 class RingProperties(LayoutProperties):
+    partial_schema: str | None
     id: int
     path: Path | None
     slots: int
@@ -190,9 +200,9 @@ class Ring:
         init: Callable[[int, bytearray], object] | None,
     ) -> Ring: ...
     @staticmethod
-    def open(name: StrPath, layout: _LayoutParts, id: int | None, timeout: float | None) -> Ring: ...
+    def open(name: StrPath, layout: _LayoutParts, id: int | None, timeout: float | None, partial: bool) -> Ring: ...
     @staticmethod
-    def from_fd(fd: int, layout: _LayoutParts, id: int | None) -> Ring: ...
+    def from_fd(fd: int, layout: _LayoutParts, id: int | None, partial: bool) -> Ring: ...
     def properties(self) -> RingProperties: ...
     def producer(self, codec: Codec, wait: Wait | None) -> Producer: ...
     def consumer(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from . import _native, _transfer
-from ._codec import Codec, layout_of
+from ._codec import Codec, expected_layout, layout_of
 from ._directory import Name
 from ._handler import FailurePolicy
 from ._native import Consumer, Producer, Tap, Wait
@@ -38,7 +38,7 @@ class Ring:
         self._native = native
         self._properties = native.properties()
         self._path = path or self._properties["path"]
-        self._codec = Codec(self._properties)
+        self._codec = Codec(self._properties, is_partial=self._properties["partial_schema"] is not None)
         if self._path is None:
             _transfer.allow_in_queues(type(self))
 
@@ -117,6 +117,7 @@ class Ring:
         schema: str | None = None,
         slot_size: int | None = None,
         max_message: int | None = None,
+        partial: bool = False,
     ) -> Self:
         """Opens a named ring. The ring itself says what its slots hold, so stating that here is only a check.
 
@@ -127,12 +128,15 @@ class Ring:
             schema: The same, as schema text.
             slot_size: The expected size of a slot in bytes.
             max_message: The expected size of the longest message in bytes.
+            partial: Accepts a ring that has the expected fields, at the expected offsets, among others. This handle
+                then shows only the expected ones.
 
         Raises:
             FileNotFoundError: There is no such ring.
             Mismatch: The slots do not hold what is expected.
         """
-        return cls(_native.Ring.open(name, layout_of(dtype, schema, slot_size, max_message), None, timeout))
+        layout = expected_layout(dtype, schema, slot_size, max_message, partial)
+        return cls(_native.Ring.open(name, layout, None, timeout, partial))
 
     @classmethod
     def from_fd(
@@ -143,12 +147,14 @@ class Ring:
         schema: str | None = None,
         slot_size: int | None = None,
         max_message: int | None = None,
+        partial: bool = False,
     ) -> Self:
         """Opens the ring behind a file descriptor, such as one from `fileno` that another process has passed on.
 
         The descriptor stays the caller's to close. The other arguments check what the slots hold, as in `open`.
         """
-        return cls(_native.Ring.from_fd(fd, layout_of(dtype, schema, slot_size, max_message), None))
+        layout = expected_layout(dtype, schema, slot_size, max_message, partial)
+        return cls(_native.Ring.from_fd(fd, layout, None, partial))
 
     def producer(self, *, wait: Wait | None = None) -> Producer:
         """Opens a producer.
@@ -301,7 +307,7 @@ class Ring:
 
     @property
     def dtype(self) -> np.dtype[Any] | None:
-        """The NumPy dtype of a slot, or `None` if the ring has no schema."""
+        """The NumPy dtype of a slot, or `None` if the ring has no schema. A partial open hides unexpected fields."""
         return self._codec.dtype if self.schema else None
 
     @property

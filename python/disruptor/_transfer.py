@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from ._ring import Ring
 
 Reduction: TypeAlias = tuple[Callable[..., object], tuple[Any, ...]]
-ANY_LAYOUT = (None, None, None)
 
 
 def reduce(ring: Ring) -> Reduction:
@@ -30,7 +29,7 @@ def reduce(ring: Ring) -> Reduction:
     ring.fileno()  # Raises if the ring is closed.
     if ring.path is None:
         raise TypeError("a ring with no name cannot be pickled: pass it through multiprocessing, or send its fileno()")
-    return _open_path, (type(ring), ring.path, ring.id)
+    return _open_path, (type(ring), ring.path, ring.id, ring._properties["partial_schema"])
 
 
 def allow_in_queues(kind: type[Ring]) -> None:
@@ -46,16 +45,18 @@ def allow_in_queues(kind: type[Ring]) -> None:
 def _by_descriptor(ring: Ring) -> Reduction:
     from multiprocessing.reduction import DupFd
 
-    return _open_descriptor, (type(ring), DupFd(ring.fileno()), ring.path, ring.id)
+    return _open_descriptor, (type(ring), DupFd(ring.fileno()), ring.path, ring.id, ring._properties["partial_schema"])
 
 
-def _open_path(kind: type[Ring], path: Path, id: int) -> Ring:
-    return kind(_native.Ring.open(path, ANY_LAYOUT, id, 0))
+def _open_path(kind: type[Ring], path: Path, id: int, partial_schema: str | None = None) -> Ring:
+    return kind(_native.Ring.open(path, (None, partial_schema, None), id, 0, partial=True))
 
 
-def _open_descriptor(kind: type[Ring], sent: Any, path: Path | None, id: int) -> Ring:
+def _open_descriptor(
+    kind: type[Ring], sent: Any, path: Path | None, id: int, partial_schema: str | None = None
+) -> Ring:
     fd = sent.detach()
     try:
-        return kind(_native.Ring.from_fd(fd, ANY_LAYOUT, id), path)
+        return kind(_native.Ring.from_fd(fd, (None, partial_schema, None), id, partial=True), path)
     finally:
         os.close(fd)

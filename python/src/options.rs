@@ -1,5 +1,6 @@
 //! How to create a ring and how to open one, from Python's arguments.
 
+use disruptor_core::raw::binding;
 use disruptor_core::{IfExists, Layout, OpenOptions, RingOptions};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -15,8 +16,9 @@ pub fn layout_of(py: Python<'_>, (slot_size, schema, max_message): LayoutParts) 
     Layout::from_parts(slot_size.map(|size| size.0), schema.as_deref(), max_message.map(|size| size.0)).or_raise(py)
 }
 
-pub fn open_options(py: Python<'_>, layout: LayoutParts, id: Option<u128>) -> PyResult<OpenOptions> {
-    let options = id.into_iter().fold(OpenOptions::new(), OpenOptions::id);
+pub fn open_options(py: Python<'_>, layout: LayoutParts, id: Option<u128>, partial: bool) -> PyResult<OpenOptions> {
+    let options = id.into_iter().fold(OpenOptions::new(), OpenOptions::id).partial(partial);
+    let options = binding::with_slot_size(options, layout.0.as_ref().map(|size| size.0).filter(|_| partial));
     Ok(if matches!(layout, (None, None, None)) { options } else { options.layout(layout_of(py, layout)?) })
 }
 

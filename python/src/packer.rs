@@ -1,12 +1,12 @@
 //! The fast way from a tuple, a list or a number to the bytes of a slot.
 //!
 //! It takes only values that plainly fit their fields, and declines the rest. `disruptor._convert` then converts those,
-//! warns of them or refuses them, so the rules and the wording of errors are in that module alone.
+//! warns of them or refuses them, so the rules and the wording of errors are in Python alone.
 
 use disruptor_core::{Field, Scalar};
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyFloat, PyList, PyString, PyTuple};
+use pyo3::types::{PyBytes, PyFloat, PyInt, PyList, PyString, PyTuple};
 
 use crate::payload::Buffer;
 
@@ -44,21 +44,21 @@ pub fn pack_record(fields: &[Field], record: &Bound<'_, PyTuple>, slot: &mut [u8
 pub fn pack_field(field: &Field, value: &Bound<'_, PyAny>, slot: &mut [u8]) -> Packed {
     let rest = &mut slot[field.offset..];
     match field.shape.is_empty() {
-        true => pack_scalar(field.scalar, value, rest),
-        false => pack_array(field.scalar, &field.shape, value, &mut rest[..field.size()]),
+        true => pack_element(field, value, rest),
+        false => pack_array(field, &field.shape, value, &mut rest[..field.size()]),
     }
 }
 
-fn pack_array(scalar: Scalar, shape: &[usize], value: &Bound<'_, PyAny>, out: &mut [u8]) -> Packed {
-    let Some((&length, inner)) = shape.split_first() else { return pack_scalar(scalar, value, out) };
+fn pack_array(field: &Field, shape: &[usize], value: &Bound<'_, PyAny>, out: &mut [u8]) -> Packed {
+    let Some((&length, inner)) = shape.split_first() else { return pack_element(field, value, out) };
     let items = match (value.cast_exact::<PyTuple>(), value.cast_exact::<PyList>()) {
         (Ok(tuple), _) => tuple.clone(),
         (_, Ok(list)) if list.len() == length => or_decline(value.py(), list.as_sequence().to_tuple())?,
-        _ => return copy_array(scalar, shape, value, out),
+        _ => return copy_array(field.scalar, shape, value, out),
     };
     require(items.len() == length)?;
     let parts = out.chunks_exact_mut(out.len() / length);
-    items.iter_borrowed().zip(parts).try_for_each(|(item, part)| pack_array(scalar, inner, &item, part))
+    items.iter_borrowed().zip(parts).try_for_each(|(item, part)| pack_array(field, inner, &item, part))
 }
 
 /// Copies a NumPy array that already has the field's type and shape. A subclass, which may have a mask, is declined.
@@ -69,7 +69,7 @@ fn copy_array(scalar: Scalar, shape: &[usize], value: &Bound<'_, PyAny>, out: &m
     let codes: &[u8] = match scalar {
         I8 | I16 | I32 | I64 => b"bhilq",
         U8 | U16 | U32 | U64 => b"BHILQ",
-        F32 | F64 => b"fd",
+        F16 | F32 | F64 => b"efd",
         Bool => b"?",
         _ => b"",
     };
@@ -82,9 +82,9 @@ fn copy_array(scalar: Scalar, shape: &[usize], value: &Bound<'_, PyAny>, out: &m
 }
 
 #[inline]
-fn pack_scalar(scalar: Scalar, value: &Bound<'_, PyAny>, out: &mut [u8]) -> Packed {
+fn pack_element(field: &Field, value: &Bound<'_, PyAny>, out: &mut [u8]) -> Packed {
     let mut put = |bytes: &[u8]| out[..bytes.len()].copy_from_slice(bytes);
-    match scalar {
+    match field.scalar {
         Scalar::I8 => put(&integer::<i8>(value)?.to_le_bytes()),
         Scalar::I16 => put(&integer::<i16>(value)?.to_le_bytes()),
         Scalar::I32 => put(&integer::<i32>(value)?.to_le_bytes()),
@@ -105,9 +105,33 @@ fn pack_scalar(scalar: Scalar, value: &Bound<'_, PyAny>, out: &mut [u8]) -> Pack
             put(&[number as u8]);
         }
         Scalar::Bytes(most) => put(string(value).filter(|bytes| bytes.len() <= most).ok_or(NotPacked::Declined)?),
-        _ => return Err(NotPacked::Declined),
+        Scalar::Time(_) | Scalar::Duration(_) => {
+            require(value.is_exact_instance_of::<PyInt>())?;
+            let count = integer::<i64>(value)?;
+            // That count would be read as "not a time".
+            require(count != i64::MIN)?;
+            put(&count.to_le_bytes());
+        }
+        _ => return pack_compound(field, value, out),
     }
     Ok(())
+}
+
+/// Writes a `utf32` string or a nested record. It is apart so that `pack_element` does not recurse, and can be inlined.
+#[inline(never)]
+fn pack_compound(field: &Field, value: &Bound<'_, PyAny>, out: &mut [u8]) -> Packed {
+    match (field.scalar, &field.record, value.cast::<PyString>(), value.cast::<PyTuple>()) {
+        (Scalar::Utf32(most), _, Ok(text), _) => {
+            let text = or_decline(value.py(), text.to_str())?;
+            require(text.chars().count() <= most)?;
+            for (character, place) in text.chars().zip(out.chunks_exact_mut(4)) {
+                place.copy_from_slice(&u32::from(character).to_le_bytes());
+            }
+            Ok(())
+        }
+        (_, Some(record), _, Ok(tuple)) => pack_record(record.fields(), tuple, out),
+        _ => Err(NotPacked::Declined),
+    }
 }
 
 #[inline]

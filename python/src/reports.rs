@@ -1,6 +1,6 @@
 //! A ring's layout and statistics as dictionaries, from which the Python code builds its own classes.
 
-use disruptor_core::{Layout, StageStats, Stats};
+use disruptor_core::{Field, Layout, Schema, StageStats, Stats};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
@@ -14,15 +14,26 @@ pub fn describe(py: Python<'_>, layout: LayoutParts) -> PyResult<Bound<'_, PyDic
 
 pub fn layout_properties<'py>(py: Python<'py>, layout: &Layout) -> PyResult<Bound<'py, PyDict>> {
     let (properties, schema) = (PyDict::new(py), layout.as_schema());
-    let fields = schema.into_iter().flat_map(|schema| schema.fields());
-    let fields: Vec<_> =
-        fields.map(|field| (&field.name, field.scalar.to_string(), &field.shape, field.offset)).collect();
     properties.set_item("size", layout.size())?;
     properties.set_item("stride", layout.stride())?;
     properties.set_item("is_message", layout.is_message())?;
     properties.set_item("schema", schema.map(ToString::to_string))?;
-    properties.set_item("fields", fields)?;
+    properties.set_item("fields", field_properties(py, schema)?)?;
     Ok(properties)
+}
+
+fn field_properties<'py>(py: Python<'py>, schema: Option<&Schema>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+    let describe = |field: &Field| {
+        let properties = PyDict::new(py);
+        properties.set_item("name", &field.name)?;
+        properties.set_item("type", field.scalar.to_string())?;
+        properties.set_item("element_size", field.scalar.size())?;
+        properties.set_item("shape", &field.shape)?;
+        properties.set_item("offset", field.offset)?;
+        properties.set_item("fields", field_properties(py, field.record.as_ref())?)?;
+        Ok(properties)
+    };
+    schema.into_iter().flat_map(Schema::fields).map(describe).collect()
 }
 
 pub fn stats_dict(py: Python<'_>, stats: Stats) -> PyResult<Bound<'_, PyDict>> {

@@ -4,7 +4,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
-use disruptor_core::{Error, directory, raw};
+use disruptor_core::{Error, Layout, directory, raw};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -26,12 +26,30 @@ use crate::wait::Wait;
 #[pyclass(frozen, module = "disruptor._native")]
 pub struct Ring {
     ring: Mutex<Option<raw::Ring>>,
+    /// After a partial open, the fields that were expected, in slots of the ring's size.
+    view: Option<Layout>,
     pub exceptions: ExceptionStore,
 }
 
 impl Ring {
     fn new(py: Python<'_>, open: impl FnOnce() -> Result<raw::Ring, Error> + Send) -> PyResult<Self> {
-        Ok(Self { exceptions: ExceptionStore::new(py)?, ring: Mutex::new(Some(blocking(py, open)?)) })
+        Ok(Self { exceptions: ExceptionStore::new(py)?, ring: Mutex::new(Some(blocking(py, open)?)), view: None })
+    }
+
+    /// Makes this handle show only the fields of `schema`, which a partial open has found in the ring.
+    fn showing_only(mut self, py: Python<'_>, schema: Option<String>) -> PyResult<Self> {
+        let Some(schema) = schema else { return Ok(self) };
+        // With every offset written out, the fields fit a slot of any size that holds them.
+        let placed = Layout::schema(&schema).or_raise(py)?.as_schema().map(ToString::to_string);
+        let ring = self.raw()?;
+        let view = Layout::from_parts(Some(ring.layout().size()), placed.as_deref(), None).or_raise(py)?;
+        self.view = (view != *ring.layout()).then_some(view);
+        Ok(self)
+    }
+
+    /// What this handle shows of slots that have the layout `stored`.
+    pub fn shown<'a>(&'a self, stored: &'a Layout) -> &'a Layout {
+        self.view.as_ref().unwrap_or(stored)
     }
 
     /// The library's handle, unless this one is closed.
@@ -104,24 +122,30 @@ impl Ring {
         layout: LayoutParts,
         id: Option<u128>,
         timeout: Option<Seconds>,
+        partial: bool,
     ) -> PyResult<Self> {
-        let options = open_options(py, layout, id)?.timeout(timeout_of(timeout));
-        Self::new(py, || raw::Ring::open(name, &options))
+        let shown = layout.1.clone().filter(|_| partial);
+        let options = open_options(py, layout, id, partial)?.timeout(timeout_of(timeout));
+        Self::new(py, || raw::Ring::open(name, &options))?.showing_only(py, shown)
     }
 
     #[staticmethod]
-    fn from_fd(py: Python<'_>, fd: Count, layout: LayoutParts, id: Option<u128>) -> PyResult<Self> {
+    fn from_fd(py: Python<'_>, fd: Count, layout: LayoutParts, id: Option<u128>, partial: bool) -> PyResult<Self> {
         let fd = RawFd::try_from(fd.0).map_err(|_| PyValueError::new_err(format!("{} is not a descriptor", fd.0)))?;
-        let options = open_options(py, layout, id)?;
+        let shown = layout.1.clone().filter(|_| partial);
+        let options = open_options(py, layout, id, partial)?;
         // SAFETY: it is not negative, and is only duplicated and reopened, which fails cleanly if it is not open.
         let fd = unsafe { BorrowedFd::borrow_raw(fd) };
-        Self::new(py, || raw::Ring::from_fd(fd, &options))
+        Self::new(py, || raw::Ring::from_fd(fd, &options))?.showing_only(py, shown)
     }
 
     /// The properties that are fixed when a ring is created.
     fn properties<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         let ring = self.raw()?;
-        let properties = layout_properties(py, ring.layout())?;
+        let properties = layout_properties(py, self.shown(ring.layout()))?;
+        let text = |layout: &Layout| layout.as_schema().map(ToString::to_string);
+        properties.set_item("schema", text(ring.layout()))?;
+        properties.set_item("partial_schema", self.view.as_ref().and_then(text))?;
         properties.set_item("id", ring.id())?;
         properties.set_item("path", ring.path())?;
         properties.set_item("slots", ring.slots())?;
@@ -134,7 +158,7 @@ impl Ring {
     fn producer(&self, py: Python<'_>, codec: Py<PyAny>, wait: Option<Wait>) -> PyResult<Py<Producer>> {
         let mut producer = self.with(py, raw::Ring::producer)?;
         wait.into_iter().for_each(|wait| producer.set_wait(wait.0));
-        let codec = Codec::new(codec, producer.layout());
+        let codec = Codec::new(codec, self.shown(producer.layout()));
         closed_at_exit(py, Producer { codec, handle: Handle::new(producer, self.exceptions.clone_ref(py)) })
     }
 
@@ -152,14 +176,14 @@ impl Ring {
             Ok((consumer?, ring.slots()))
         })?;
         wait.into_iter().for_each(|wait| consumer.set_wait(wait.0));
-        let codec = Codec::new(codec, consumer.layout());
+        let codec = Codec::new(codec, self.shown(consumer.layout()));
         closed_at_exit(py, Consumer::new(consumer, codec, writable, slots, self.exceptions.clone_ref(py)))
     }
 
     fn tap(&self, py: Python<'_>, codec: Py<PyAny>, after: Vec<String>, wait: Option<Wait>) -> PyResult<Tap> {
         let mut tap = self.with(py, |ring| ring.tap(&names(&after)))?;
         wait.into_iter().for_each(|wait| tap.set_wait(wait.0));
-        let codec = Codec::new(codec, tap.layout());
+        let codec = Codec::new(codec, self.shown(tap.layout()));
         Tap::new(tap, codec, self.exceptions.clone_ref(py))
     }
 

@@ -60,7 +60,7 @@ impl Running {
         owner: &Bound<'_, PyAny>,
     ) -> PyResult<Self> {
         let (py, raw) = (owner.py(), ring.raw()?);
-        let (codec, mut wiring) = (Arc::new(Codec::new(codec, raw.layout())), Wiring::new(&raw));
+        let (codec, mut wiring) = (Arc::new(Codec::new(codec, ring.shown(raw.layout()))), Wiring::new(&raw));
         for (stage, after, fields) in handlers {
             let options = fields.options();
             let handler = Handler::new(py, fields, codec.clone(), &ring.exceptions, Some(owner.clone().unbind()))?;
