@@ -13,13 +13,13 @@ LOOM_SECONDS ?= 120
 ## loom-breaks: Run the deliberate breaks alone, and show the failure that each one causes.
 test-all: test-loom
 test-loom:
-	$(WITH_LOOM) $(LOOM_TEST) model::
+	$(WITH_LOOM) $(LOOM_TEST) loom_tests::
 
 loom-long:
-	$(WITH_LOOM) LOOM_DEEPER=$(LOOM_DEPTH) LOOM_MAX_DURATION=$(LOOM_SECONDS) $(LOOM_TEST) model::cases --nocapture --quiet
+	$(WITH_LOOM) LOOM_DEEPER=$(LOOM_DEPTH) LOOM_MAX_DURATION=$(LOOM_SECONDS) $(LOOM_TEST) loom_tests::cases --nocapture --quiet
 
 loom-breaks:
-	$(WITH_LOOM) $(LOOM_TEST) model::breaks --nocapture
+	$(WITH_LOOM) $(LOOM_TEST) loom_tests::breaks --nocapture
 
 lint: lint-loom
 lint-loom:

@@ -38,36 +38,91 @@
 //! A [`Ring`] gives [`Producer`]s, [`Consumer`]s and [`Tap`]s, and runs [`Handler`]s through a [`Wiring`].
 //! [`raw`] is the same without types, for bindings and for programs that learn the [`Layout`] at run time.
 
-mod attachment;
-mod buffer;
-pub mod directory;
-mod error;
-mod failures;
-mod format;
-mod graph;
-mod handler;
+// The layers, from the top down. Calls go only down this list: see `docs/architecture.md`.
+
 pub mod journal;
-mod layout;
-pub mod limits;
-#[cfg(loom)]
-mod model;
-mod options;
-pub mod raw;
-mod sequencer;
-mod stats;
-mod sync;
-mod sys;
-mod text;
 mod typed;
+
+mod handler;
+
+/// The ring without types: slots are bytes, and claims and batches are [`Span`](raw::Span)s of raw pointers.
+///
+/// This is the layer that the other languages are bound to, and the one for programs that learn a ring's layout at run
+/// time. Every call is safe. Reading or writing through a span is not, but [`BatchView`](raw::BatchView) and
+/// [`Producer::write`](raw::Producer::write) copy safely.
+///
+/// A timeout of [`Duration::ZERO`] tries once, and
+/// [`FOREVER`] never runs out.
+///
+/// ```
+/// use disruptor_core::{FOREVER, Layout, RingOptions, raw::Ring};
+///
+/// let ring = Ring::anonymous(&RingOptions::new(8).layout(Layout::message(100)?))?;
+/// ring.producer()?.publish(b"hello", FOREVER)?;
+///
+/// let mut buffer = [0; 100];
+/// let received = ring.unnamed_consumer(&[])?.recv_into(&mut buffer, FOREVER)?;
+/// assert_eq!(&buffer[..received.length], b"hello");
+/// # Ok::<(), disruptor_core::Error>(())
+/// ```
+///
+/// [`Duration::ZERO`]: std::time::Duration::ZERO
+pub mod raw {
+    #[doc(hidden)]
+    pub mod binding;
+    mod claim;
+    mod consumer;
+    pub(crate) mod drain;
+    mod producer;
+    mod publish;
+    mod reading;
+    mod ring;
+    mod room;
+    mod span;
+    mod tap;
+    mod view;
+
+    pub use consumer::Consumer;
+    pub use producer::Producer;
+    pub use ring::Ring;
+    pub use span::{Memory, Received, Span};
+    pub use tap::Tap;
+    pub use view::BatchView;
+
+    // These belong to the layer above, and have their public names here.
+    pub use crate::handler::{Delivery, Handler, Wiring};
+}
+
 mod wait;
 
-pub use error::{Cause, Error, Failure, Result, Stall, SystemError};
+mod ring;
+
+mod protocol;
+
+mod buffer;
+mod format;
+mod layout;
+
+mod sys;
+
+mod arch;
+
+mod error;
+pub mod limits;
+mod sync;
+mod text;
+
+#[cfg(loom)]
+mod loom_tests;
+
+pub use error::{Cause, Error, Failure, Reason, Result, Stall, SystemError};
 pub use format::FORMAT_VERSION;
 pub use handler::{FailurePolicy, Flow, Hooks, Outcome, Panic, RunOptions, Running, Shard};
 pub use layout::{Field, Layout, Scalar, Schema, TimeUnit};
-pub use options::{IfExists, OpenOptions, RingOptions};
-pub use sequencer::bookmark::Bookmark;
-pub use stats::{Feed, StageStats, Stats};
+pub use protocol::bookmark::Bookmark;
+pub use ring::directory;
+pub use ring::options::{IfExists, OpenOptions, RingOptions};
+pub use ring::stats::{Feed, StageStats, Stats};
 pub use typed::{
     Batch, BatchHandler, Claim, Consumer, Event, EventHandler, Handler, Plain, Producer, Ring, Tap, Wiring,
 };

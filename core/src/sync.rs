@@ -10,15 +10,6 @@ pub(crate) use std::{
 };
 
 #[cfg(loom)]
+pub(crate) use crate::loom_tests::{atomic::*, clock::*};
+#[cfg(loom)]
 pub(crate) use crate::model::{atomic::*, clock::*};
-#[cfg(not(loom))]
-pub(crate) use crate::sys::cpu::copy_racing;
-
-/// Marks a step of a protocol at which a test build (`--cfg crash_points`) can be made to die.
-macro_rules! crash_point {
-    ($name:literal) => {
-        #[cfg(crash_points)]
-        $crate::sys::crash::reach($name);
-    };
-}
-pub(crate) use crash_point;

@@ -125,6 +125,7 @@ impl Fault {
 struct Last {
     fault: Fault,
     words: OnceCell<CString>,
+    reason: OnceCell<CString>,
     failure: OnceCell<Option<Box<FailureView>>>,
 }
 
@@ -177,7 +178,7 @@ fn record(fault: Fault) -> disruptor_status {
 
 fn replace_last(fault: Fault) {
     let _ = SWEEPER.try_with(|_| ());
-    let new = Last { fault, words: OnceCell::new(), failure: OnceCell::new() };
+    let new = Last { fault, words: OnceCell::new(), reason: OnceCell::new(), failure: OnceCell::new() };
     // The cell is in use only if this is a signal handler, and then the failure that its thread is reading must stay.
     let old = LAST.with(|last| last.try_borrow_mut().map(|mut last| last.replace(new)));
     // Only now that the cell is free again, because a payload's destructor may call the library.
@@ -215,6 +216,19 @@ fn with_last<T>(look: impl FnOnce(&Last) -> Option<T>) -> Option<T> {
 #[unsafe(no_mangle)]
 pub extern "C" fn disruptor_last_error() -> *const c_char {
     with_last(|last| Some(last.words.get_or_init(|| c_string(last.fault.to_string())).as_ptr())).unwrap_or(c"".as_ptr())
+}
+
+/// Which kind of DISRUPTOR_BUSY or DISRUPTOR_MISMATCH this thread's last failure was, such as "no-free-seat"; "" if it
+/// was neither. The manual lists the reasons. Never NULL.
+///
+/// The text is the library's, and lasts until the thread's next call that fails. Threads: any.
+#[unsafe(no_mangle)]
+pub extern "C" fn disruptor_last_reason() -> *const c_char {
+    with_last(|last| {
+        let reason = if let Fault::Core(error) = &last.fault { error.reason() } else { None }?;
+        Some(last.reason.get_or_init(|| c_string(reason.name())).as_ptr())
+    })
+    .unwrap_or(c"".as_ptr())
 }
 
 /// The errno value behind this thread's last failure, or 0 if it had none. Threads: any.

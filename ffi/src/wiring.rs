@@ -99,6 +99,24 @@ pub unsafe extern "C" fn disruptor_wiring_add_events(
     unsafe { add(wiring, (stage, after), options, Callback::Event(handler), context) }
 }
 
+/// Begins a group: the handlers that are added from now on follow stages, a list such as "journal, risk" or NULL, as
+/// well as their own after. Threads: one.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn disruptor_wiring_after(
+    wiring: Option<&mut disruptor_wiring>,
+    stages: *const c_char,
+) -> disruptor_status {
+    // SAFETY: the header's terms.
+    boundary(|| unsafe { stage_list(stages) }.and_then(|stages| unstarted(wiring).map(|wiring| wiring.after(&stages))))
+}
+
+/// Begins a group that follows all the stages of the current one. If that one has no handlers, the new group follows
+/// what it would have. Threads: one.
+#[unsafe(no_mangle)]
+pub extern "C" fn disruptor_wiring_then(wiring: Option<&mut disruptor_wiring>) -> disruptor_status {
+    boundary(|| unstarted(wiring).map(Wiring::then))
+}
+
 /// Sets the policy of the handlers that have none of their own. Threads: one.
 #[unsafe(no_mangle)]
 pub extern "C" fn disruptor_wiring_set_failure_policy(

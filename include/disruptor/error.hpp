@@ -4,12 +4,14 @@
 #define DISRUPTOR_ERROR_HPP
 
 #include <cstdint>
+#include <cstdio>
 #include <cstring>
 #include <exception>
 #include <memory>
 #include <new>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 
 #include "../disruptor.h"
 
@@ -18,19 +20,25 @@ namespace disruptor {
 /// Any failure of the library's.
 class Error : public std::runtime_error {
 public:
-    Error(disruptor_status status, const std::string &message) : std::runtime_error(message), status_(status) {}
+    Error(disruptor_status status, const std::string &message, const char *reason = "")
+        : std::runtime_error(message), status_(status) {
+        std::snprintf(reason_, sizeof reason_, "%s", reason);
+    }
 
     /// The C API's status, such as DISRUPTOR_FULL.
     disruptor_status status() const noexcept { return status_; }
+    /// Which kind of Busy or Mismatch it is, such as "no-free-seat". Empty for any other error.
+    std::string_view reason() const noexcept { return reason_; }
 
 private:
     disruptor_status status_;
+    char reason_[32];
 };
 
 /// The error of one status. disruptor.h says what each means.
 template <disruptor_status Code>
 struct ErrorOf : Error {
-    explicit ErrorOf(const std::string &message) : Error(Code, message) {}
+    explicit ErrorOf(const std::string &message, const char *reason = "") : Error(Code, message, reason) {}
 };
 
 using Full = ErrorOf<DISRUPTOR_FULL>;
@@ -111,8 +119,8 @@ inline StageFailed stage_failed(const std::string &message, const disruptor_fail
     case DISRUPTOR_INVALID_ARGUMENT: throw InvalidArgument(message);
     case DISRUPTOR_INTERRUPTED: throw Interrupted(message);
     case DISRUPTOR_TIMED_OUT: throw TimedOut(message);
-    case DISRUPTOR_BUSY: throw Busy(message);
-    case DISRUPTOR_MISMATCH: throw Mismatch(message);
+    case DISRUPTOR_BUSY: throw Busy(message, disruptor_last_reason());
+    case DISRUPTOR_MISMATCH: throw Mismatch(message, disruptor_last_reason());
     case DISRUPTOR_DEADLOCK: throw Deadlock(message);
     case DISRUPTOR_FORKED: throw Forked(message);
     case DISRUPTOR_CORRUPT: throw Corrupt(message);

@@ -66,17 +66,19 @@ public:
         return after({}).then(std::move(group)...);
     }
 
-    /// Adds stages, side by side, that follow all of the group before.
+    /// Adds stages, side by side, that follow all of the group before. An empty group is passed over.
     template <class... Group>
     Wiring &then(Group... group) {
-        const std::string before = detail::join(group_);
-        group_ = {group.name.substr(0, group.name.find('*'))...};
-        (add(std::move(group), before), ...);
+        detail::check(disruptor_wiring_then(raw()));
+        (add(std::move(group)), ...);
         return *this;
     }
 
     /// Makes these the group that the next then() follows. They may be from any groups, or any process.
-    Wiring &after(const Stages &stages) { return group_ = stages, *this; }
+    Wiring &after(const Stages &stages) {
+        detail::check(disruptor_wiring_after(raw(), detail::c_str(detail::join(stages))));
+        return *this;
+    }
 
     /// Sets the policy of the handlers that have none of their own.
     Wiring &failure_policy(const FailurePolicy &policy) {
@@ -89,30 +91,28 @@ public:
 
 private:
     template <class Handler, bool IsPool>
-    void add(Stage<Handler, IsPool> stage, const std::string &before) {
-        const char *name = detail::c_str(stage.name), *after = detail::c_str(before);
+    void add(Stage<Handler, IsPool> stage) {
+        const char *name = detail::c_str(stage.name);
         using Callback = detail::Callback<T, Handler>;
         if constexpr (IsPool) {
             for (std::size_t more = 1; more < stage.workers; ++more) {
-                hand_over(name, after, new Callback{stage.handler, stage.options});
+                hand_over(name, new Callback{stage.handler, stage.options});
             }
         }
-        hand_over(name, after, new Callback{std::move(stage.handler), std::move(stage.options)});
+        hand_over(name, new Callback{std::move(stage.handler), std::move(stage.options)});
     }
 
     /// The library deletes the callback, even if this throws.
     template <class Callback>
-    void hand_over(const char *name, const char *after, Callback *callback) {
+    void hand_over(const char *name, Callback *callback) {
         disruptor_run_options options = callback->raw();
         options.free_context = [](void *context) { delete static_cast<Callback *>(context); };
         if constexpr (Callback::arity() == 0) {
-            detail::check(disruptor_wiring_add(raw(), name, after, &options, Callback::on_batch, callback));
+            detail::check(disruptor_wiring_add(raw(), name, nullptr, &options, Callback::on_batch, callback));
         } else {
-            detail::check(disruptor_wiring_add_events(raw(), name, after, &options, Callback::on_event, callback));
+            detail::check(disruptor_wiring_add_events(raw(), name, nullptr, &options, Callback::on_event, callback));
         }
     }
-
-    Stages group_;
 };
 
 }  // namespace disruptor

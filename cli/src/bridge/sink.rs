@@ -1,10 +1,9 @@
 //! The receiver's side of its ring: it commits events atomically with a bookmark, its position in the sending ring.
 
-use std::ptr;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use disruptor_core::raw::{Producer, Ring, Span};
+use disruptor_core::raw::{Producer, Ring, Span, binding};
 use disruptor_core::{Bookmark, Error, Layout, OpenOptions, RingOptions};
 use tokio::task::yield_now;
 
@@ -124,7 +123,7 @@ impl Sink {
             while run.count > 0 {
                 let span = self.claim(run.count, notices).await?;
                 let part = run.split_off(span.count, framing)?;
-                self.fill(&span, &part)?;
+                self.fill(&part)?;
                 bookmark.position = part.end();
                 self.producer.commit_with_bookmark(part.count, bookmark)?;
                 self.bookmark = Some(bookmark);
@@ -139,8 +138,7 @@ impl Sink {
 
     /// Claims up to `most` slots. While the ring is full, it lets the connection run between waits.
     async fn claim(&mut self, most: usize, notices: &Notices) -> Result<Span> {
-        // A quarter of the ring at a time, so that consumers work on one part while the next is copied.
-        let most = most.min(self.ring.slots().div_ceil(4));
+        let most = most.min(binding::pipelined_batch(self.ring.slots()));
         let (mut max_wait, mut waited) = (Duration::ZERO, Duration::ZERO);
         loop {
             match self.producer.claim_up_to(most, max_wait) {
@@ -156,19 +154,11 @@ impl Sink {
         }
     }
 
-    fn fill(&mut self, span: &Span, run: &Run) -> Result<()> {
-        let copy = |bytes: &[u8], index: usize| {
-            assert!(bytes.len() <= (span.count - index) * span.stride);
-            // SAFETY: the slots are claimed, and hold that many bytes.
-            unsafe { ptr::copy_nonoverlapping(bytes.as_ptr(), span.slot(index).as_ptr(), bytes.len()) };
-        };
+    fn fill(&mut self, run: &Run) -> Result<()> {
         match self.framing() {
-            Framing::Fixed(_) => copy(run.events, 0),
+            Framing::Fixed(_) => self.producer.write(0, run.events)?,
             Framing::Message(_) => {
-                for (index, message) in run.messages().enumerate() {
-                    self.producer.set_length(index, message.len())?;
-                    copy(message, index);
-                }
+                run.messages().enumerate().try_for_each(|(index, message)| self.producer.write(index, message))?
             }
         }
         Ok(())

@@ -1,10 +1,9 @@
 //! The sender's side of its ring: it copies a stage's events into the bodies of batches, and releases them later.
 
-use std::ptr::{self, NonNull};
 use std::time::Duration;
 
 use anyhow::Result;
-use disruptor_core::raw::{Consumer, Ring, Span};
+use disruptor_core::raw::{BatchView, Consumer, Ring, binding};
 use disruptor_core::{Error, OpenOptions};
 
 use super::envelope::{self, Framing, LENGTH_SIZE, RUN_HEADER_SIZE, Source};
@@ -24,7 +23,6 @@ pub struct Stage {
     consumer: Consumer,
     source: Source<'static>,
     framing: Framing,
-    /// A quarter of the ring, so that producers refill one part while the others are in flight.
     max_batch: usize,
 }
 
@@ -44,7 +42,12 @@ impl Stage {
         }
         let layout = ring.layout().to_string().into();
         let source = Source { id: ring.id(), slots: ring.slots() as u64, origin: consumer.origin(), layout };
-        Ok(Self { consumer, source, framing: Framing::of(ring.layout()), max_batch: ring.slots().div_ceil(4) })
+        Ok(Self {
+            consumer,
+            source,
+            framing: Framing::of(ring.layout()),
+            max_batch: binding::pipelined_batch(ring.slots()),
+        })
     }
 
     pub fn source(&self) -> &Source<'static> {
@@ -83,16 +86,16 @@ impl Stage {
                 Err(Error::Finished) => return Ok((end, StopReason::Finished)),
                 Err(error) => return Err(error.into()),
             };
-            let fitting = self.count_that_fit(&span, room.saturating_sub(body.len() + RUN_HEADER_SIZE));
+            let batch = self.consumer.view(&span)?;
+            let fitting = self.count_that_fit(batch, room.saturating_sub(body.len() + RUN_HEADER_SIZE));
             let count = fitting.max(usize::from(body.is_empty()));
             if count > fitting {
                 // This event exceeds `room`, and may be of any size.
-                let size =
-                    lengths(&span).first().map_or(self.framing.largest(), |&length| LENGTH_SIZE + length as usize);
+                let size = batch.lengths().map_or(self.framing.largest(), |lengths| LENGTH_SIZE + lengths[0] as usize);
                 envelope::reserve_body(body, (RUN_HEADER_SIZE + size) as u64)?;
             }
             if count > 0 {
-                self.put_run(body, &span, count);
+                put_run(body, batch, count)?;
                 (end, wanted) = (span.first + count as u64, wanted - count);
             }
             if fitting < span.count {
@@ -102,50 +105,22 @@ impl Stage {
         Ok((end, StopReason::Full))
     }
 
-    /// How many of the span's events fit in `room` bytes.
-    fn count_that_fit(&self, span: &Span, room: usize) -> usize {
-        match self.framing {
-            Framing::Fixed(size) => span.count.min(room / size),
-            Framing::Message(_) => {
-                let fit = |left: &mut usize, &length: &u32| {
-                    left.checked_sub(LENGTH_SIZE + length as usize).map(|rest| *left = rest)
-                };
-                lengths(span).iter().scan(room, fit).count()
-            }
-        }
-    }
-
-    /// Appends the span's first `count` events to the body, as one run.
-    fn put_run(&self, body: &mut Vec<u8>, span: &Span, count: usize) {
-        envelope::put_run(body, span.first, count);
-        match self.framing {
-            // SAFETY: the span is held, and equal slots lie end to end.
-            Framing::Fixed(size) => unsafe { append(body, span.data, count * size) },
-            Framing::Message(_) => {
-                for (index, &length) in lengths(span)[..count].iter().enumerate() {
-                    envelope::put_length(body, length);
-                    // SAFETY: the span is held, and the consumer has checked the length.
-                    unsafe { append(body, span.slot(index), length as usize) };
-                }
-            }
-        }
+    /// How many of the batch's events fit in `room` bytes.
+    fn count_that_fit(&self, batch: BatchView<'_>, room: usize) -> usize {
+        let Some(lengths) = batch.lengths() else { return batch.count().min(room / self.framing.largest()) };
+        let fit =
+            |left: &mut usize, &length: &u32| left.checked_sub(LENGTH_SIZE + length as usize).map(|rest| *left = rest);
+        lengths.iter().scan(room, fit).count()
     }
 }
 
-fn lengths(span: &Span) -> &[u32] {
-    // SAFETY: there are `count` of them until the consumer's next read, and no span here is kept across one.
-    span.lengths.map_or(&[], |lengths| unsafe { std::slice::from_raw_parts(lengths.as_ptr(), span.count) })
-}
-
-/// Copies slots without making a reference to them, since a stage beside this one may be writing its own fields.
-///
-/// # Safety
-/// `size` bytes from `slots` on must be readable.
-unsafe fn append(body: &mut Vec<u8>, slots: NonNull<u8>, size: usize) {
-    body.reserve(size);
-    // SAFETY: the room was just reserved, and the copy initialises it.
-    unsafe {
-        ptr::copy_nonoverlapping(slots.as_ptr(), body.as_mut_ptr().add(body.len()), size);
-        body.set_len(body.len() + size);
+/// Appends the batch's first `count` events to the body, as one run.
+fn put_run(body: &mut Vec<u8>, batch: BatchView<'_>, count: usize) -> Result<()> {
+    envelope::put_run(body, batch.first(), count);
+    let Some(lengths) = batch.lengths() else { return Ok(batch.append_to(0..count, body)?) };
+    for (index, &length) in lengths[..count].iter().enumerate() {
+        envelope::put_length(body, length);
+        batch.append_to(index..index + 1, body)?;
     }
+    Ok(())
 }

@@ -3,16 +3,14 @@
 //! Anyone who can write the file can change any of it at any time. So the sizes come from a checked private copy of the
 //! identity, every index is masked or bounded, and arithmetic on shared values never overflows.
 
-mod bell;
 mod records;
 mod region;
 mod shape;
 
-pub(crate) use bell::Bell;
 pub(crate) use records::{ConsumerSeat, Control, ProducerSeat, StageRecord};
 pub(crate) use region::Region;
 pub use shape::FORMAT_VERSION;
-pub(crate) use shape::{MAGIC, Shape};
+pub(crate) use shape::{MAGIC, ProducerMode, Shape};
 
 /// The bytes of the file whose locks mean something. Locks are advisory: the bytes' contents play no part.
 pub(crate) mod locks {

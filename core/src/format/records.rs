@@ -2,7 +2,6 @@
 
 use std::ops::Deref;
 
-use super::Bell;
 use crate::limits::{MAX_NAME, MAX_STAGES};
 use crate::sync::{AtomicU32, AtomicU64};
 
@@ -19,6 +18,9 @@ impl<T> Deref for Line<T> {
         &self.0
     }
 }
+
+/// The word that a waiter sleeps on: see `protocol::Bell`.
+type BellWord = AtomicU32;
 
 /// What the ring has one of.
 #[derive(Debug, Default)]
@@ -50,7 +52,7 @@ pub(crate) struct Claims {
 #[repr(C)]
 pub(crate) struct Signals {
     /// Rung after a commit or an abort.
-    pub events: Bell,
+    pub events: BellWord,
     /// How far `finish` has got, with one producer.
     pub ending: AtomicU32,
 }
@@ -67,7 +69,7 @@ pub(crate) struct Graph {
     /// No stage record from this index on has ever been used.
     pub extent: AtomicU32,
     /// Rung after a change.
-    pub bell: Bell,
+    pub bell: BellWord,
 }
 
 #[derive(Debug, Default)]
@@ -84,7 +86,7 @@ pub(crate) struct BookmarkRecord {
 pub(crate) struct StageRecord {
     /// The first unreleased sequence. The stage's consumer stores it; anyone may raise a pool's.
     pub position: Line<AtomicU64>,
-    pub about: Line<About>,
+    pub info: Line<StageInfo>,
     /// A bit for each stage record that this one follows. Written before the stage is installed.
     pub follows: Line<[AtomicU64; MAX_STAGES / 64]>,
     /// A pool's first untaken sequence, and which worker took the one before it.
@@ -109,11 +111,11 @@ pub(crate) struct SkipRecord {
 /// Read on every release, and seldom written.
 #[derive(Debug, Default)]
 #[repr(C)]
-pub(crate) struct About {
+pub(crate) struct StageInfo {
     /// A phase in the low byte, above which the stages that have had this record are counted.
     pub state: AtomicU64,
     /// Rung after a release.
-    pub bell: Bell,
+    pub bell: BellWord,
     /// How many consumer seats the stage has, from `first_seat` on.
     pub width: AtomicU32,
     pub first_seat: AtomicU32,

@@ -5,11 +5,11 @@ use std::ops::Deref;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
-use super::Shape;
 use super::records::{ConsumerSeat, Control, ProducerSeat, StageRecord};
 use super::shape::CONTROL_OFFSET;
-use crate::sync::{AtomicU32, AtomicU64, Ordering::*, fence};
-use crate::sys::cpu::lead_for;
+use super::{ProducerMode, Shape};
+use crate::arch::prefetch_distance;
+use crate::sync::{AtomicU32, AtomicU64, Ordering::Acquire};
 use crate::sys::memory::Mapping;
 
 /// Each handle keeps a copy, so that its hot path follows no pointer but the ones into the mapping.
@@ -19,7 +19,8 @@ pub(crate) struct Region {
     data: NonNull<u8>,
     mask: u64,
     stride: usize,
-    lead: usize,
+    prefetch_distance: usize,
+    producer_mode: ProducerMode,
     /// Empty with one producer.
     stamps: NonNull<[AtomicU64]>,
     /// Empty unless the slots hold messages.
@@ -59,9 +60,10 @@ impl Region {
             data: at(offsets.slots),
             mask: shape.slots as u64 - 1,
             stride: shape.layout.stride(),
-            lead: lead_for(shape.layout.stride()),
-            stamps: table(at(offsets.stamps), if shape.is_multi() { shape.slots } else { 0 }),
-            lengths: table(at(offsets.lengths), if shape.layout.is_message() { shape.slots } else { 0 }),
+            prefetch_distance: prefetch_distance(shape.layout.stride()),
+            producer_mode: shape.producer_mode(),
+            stamps: table(at(offsets.stamps), shape.stamps()),
+            lengths: table(at(offsets.lengths), shape.lengths()),
             stages: table(at(offsets.stages), shape.max_stages),
             producers: table(at(offsets.producers), shape.max_producers),
             consumers: table(at(offsets.consumers), shape.max_consumers),
@@ -86,8 +88,8 @@ impl Region {
     }
 
     #[inline]
-    pub fn is_multi(&self) -> bool {
-        !self.stamps.is_empty()
+    pub fn producer_mode(&self) -> ProducerMode {
+        self.producer_mode
     }
 
     #[inline]
@@ -107,8 +109,8 @@ impl Region {
 
     /// How many bytes ahead of a producer its slots are prefetched.
     #[inline]
-    pub fn lead(&self) -> usize {
-        self.lead
+    pub fn prefetch_distance(&self) -> usize {
+        self.prefetch_distance
     }
 
     #[inline]
@@ -150,14 +152,5 @@ impl Region {
     pub fn used_stages(&self) -> &[StageRecord] {
         let extent = self.control().graph.extent.load(Acquire) as usize;
         &self.stages()[..extent.min(self.stages.len())]
-    }
-
-    /// Wakes every sleeper in every process, to look at something that changed. Safe in a signal handler.
-    pub fn ring_all(&self) {
-        // SeqCst: pairs with the fence in `Bell::arm`. Either the sleeper sees the change or this sees its bit.
-        fence(SeqCst);
-        self.control().signals.events.ring();
-        self.control().graph.bell.ring();
-        self.used_stages().iter().for_each(|stage| stage.about.bell.ring());
     }
 }

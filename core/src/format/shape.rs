@@ -6,7 +6,7 @@ use super::records::{ConsumerSeat, ProducerSeat, StageRecord};
 use crate::error::invalid;
 use crate::limits::{MAX_FIRST_SEQUENCE, MAX_SEATS, MAX_SLOTS, MAX_STAGES, MAX_TEXT};
 use crate::sync::{AtomicU32, AtomicU64};
-use crate::{Error, Layout, Result};
+use crate::{Error, Layout, Reason, Result};
 
 /// The version of the ring format that this library writes.
 pub const FORMAT_VERSION: u32 = 1;
@@ -53,6 +53,13 @@ pub(crate) struct Shape {
     /// The graph that was declared at creation, in its canonical form.
     pub declared: String,
     pub alignment: usize,
+}
+
+/// Which protocol a ring's producers follow.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ProducerMode {
+    Single,
+    Multi,
 }
 
 /// Byte offsets into the file.
@@ -106,8 +113,18 @@ impl Shape {
         Ok(())
     }
 
-    pub fn is_multi(&self) -> bool {
-        self.max_producers > 1
+    pub fn producer_mode(&self) -> ProducerMode {
+        if self.max_producers > 1 { ProducerMode::Multi } else { ProducerMode::Single }
+    }
+
+    /// Only a ring with several producers has stamps.
+    pub(super) fn stamps(&self) -> usize {
+        if self.producer_mode() == ProducerMode::Multi { self.slots } else { 0 }
+    }
+
+    /// Only a ring of messages has lengths.
+    pub(super) fn lengths(&self) -> usize {
+        if self.layout.is_message() { self.slots } else { 0 }
     }
 
     pub fn file_size(&self) -> usize {
@@ -121,13 +138,12 @@ impl Shape {
             end = start + size;
             start
         };
-        let per_slot = |needed: bool, size: usize| if needed { self.slots * size } else { 0 };
         Offsets {
             stages: place(self.max_stages * size_of::<StageRecord>(), 128),
             producers: place(self.max_producers * size_of::<ProducerSeat>(), 128),
             consumers: place(self.max_consumers * size_of::<ConsumerSeat>(), 128),
-            stamps: place(per_slot(self.is_multi(), size_of::<AtomicU64>()), 128),
-            lengths: place(per_slot(self.layout.is_message(), size_of::<AtomicU32>()), 128),
+            stamps: place(self.stamps() * size_of::<AtomicU64>(), 128),
+            lengths: place(self.lengths() * size_of::<AtomicU32>(), 128),
             slots: place(self.slots * self.layout.stride(), self.alignment),
             end: place(0, 1),
         }
@@ -174,8 +190,8 @@ impl Shape {
         }
         need(HEADER_SIZE)?;
         if identity.version > FORMAT_VERSION {
-            return Err(Error::Mismatch(format!(
-                "{label} has format version {}, and this library reads up to version {FORMAT_VERSION}: upgrade it",
+            return Err(Reason::NewerFormat.error(format_args!(
+                "{label} has format version {}, and this library reads up to version {FORMAT_VERSION}",
                 identity.version
             )));
         }

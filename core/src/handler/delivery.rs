@@ -1,6 +1,6 @@
 //! A batch in a handler's hands.
 
-use crate::raw::{Consumer, Memory, Span};
+use crate::raw::{BatchView, Consumer, Memory, Span};
 use crate::wait::HaltScope;
 use crate::{Flow, Hooks, Outcome, Result, Shard};
 
@@ -13,7 +13,7 @@ pub trait Handler: Hooks {
 /// A batch in a handler's hands.
 #[derive(Debug)]
 pub struct Delivery<'a> {
-    pub(crate) consumer: &'a mut Consumer,
+    pub(super) consumer: &'a mut Consumer,
     pub(super) span: Span,
     /// The event in hand, while they go one at a time.
     pub(super) event: Option<u64>,
@@ -38,6 +38,16 @@ impl Delivery<'_> {
     pub fn leave(&mut self) -> Flow {
         self.end = self.event.unwrap_or(self.consumer.position());
         Flow::Stop
+    }
+
+    /// A safe view of the events that have not been released.
+    pub fn view(&self) -> Result<BatchView<'_>> {
+        self.consumer.view(&self.span())
+    }
+
+    /// The consumer that holds the batch, for the typed API.
+    pub(crate) fn consumer(&mut self) -> &mut Consumer {
+        self.consumer
     }
 
     /// Keeps the memory of the batch mapped.

@@ -63,7 +63,7 @@ impl RunOptions {
 
     /// The default of [`max_batch`](Self::max_batch) on a ring of `slots` slots.
     pub fn default_max_batch(slots: usize) -> usize {
-        (slots / 4).clamp(1, 8192)
+        crate::raw::binding::pipelined_batch(slots).min(8192)
     }
 
     /// Calls [`Hooks::on_idle`](crate::Hooks::on_idle) each time that this long passes without an event.
@@ -100,7 +100,7 @@ impl RunOptions {
         self.max_batch.unwrap_or(Self::default_max_batch(slots))
     }
 
-    pub(super) fn patience(&self) -> Duration {
+    pub(super) fn idle_timeout_or_forever(&self) -> Duration {
         self.idle_timeout.unwrap_or(FOREVER)
     }
 }

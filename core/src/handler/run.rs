@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use super::delivery::{Delivery, Handler};
 use super::hooks::guarded;
-use crate::attachment::retry;
-use crate::failures::HANDLING;
-use crate::raw::{Consumer, Span};
-use crate::sync::Ordering::Relaxed;
+use crate::protocol::retry;
+use crate::raw::{Consumer, Span, binding};
+use crate::ring::failures::HANDLING;
 use crate::wait::{HaltScope, check_thread};
 use crate::{Cause, Error, Failure, FailurePolicy, Flow, Result, RunOptions, sys};
 
@@ -23,14 +22,14 @@ impl Consumer {
         options.check()?;
         options.core.map_or(Ok(()), pin)?;
         options.wait.into_iter().for_each(|wait| self.set_wait(wait));
-        self.ring.forget_failure(self.stage_id());
+        self.ring.failures.forget(self.stage_id());
 
         let outer = HANDLING.replace(Some(self.handling()));
         let policy = options.on_failure.unwrap_or_default();
-        let outcome = Run { consumer: self, handler, policy, rewound: None }.live(options);
+        let outcome = Run { consumer: self, handler, policy, rewound: None }.start_to_stop(options);
         HANDLING.set(outer);
         if let Err(Error::StageFailed(failure)) = &outcome {
-            self.ring.record_failure(self.stage_id(), failure.clone(), failure.sequence);
+            binding::report_stopped(self, failure.clone());
         }
         outcome
     }
@@ -58,7 +57,7 @@ struct Rewound {
 }
 
 impl<H: Handler + ?Sized> Run<'_, H> {
-    fn live(&mut self, options: &RunOptions) -> Result<()> {
+    fn start_to_stop(&mut self, options: &RunOptions) -> Result<()> {
         let scope = HaltScope::enter(self.consumer.interrupter());
         let halted_or =
             |run: &mut Self, cause| if HaltScope::has_ended_a_wait() { Error::Interrupted } else { run.stop(cause) };
@@ -75,7 +74,7 @@ impl<H: Handler + ?Sized> Run<'_, H> {
         let cap = options.batch_cap(self.consumer.ring.shape.slots);
         while !self.consumer.is_interrupted() {
             let most = self.rewound.map_or(cap, |batch| (batch.end - self.consumer.position()) as usize);
-            let flow = match self.consumer.next_batch(most, options.patience()) {
+            let flow = match self.consumer.next_batch(most, options.idle_timeout_or_forever()) {
                 Ok(span) => self.deliver(span)?,
                 Err(Error::Empty(_)) => guarded(|| self.handler.on_idle()).or_else(|cause| {
                     let position = self.consumer.position();
@@ -151,7 +150,7 @@ impl<H: Handler + ?Sized> Run<'_, H> {
     /// Counts a failure and tells the handler. Returns it, or else the failure of the telling.
     fn report(&mut self, sequence: u64, cause: Cause) -> Result<Arc<Failure>, Arc<Failure>> {
         let consumer = &*self.consumer;
-        consumer.stage_id().record(&consumer.ring.region).about.failures.fetch_add(1, Relaxed);
+        binding::count_failure(consumer);
         let wrap = |cause| Arc::new(Failure { stage: consumer.stage().map(str::to_owned), sequence, cause });
         let failure = wrap(cause);
         guarded(|| self.handler.on_failure(&failure)).map(|()| failure).map_err(wrap)

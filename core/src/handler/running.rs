@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::run::pin;
 use super::wiring::Worker;
-use crate::graph::StageId;
+use crate::protocol::{StageId, bell};
 use crate::raw::drain::{Subset, drain};
 use crate::raw::{Consumer, Ring};
 use crate::sys::fork::ForkGeneration;
@@ -24,9 +24,9 @@ const CHECK_INTERVAL: Duration = Duration::from_millis(100);
 const STACK_SIZE: usize = 8 << 20;
 
 thread_local! {
-    /// The crew that this thread belongs to. Asking for a thread's id instead would allocate a handle that a C program's
+    /// What this thread shares with its owner, if it runs a handler. Asking for a thread's id instead would allocate a handle that a C program's
     /// main thread never frees.
-    static SERVING: Cell<*const Crew> = const { Cell::new(ptr::null()) };
+    static SERVING: Cell<*const Shared> = const { Cell::new(ptr::null()) };
 }
 
 /// Handlers that are running. Dropping this halts them, and joins their threads unless an earlier halt timed out.
@@ -34,8 +34,8 @@ thread_local! {
 #[must_use = "dropping this halts the handlers"]
 pub struct Running {
     ring: Ring,
-    members: Vec<Member>,
-    crew: Arc<Crew>,
+    attached: Vec<Attached>,
+    shared: Arc<Shared>,
     threads: Mutex<Vec<JoinHandle<()>>>,
     /// Set by a halt, to end the drain of a shutdown on another thread.
     halted: Interrupter,
@@ -44,15 +44,16 @@ pub struct Running {
     generation: ForkGeneration,
 }
 
+/// What the owner keeps of one handler's consumer.
 #[derive(Debug)]
-struct Member {
+struct Attached {
     stage: StageId,
     interrupter: Interrupter,
 }
 
 /// What the threads and their owner share.
 #[derive(Debug, Default)]
-struct Crew {
+struct Shared {
     state: Mutex<State>,
     changed: Condvar,
 }
@@ -68,7 +69,7 @@ struct State {
     error: Option<Error>,
 }
 
-impl Crew {
+impl Shared {
     fn lock(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -98,7 +99,7 @@ impl Crew {
         self.update(outcome.err().filter(|error| !matches!(error, Error::Interrupted)), |state| {
             state.ended.push(stage)
         });
-        ring.region.ring_all();
+        bell::ring_all(&ring.region);
     }
 }
 
@@ -112,8 +113,8 @@ impl Running {
     ) -> Result<Self> {
         let mut running = Self {
             ring: ring.clone(),
-            members: Vec::new(),
-            crew: Arc::default(),
+            attached: Vec::new(),
+            shared: Arc::default(),
             threads: Mutex::default(),
             halted: Interrupter::new(&ring.ring.region),
             overdue: false.into(),
@@ -121,22 +122,23 @@ impl Running {
         };
         let spawned = workers.iter_mut().try_for_each(|worker| running.spawn(worker));
         let threads = running.threads().len();
-        running.crew.wait_until(FOREVER, |state| state.ready == threads);
-        let attached = spawned.and_then(|()| running.outcome()).and_then(|()| attach(&workers));
+        running.shared.wait_until(FOREVER, |state| state.ready == threads);
+        let consumers = spawned.and_then(|()| running.outcome()).and_then(|()| attach(&workers));
         let consumers =
-            attached.inspect_err(|_| running.crew.update(None, |state| state.assignments = Some(Vec::new())))?;
+            consumers.inspect_err(|_| running.shared.update(None, |state| state.assignments = Some(Vec::new())))?;
 
-        let member = |consumer: &Consumer| Member { stage: consumer.stage_id(), interrupter: consumer.interrupter() };
-        running.members = consumers.iter().map(member).collect();
+        let handler =
+            |consumer: &Consumer| Attached { stage: consumer.stage_id(), interrupter: consumer.interrupter() };
+        running.attached = consumers.iter().map(handler).collect();
         let assignments = consumers.into_iter().zip(workers).map(Some).collect();
-        running.crew.update(None, |state| state.assignments = Some(assignments));
+        running.shared.update(None, |state| state.assignments = Some(assignments));
         Ok(running)
     }
 
     fn spawn(&self, worker: &mut Worker) -> Result<()> {
-        let (crew, number, core) = (self.crew.clone(), self.threads().len(), worker.options.core.take());
+        let (shared, number, core) = (self.shared.clone(), self.threads().len(), worker.options.core.take());
         let builder = thread::Builder::new().name(worker.stage.clone()).stack_size(STACK_SIZE);
-        let thread = builder.spawn(move || crew.serve(number, core));
+        let thread = builder.spawn(move || shared.serve(number, core));
         self.threads().push(thread.map_err(|cause| Error::io("cannot start a handler's thread", cause))?);
         Ok(())
     }
@@ -156,12 +158,12 @@ impl Running {
     pub fn shutdown(&self, timeout: Duration) -> Result<()> {
         self.check_caller()?;
         let deadline = Deadline::after(timeout);
-        let stages: Vec<_> = self.members.iter().map(|member| member.stage).collect();
+        let stages: Vec<_> = self.attached.iter().map(|handler| handler.stage).collect();
         let count = |stages: &[StageId], stage| stages.iter().filter(|&&other| other == stage).count();
-        let is_deserted = |stage| count(&self.crew.lock().ended, stage) == count(&stages, stage).max(1);
+        let is_deserted = |stage| count(&self.shared.lock().ended, stage) == count(&stages, stage).max(1);
         let subset = Subset { stages: &stages, is_deserted: &is_deserted };
         match drain(&self.ring.ring, Some(subset), &self.halted, timeout) {
-            Err(Error::TimedOut(account)) => Err(self.abandon(account)),
+            Err(Error::TimedOut(explanation)) => Err(self.abandon(explanation)),
             Err(Error::Interrupted) if !self.halted.is_set() => Err(Error::Interrupted),
             Ok(()) | Err(Error::Interrupted) => self.halt(deadline.left()),
             Err(error) => self.halt(deadline.left()).and(Err(error)),
@@ -185,36 +187,37 @@ impl Running {
     /// Tells the handlers to halt, and does not wait. A handler may call this. Safe in a signal handler.
     pub fn signal_halt(&self) {
         self.halted.interrupt();
-        self.members.iter().for_each(|member| member.interrupter.interrupt());
+        self.attached.iter().for_each(|handler| handler.interrupter.interrupt());
     }
 
-    fn abandon(&self, account: String) -> Error {
+    fn abandon(&self, explanation: String) -> Error {
         let ring = &self.ring.ring;
         self.signal_halt();
         self.overdue.store(true, Relaxed);
-        for &Member { stage, .. } in &self.members {
-            if ring.check_failures(u64::MAX, Some(stage)).is_ok() {
+        for &Attached { stage, .. } in &self.attached {
+            if ring.failures.check(&ring.region, u64::MAX, Some(stage)).is_ok() {
                 let (name, sequence) = (stage.name(&ring.region), stage.position(&ring.region));
                 let failure =
                     Failure { stage: name, sequence, cause: "it was halted by a shutdown that timed out".into() };
-                ring.record_failure(stage, Arc::new(failure), u64::MAX);
+                ring.failures.record(&ring.region, stage, Arc::new(failure), u64::MAX);
             }
         }
-        Error::TimedOut(account)
+        Error::TimedOut(explanation)
     }
 
     fn await_threads(&self, deadline: Deadline, is_enough: impl Fn(&State) -> bool) -> Result<()> {
-        let all_ended = |state: &State| state.ended.len() == self.members.len();
-        while !self.crew.wait_until(deadline.left().min(CHECK_INTERVAL), |state| all_ended(state) || is_enough(state)) {
+        let all_ended = |state: &State| state.ended.len() == self.attached.len();
+        while !self.shared.wait_until(deadline.left().min(CHECK_INTERVAL), |state| all_ended(state) || is_enough(state))
+        {
             check_thread()?;
             if deadline.has_passed() {
                 let ring = &self.ring.ring;
-                let live = self.members.iter().map(|member| member.stage).find(|stage| stage.is_attached(ring));
+                let live = self.attached.iter().map(|handler| handler.stage).find(|stage| stage.is_attached(ring));
                 let who = live.map_or_else(|| "a stage".into(), |stage| stage.label(&ring.region));
                 return Err(Error::TimedOut(format!("the handler of {who} of {} is still running", ring.label)));
             }
         }
-        if all_ended(&self.crew.lock()) {
+        if all_ended(&self.shared.lock()) {
             // A thread can only have panicked in its handler's destructor, and the panic hook has told of that.
             self.threads().drain(..).for_each(|thread| drop(thread.join()));
         }
@@ -222,12 +225,12 @@ impl Running {
     }
 
     fn outcome(&self) -> Result<()> {
-        self.crew.lock().error.clone().map_or(Ok(()), Err)
+        self.shared.lock().error.clone().map_or(Ok(()), Err)
     }
 
     fn check_caller(&self) -> Result<()> {
         self.generation.check()?;
-        match SERVING.get() == Arc::as_ptr(&self.crew) {
+        match SERVING.get() == Arc::as_ptr(&self.shared) {
             true => Err(Error::Deadlock("a handler cannot wait for its own thread to end".into())),
             false => Ok(()),
         }

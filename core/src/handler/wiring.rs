@@ -5,10 +5,11 @@ use std::fmt;
 
 use super::Running;
 use super::delivery::Handler;
-use crate::graph::plan::StagePlan;
-use crate::graph::{self, Editor};
-use crate::raw::{Consumer, Ring};
-use crate::{Error, FailurePolicy, Result, RunOptions};
+use crate::protocol::plan::{StagePlan, bare_name};
+use crate::protocol::reader::Seat;
+use crate::protocol::{Editor, stage};
+use crate::raw::{Consumer, Ring, binding};
+use crate::{FailurePolicy, Reason, Result, RunOptions};
 
 /// Handlers that are to run on threads of their own, and the stages that they will work.
 #[derive(Debug)]
@@ -18,6 +19,10 @@ pub struct Wiring {
     stages: Vec<StagePlan>,
     workers: Vec<Worker>,
     on_failure: FailurePolicy,
+    /// The stages that the current group follows.
+    before: Vec<String>,
+    /// The stages that have been added since the current group began.
+    group: Vec<String>,
 }
 
 pub(super) struct Worker {
@@ -35,12 +40,29 @@ impl fmt::Debug for Worker {
 impl Wiring {
     /// No handlers yet.
     pub fn new(ring: &Ring) -> Self {
-        Self { ring: ring.clone(), stages: Vec::new(), workers: Vec::new(), on_failure: FailurePolicy::STOP }
+        Self {
+            ring: ring.clone(),
+            stages: Vec::new(),
+            workers: Vec::new(),
+            on_failure: FailurePolicy::STOP,
+            before: Vec::new(),
+            group: Vec::new(),
+        }
     }
 
     /// Sets the policy of the handlers that have none of their own.
     pub fn on_failure(&mut self, policy: FailurePolicy) {
         self.on_failure = policy;
+    }
+
+    /// Begins a group: the handlers that are added from now on follow `stages`, as well as their own `after`.
+    pub fn after(&mut self, stages: &[&str]) {
+        (self.before, self.group) = (stages.iter().map(|stage| bare_name(stage)).collect(), Vec::new());
+    }
+
+    /// Begins a group that follows the current one. If that one has no handlers, it follows what that one would have.
+    pub fn then(&mut self) {
+        self.before = binding::group_after(&self.before, &std::mem::take(&mut self.group));
     }
 
     /// Adds a handler for `stage`, which follows `after`: stages of this wiring or of the ring, whoever works them.
@@ -56,8 +78,10 @@ impl Wiring {
         handler: Box<dyn Handler + Send>,
     ) -> Result<String> {
         options.check()?;
-        let plan = StagePlan::parse(stage, after)?;
+        let mut plan = StagePlan::parse(stage, after)?;
+        plan.follows.extend(self.before.iter().cloned());
         let stage = plan.name.clone();
+        self.group.push(stage.clone());
         self.workers.push(Worker { stage: stage.clone(), options, handler });
         let workers = self.workers.iter().filter(|worker| worker.stage == stage).count();
         match self.stages.iter_mut().find(|known| known.name == stage) {
@@ -90,11 +114,12 @@ fn attach(handle: &Ring, mut plans: Vec<StagePlan>, workers: &[Worker]) -> Resul
     let editor = Editor::new(ring)?;
     let mut stages = HashMap::new();
     for plan in &plans {
-        let Ok(stage) = graph::find(ring, &plan.name) else { continue };
+        let Ok(stage) = stage::find(ring, &plan.name) else { continue };
         let follows: Vec<_> = stage.follows(&ring.region).filter_map(|before| before.name(&ring.region)).collect();
         if let Some(before) = plan.follows.iter().find(|before| !follows.contains(before)) {
             let (name, label) = (&plan.name, &ring.label);
-            return Err(Error::Mismatch(format!("stage {name:?} of {label} exists, and does not follow {before:?}")));
+            return Err(Reason::OtherGraph
+                .error(format_args!("stage {name:?} of {label} exists, and does not follow {before:?}")));
         }
         stages.insert(plan.name.clone(), stage);
     }
@@ -103,11 +128,10 @@ fn attach(handle: &Ring, mut plans: Vec<StagePlan>, workers: &[Worker]) -> Resul
 
     let joining = editor.prepare(&plans)?;
     stages.extend(names().zip(joining.stages().iter().copied()));
-    let take_seat = |worker: &Worker| Consumer::take_seat(ring, stages[&worker.stage], &worker.stage);
+    let take_seat = |worker: &Worker| Seat::take(ring, stages[&worker.stage], &worker.stage);
     let seats = workers.iter().map(take_seat).collect::<Result<Vec<_>>>()?;
     stages.extend(names().zip(joining.commit()));
-    let attach = |(worker, (seat, lock)): (&Worker, _)| {
-        Consumer::attach(ring, stages[&worker.stage], seat, lock, Some(worker.stage.clone()))
-    };
+    let attach =
+        |(worker, seat): (&Worker, _)| Consumer::attach(ring, stages[&worker.stage], seat, Some(worker.stage.clone()));
     workers.iter().zip(seats).map(attach).collect()
 }

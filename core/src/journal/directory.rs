@@ -52,7 +52,7 @@ pub(super) fn create_and_lock(journal: &Path, permissions: Permissions) -> Resul
     let mut lock = FileLock::open(&path, permissions).context("create", &path)?;
     while !lock.try_lock().context("lock", &path)? {
         if started.elapsed() >= LOCK_TIMEOUT {
-            return Err(Error::Busy(format!("journal {journal:?} already has a writer")));
+            return Err(crate::Reason::JournalInUse.error(format_args!("journal {journal:?} already has a writer")));
         }
         thread::sleep(LOCK_RETRY_INTERVAL);
     }

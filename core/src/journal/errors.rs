@@ -4,8 +4,8 @@ use std::io;
 use std::path::Path;
 
 use super::format::VERSION;
+use crate::Reason;
 use crate::error::invalid;
-use crate::sys::disk;
 use crate::{Error, Result};
 
 /// Adds to an error of the system what the journal was doing, and to which file.
@@ -25,18 +25,18 @@ pub(super) fn damaged(file: &Path, sequence: u64, what: &str) -> Error {
 }
 
 pub(super) fn unknown_version(file: &Path, version: u32) -> Error {
-    Error::Mismatch(format!(
+    Reason::NewerFormat.error(format_args!(
         "journal file {file:?} has format version {version}, but this library reads version {VERSION}"
     ))
 }
 
 pub(super) fn no_journal(directory: &Path) -> Error {
-    Error::io(format!("{directory:?} holds no segment files of a journal"), disk::not_found())
+    Error::io(format!("{directory:?} holds no segment files of a journal"), crate::sys::error::not_found())
 }
 
 /// The segment that is being written was `removed` or `replaced`.
 pub(super) fn taken_away(file: &Path, how: &str) -> Error {
-    Error::io(format!("journal file {file:?} was {how} while it was being written"), disk::not_found())
+    Error::io(format!("journal file {file:?} was {how} while it was being written"), crate::sys::error::not_found())
 }
 
 pub(super) fn resized(file: &Path, found: u64, written: u64) -> Error {
@@ -46,7 +46,7 @@ pub(super) fn resized(file: &Path, found: u64, written: u64) -> Error {
 }
 
 pub(super) fn sequences_reused(journal: &Path, first: u64) -> Error {
-    Error::Mismatch(format!(
+    Reason::OtherHistory.error(format_args!(
         "the events that were read from journal {journal:?} from sequence {first} were never stored, \
          and another ring's events have taken their sequences"
     ))

@@ -4,17 +4,14 @@ use std::os::fd::BorrowedFd;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use std::{ptr, slice};
 
 use super::Options;
 use super::errors::Context;
 use super::writer::{Events, SourceRing, Writer};
 use crate::error::invalid;
-use crate::raw::{Consumer, Ring, Span};
-use crate::sequencer::multi;
-use crate::sync::Ordering::Relaxed;
+use crate::raw::binding::{self, Deadline, SignalCheck, count_failure};
+use crate::raw::{BatchView, Consumer, Ring, Span};
 use crate::sys::disk::Permissions;
-use crate::wait::{Deadline, Signals};
 use crate::{Error, FOREVER, Failure, Interrupter, Result, Wait};
 
 /// The most bytes of slots that share one sync, so that later stages can start on a long backlog before it is all
@@ -38,29 +35,21 @@ pub struct Recorder {
     failure: Option<Error>,
 }
 
-/// The consumer's latest span, which is dropped before the consumer reads or releases again.
-struct UnreleasedSpan(Span);
-
-impl Events for UnreleasedSpan {
+impl Events for BatchView<'_> {
     fn first(&self) -> u64 {
-        self.0.first
+        self.first()
     }
 
     fn count(&self) -> usize {
-        self.0.count
+        self.count()
     }
 
     fn lengths(&self) -> Option<&[u32]> {
-        // SAFETY: a span's lengths are its consumer's own copy, which stays as it is until the next read.
-        self.0.lengths.map(|lengths| unsafe { slice::from_raw_parts(lengths.as_ptr(), self.0.count) })
+        self.lengths()
     }
 
     fn copy(&self, index: usize, target: &mut [u8]) {
-        let slot = self.0.slot(index);
-        assert!(target.len() <= (self.0.count - index) * self.0.stride);
-        // SAFETY: the bytes are inside an unreleased span. No reference to them is made, and a field that a stage
-        // beside this one is writing is only stored, never interpreted.
-        unsafe { ptr::copy_nonoverlapping(slot.as_ptr(), target.as_mut_ptr(), target.len()) };
+        self.copy_to(index, target);
     }
 }
 
@@ -80,7 +69,8 @@ impl Recorder {
             slots: ring.slots(),
             first_sequence: ring.first_sequence(),
             position: consumer.position(),
-            stored: known_to_be_stored(ring, &consumer, own.skipped),
+            // The ring does not say which events were skipped, so this assumes that they were the latest.
+            stored: binding::released_before(&consumer, own.skipped),
             claimed: stats.claimed,
             permissions: Permissions::like(ring).context("create", directory)?,
         };
@@ -100,7 +90,7 @@ impl Recorder {
 
     /// Records until the stream is finished and all of it is on the disk, or until it is interrupted.
     pub fn run(&mut self) -> Result<()> {
-        let (interrupter, mut signals) = (self.interrupter(), Signals::new());
+        let (interrupter, mut signals) = (self.interrupter(), SignalCheck::start());
         while !interrupter.is_set() {
             match self.record_batch(usize::MAX, FOREVER) {
                 Ok(_) => signals.check()?,
@@ -124,7 +114,8 @@ impl Recorder {
         // A span stops at a gap, and where the ring wraps. What is already waiting beyond that can share its sync.
         let (cursor, mut count) = (self.ring.cursor(), 0);
         loop {
-            self.write_or_stop(|writer| writer.append(&UnreleasedSpan(span)))?;
+            let appended = self.writer.append(&self.consumer.view(&span)?);
+            self.write_or_stop(|_| appended)?;
             count += span.count;
             let more = count < limit && span.end() < cursor;
             let rest = more.then(|| self.consumer.read_ahead(span.end(), limit - count, Duration::ZERO));
@@ -206,7 +197,11 @@ impl Recorder {
         outcome.inspect_err(|error| {
             self.writer.abandon();
             count_failure(&self.consumer);
-            report_stopped(&self.consumer, error);
+            let (stage, sequence) = (self.consumer.stage().map(Into::into), self.consumer.position());
+            binding::report_stopped(
+                &self.consumer,
+                Arc::new(Failure { stage, sequence, cause: Box::new(error.clone()) }),
+            );
             self.failure = Some(error.clone());
         })
     }
@@ -226,30 +221,4 @@ impl Drop for Recorder {
             let _ = self.sync();
         }
     }
-}
-
-/// Adds one to the failures in the stage's statistics.
-fn count_failure(consumer: &Consumer) {
-    consumer.stage_id().record(consumer.region()).about.failures.fetch_add(1, Relaxed);
-}
-
-/// Makes producers from the same ring handle fail with `error`, rather than wait for the stage.
-fn report_stopped(consumer: &Consumer, error: &Error) {
-    let (stage, sequence) = (consumer.stage().map(Into::into), consumer.position());
-    let failure = Failure { stage, sequence, cause: Box::new(error.clone()) };
-    consumer.ring.record_failure(consumer.stage_id(), Arc::new(failure), sequence);
-}
-
-/// The sequence after the latest event that a recorder must have stored, given how many the stage was made to skip.
-///
-/// The ring does not say which events were skipped, so this assumes that they were the latest.
-fn known_to_be_stored(ring: &Ring, consumer: &Consumer, skipped: u64) -> u64 {
-    let released = consumer.released();
-    if skipped == 0 || ring.max_producers() == 1 {
-        return released.saturating_sub(skipped);
-    }
-    // With several producers, aborted claims may lie among the skipped events. They can be told from events only while
-    // their slots have not been reused.
-    let ends = (released.saturating_sub(ring.slots() as u64) + 1..=released).rev();
-    ends.filter(|&end| multi::pass_events(consumer.region(), end - 1, end) == end).nth(skipped as usize).unwrap_or(0)
 }

@@ -2,15 +2,14 @@
 
 use std::os::fd::BorrowedFd;
 use std::path::Path;
-use std::ptr;
 use std::time::Duration;
 
 use super::Reader;
 use super::format::SegmentHeader;
 use super::records::Records;
 use crate::error::invalid;
+use crate::raw::binding::{self, SignalCheck};
 use crate::raw::{Producer, Ring, Span};
-use crate::wait::Signals;
 use crate::{Bookmark, Error, FOREVER, Interrupter, Result};
 
 /// Publishes a journal's events into a ring, in order. They get that ring's sequences, so gaps close up.
@@ -48,7 +47,7 @@ impl Replay {
                 }
                 Err(error) => return Err(error),
             };
-        ring.layout().admit(reader.layout(), &ring.ring.label)?;
+        ring.layout().admit(reader.layout(), binding::label(ring))?;
         let mut end = reader.position();
         // An error here is left for the reader to meet, when all that comes before it has been published.
         if let Ok(mut last) = Records::open_last(directory) {
@@ -69,7 +68,7 @@ impl Replay {
 
     /// Publishes to the journal's end, or until it is interrupted. It does not finish the stream.
     pub fn run(&mut self) -> Result<()> {
-        let (interrupter, mut signals) = (self.interrupter(), Signals::new());
+        let (interrupter, mut signals) = (self.interrupter(), SignalCheck::start());
         while !interrupter.is_set() {
             if self.publish_batch(FOREVER)? == 0 {
                 return Ok(());
@@ -87,8 +86,8 @@ impl Replay {
             refuse_loop(self.reader.header(), &self.ring)?;
             self.pending = count;
         }
-        // A quarter of the ring at a time, so that consumers work on one run while the next is copied.
-        let claim = self.producer.claim_up_to(self.pending.min(self.ring.slots().div_ceil(4)), timeout)?;
+        let claim =
+            self.producer.claim_up_to(self.pending.min(binding::pipelined_batch(self.ring.slots())), timeout)?;
         self.fill_and_commit(claim).inspect_err(|_| self.producer.abort())?;
         let count = claim.count;
         self.pending -= count;
@@ -129,18 +128,12 @@ impl Replay {
         let (batch, count) = (self.reader.batch(), claim.count);
         let start = batch.len() - self.pending;
         let rest = &batch.as_bytes()[start * batch.stride()..];
-        let fill = |index: usize, bytes: &[u8]| {
-            assert!(index * claim.stride + bytes.len() <= count * claim.stride);
-            // SAFETY: the claim is open, and the bytes end inside it.
-            unsafe { ptr::copy_nonoverlapping(bytes.as_ptr(), claim.slot(index).as_ptr(), bytes.len()) };
-        };
         if let Some(lengths) = batch.lengths() {
             for (index, &length) in lengths[start..][..count].iter().enumerate() {
-                self.producer.set_length(index, length as usize)?;
-                fill(index, &rest[index * batch.stride()..][..length as usize]);
+                self.producer.write(index, &rest[index * batch.stride()..][..length as usize])?;
             }
         } else {
-            fill(0, &rest[..count * batch.stride()]);
+            self.producer.write(0, &rest[..count * batch.stride()])?;
         }
         let position = self.position() + count as u64;
         match self.source {
@@ -153,7 +146,7 @@ impl Replay {
 /// Events that are replayed into the ring that the journal records would be recorded again, and replayed again.
 fn refuse_loop(segment: &SegmentHeader, ring: &Ring) -> Result<()> {
     match segment.ring == ring.id() {
-        true => Err(invalid!("this journal records {}, so a replay into it would feed itself", ring.ring.label)),
+        true => Err(invalid!("this journal records {}, so a replay into it would feed itself", binding::label(ring))),
         false => Ok(()),
     }
 }

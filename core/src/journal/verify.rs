@@ -5,8 +5,8 @@ use std::path::Path;
 use super::directory;
 use super::errors::Context;
 use super::records::{Records, Totals};
+use crate::raw::binding::SignalCheck;
 use crate::sys::disk;
-use crate::wait::Signals;
 use crate::{Error, Layout, Result};
 
 /// What [`verify`] found in an undamaged journal.
@@ -36,7 +36,7 @@ pub struct Report {
 /// If retention removes segments before they have been read, it starts again from the oldest that is left.
 pub fn verify(directory: impl AsRef<Path>) -> Result<Report> {
     let directory = directory.as_ref();
-    let (mut records, mut signals) = (Records::open(directory)?, Signals::new());
+    let (mut records, mut signals) = (Records::open(directory)?, SignalCheck::start());
     let mut first_sequence = records.segment.header.first;
     loop {
         match records.next_record(directory) {

@@ -9,7 +9,7 @@ use super::segment_reader::SegmentReader;
 use super::segment_writer::SegmentWriter;
 use super::{Options, directory, memory};
 use crate::sys::disk::{self, FileLock, Permissions};
-use crate::sys::file::random_id;
+use crate::sys::random_id;
 use crate::{Error, Layout, Result};
 
 /// The size of payload at which a record is ended. It is small enough to stay in a core's own cache while it is copied,
@@ -277,5 +277,5 @@ fn check_continues(journal: &Path, last: &SegmentReader, source: &SourceRing) ->
     } else {
         return Ok(());
     };
-    Err(Error::Mismatch(format!("journal {journal:?} {problem}")))
+    Err(crate::Reason::OtherHistory.error(format_args!("journal {journal:?} {problem}")))
 }

@@ -18,7 +18,7 @@ pub use time_unit::TimeUnit;
 
 use crate::error::invalid;
 use crate::limits::MAX_SLOT_SIZE;
-use crate::{Error, Result};
+use crate::{Error, Reason, Result};
 
 /// What a ring's slots hold: so many bytes, named fields, or messages of varying length.
 ///
@@ -139,7 +139,7 @@ impl Layout {
         let schemas = self.as_schema().zip(expected.as_schema());
         let field = schemas.and_then(|(own, other)| Comparison { ring, partial: false }.difference(own, other, ""));
         let whole = || format!("{ring} has {}, but {} are expected here", self.in_words(), expected.in_words());
-        Err(Error::Mismatch(field.unwrap_or_else(whole)))
+        Err(Reason::OtherLayout.error(field.unwrap_or_else(whole)))
     }
 
     pub(crate) fn in_words(&self) -> String {

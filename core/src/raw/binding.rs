@@ -1,7 +1,99 @@
-//! What only the bindings to other languages call. None of it is a stable API.
+//! What only the layers over [`raw`](super) call: the typed API, the journal, the command and the other languages.
+//! None of it is a stable API.
 
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Consumer, Producer, Received, Ring, Tap};
+use crate::arch::{prefetch_ahead, prefetch_distance};
 pub use crate::error::RoutineError;
+use crate::protocol::{plan, sequencer};
+use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
+pub use crate::wait::{Deadline, SignalCheck};
+use crate::{Failure, Result};
+
+/// What messages call the ring: `ring "ticks"`.
+pub fn label(ring: &Ring) -> &str {
+    &ring.ring.label
+}
+
+/// The most events to move at once through a ring of `slots` slots: a quarter of them. The other side can then work on
+/// one part of the ring while the next is being filled or read.
+pub fn pipelined_batch(slots: usize) -> usize {
+    (slots / 4).max(1)
+}
+
+/// The stages that a wiring's next group follows, once a group of `stages` has been added after `before`.
+///
+/// A stage may be written as a pool, `name*workers`. An empty group is passed over, so that the groups on either side of
+/// it keep their order.
+pub fn group_after(before: &[impl AsRef<str>], stages: &[impl AsRef<str>]) -> Vec<String> {
+    match stages {
+        [] => before.iter().map(|stage| plan::bare_name(stage.as_ref())).collect(),
+        _ => stages.iter().map(|stage| plan::bare_name(stage.as_ref())).collect(),
+    }
+}
+
+/// Publishes one event that `fill` writes in place, given its slot and its sequence. A panic aborts the claim.
+///
+/// # Safety
+/// The ring's slots are the size of a `T`, and any bytes are a `T`.
+#[inline(always)]
+pub unsafe fn publish_in_place<T>(
+    producer: &mut Producer,
+    timeout: Duration,
+    fill: impl FnOnce(&mut T, u64),
+) -> Result<u64> {
+    producer.fill_next_slot(
+        size_of::<T>(),
+        timeout,
+        #[inline(always)]
+        |_: &_, slot: *mut u8, sequence| {
+            prefetch_ahead(slot, size_of::<T>(), prefetch_distance(size_of::<T>()));
+            // SAFETY: the slot is claimed, so no one else touches it. Slots start on a page, so it is aligned.
+            fill(unsafe { &mut *slot.cast() }, sequence);
+        },
+    )
+}
+
+/// Copies out the next event as a value, and releases it.
+///
+/// # Safety
+/// The ring's slots are the size of a `T`, any bytes are a `T`, and no stage beside this one writes to them.
+#[inline]
+pub unsafe fn recv_value<T: Copy>(consumer: &mut Consumer, timeout: Duration) -> Result<T> {
+    consumer.recv_with(timeout, |consumer, sequence| {
+        // SAFETY: the event is readable, slots start on a page, and the caller vouches for the rest.
+        Ok(unsafe { consumer.region().slot_at(sequence, size_of::<T>()).cast::<T>().read() })
+    })
+}
+
+/// Copies out the next event, and releases it. If there is no memory for the copy, it stays unreleased.
+pub fn recv_vec(consumer: &mut Consumer, timeout: Duration) -> Result<Vec<u8>> {
+    consumer.recv_vec(timeout)
+}
+
+/// Makes `buffer` a copy of a tap's next event, or of its newest.
+pub fn tap_into_vec(tap: &mut Tap, buffer: &mut Vec<u8>, newest: bool, timeout: Duration) -> Result<Received> {
+    tap.read(buffer, newest, timeout)
+}
+
+/// Adds one to the failures in the statistics of the consumer's stage.
+pub fn count_failure(consumer: &Consumer) {
+    consumer.stage_id().record(consumer.region()).info.failures.fetch_add(1, Relaxed);
+}
+
+/// Has producers and drains of the same ring handle fail with `failure`, rather than wait for the consumer's stage.
+pub fn report_stopped(consumer: &Consumer, failure: Arc<Failure>) {
+    let sequence = failure.sequence;
+    consumer.ring.failures.record(consumer.region(), consumer.stage_id(), failure, sequence);
+}
+
+/// What [`Consumer::released`] was `count` events ago, or 0 if that can no longer be told.
+pub fn released_before(consumer: &Consumer, count: u64) -> u64 {
+    sequencer::end_of_event_before(consumer.region(), consumer.released(), count)
+}
 
 /// Whether a layout has a type that format 1 lacks, so that whatever stores it must be in format 2.
 pub fn has_new_types(layout: &crate::Layout) -> bool {

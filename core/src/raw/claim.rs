@@ -3,12 +3,11 @@
 use std::ptr::{self, NonNull};
 use std::time::Duration;
 
-use super::room::Want;
 use super::{Producer, Span};
+use crate::arch::prefetch_ahead;
 use crate::error::invalid;
-use crate::sequencer::bookmark;
+use crate::protocol::claimer::{Claimed, Request};
 use crate::sync::Ordering::Relaxed;
-use crate::sys::cpu::prefetch_ahead;
 use crate::sys::memory;
 use crate::{Bookmark, Error, Result, buffer};
 
@@ -22,9 +21,12 @@ impl Producer {
         if count.wrapping_sub(1) as u64 >= self.region.slots() {
             return Err(self.bad_count(count));
         }
-        let first = self.reserve(count, timeout)?;
-        prefetch_ahead(self.region.slot(first).as_ptr(), count * self.region.stride(), self.region.lead());
-        self.hand_out(first, count)
+        let first = match self.claimer.claim_quickly(&self.region, count) {
+            Some(first) => first,
+            None => self.find_room(Request::Exactly(count), timeout.into())?.first,
+        };
+        prefetch_ahead(self.region.slot(first).as_ptr(), count * self.region.stride(), self.region.prefetch_distance());
+        self.hand_out(Claimed { first, count })
     }
 
     /// Claims as many slots as are free before the ring wraps: at least one, and at most `most`.
@@ -32,8 +34,8 @@ impl Producer {
         if most == 0 {
             return Err(self.bad_count(most));
         }
-        let (first, count) = self.find_room(Want::UpTo(most), timeout.into())?;
-        self.hand_out(first, count)
+        let claim = self.find_room(Request::UpTo(most), timeout.into())?;
+        self.hand_out(claim)
     }
 
     /// Commits the first `count` slots of the open claim, all at once, and aborts the rest.
@@ -41,26 +43,26 @@ impl Producer {
     #[inline(always)]
     pub fn commit(&mut self, count: usize) -> Result<()> {
         self.prepare_commit(count)?;
-        self.close(count);
+        self.claimer.end_open_claim(&self.region, count);
         Ok(())
     }
 
     /// Commits at least one event, and `bookmark` in the same step. Only on a ring with one producer.
     pub fn commit_with_bookmark(&mut self, count: usize, bookmark: Bookmark) -> Result<()> {
-        if self.region.is_multi() || count == 0 {
+        if !self.claimer.has_bookmark() || count == 0 {
             return Err(invalid!("a bookmark goes with at least one event, on a ring whose max_producers is 1"));
         }
         self.prepare_commit(count)?;
-        bookmark::prepare(&self.region, self.first + count as u64, bookmark);
-        self.close(count);
+        self.claimer.prepare_bookmark(&self.region, count, bookmark);
+        self.claimer.end_open_claim(&self.region, count);
         Ok(())
     }
 
     /// Aborts the open claim, if there is one.
     #[inline]
     pub fn abort(&mut self) {
-        if self.open != 0 && !self.generation.has_forked() {
-            self.close(0);
+        if self.claimer.open_claim().count != 0 && !self.claimer.generation.has_forked() {
+            self.claimer.end_open_claim(&self.region, 0);
         }
     }
 
@@ -68,8 +70,8 @@ impl Producer {
     pub fn set_length(&mut self, index: usize, length: usize) -> Result<()> {
         if !self.region.is_message() {
             return Err(invalid!("{} has {}, which have no length to set", self.ring.label, self.layout().in_words()));
-        } else if index >= self.open {
-            return Err(invalid!("slot {index} is outside a claim of {}", self.open));
+        } else if index >= self.claimer.open_claim().count {
+            return Err(invalid!("slot {index} is outside a claim of {}", self.claimer.open_claim().count));
         }
         self.check_size(length)?;
         // SAFETY: `hand_out` sized the vector for the claim. Going by pointer keeps the span's own pointer valid.
@@ -77,35 +79,52 @@ impl Producer {
         Ok(())
     }
 
-    #[inline(always)]
-    fn hand_out(&mut self, first: u64, count: usize) -> Result<Span> {
-        (self.first, self.open) = (first, count);
-        self.allowance.suspend();
-        let data = if count <= self.region.until_wrap(first) { self.region.slot(first) } else { self.stage()? };
-        let lengths = if self.region.is_message() { Some(self.zero_lengths()?) } else { None };
-        Ok(Span { data, count, stride: self.region.stride(), first, lengths })
+    /// Copies into the open claim from its slot `index` on: one message, whose length it sets, or any number of whole
+    /// equal slots. It is the safe way to fill a claim.
+    pub fn write(&mut self, index: usize, bytes: &[u8]) -> Result<()> {
+        self.claimer.generation.check()?;
+        let (open, stride) = (self.claimer.open_claim(), self.region.stride());
+        if self.region.is_message() {
+            self.set_length(index, bytes.len())?;
+        } else if !bytes.len().is_multiple_of(stride)
+            || index >= open.count
+            || bytes.len() / stride > open.count - index
+        {
+            let (size, count) = (bytes.len(), open.count);
+            return Err(invalid!("{size} bytes from slot {index} on are not whole slots of a claim of {count}"));
+        }
+        let start = if self.wraps(open) { self.wrap_buffer() } else { self.region.slot(open.first) };
+        // SAFETY: the bytes lie within the open claim, as checked above. They may be a kept view of the same slots.
+        unsafe { ptr::copy(bytes.as_ptr(), start.add(index * stride).as_ptr(), bytes.len()) };
+        Ok(())
     }
 
     #[inline(always)]
-    fn close(&mut self, kept: usize) {
-        let claimed = std::mem::take(&mut self.open);
-        self.allowance.resume();
-        self.seal(self.first, claimed, kept);
+    fn hand_out(&mut self, claim: Claimed) -> Result<Span> {
+        self.claimer.keep_open(claim);
+        let data = if self.wraps(claim) { self.copy_to_wrap_buffer()? } else { self.region.slot(claim.first) };
+        let lengths = if self.region.is_message() { Some(self.zero_lengths()?) } else { None };
+        Ok(Span { data, count: claim.count, stride: self.region.stride(), first: claim.first, lengths })
+    }
+
+    #[inline(always)]
+    fn wraps(&self, claim: Claimed) -> bool {
+        claim.count > self.region.until_wrap(claim.first)
     }
 
     fn zero_lengths(&mut self) -> Result<NonNull<u32>> {
         self.lengths.clear();
-        buffer::resize(&mut self.lengths, self.open, "the lengths of a claim's messages")
+        buffer::resize(&mut self.lengths, self.claimer.open_claim().count, "the lengths of a claim's messages")
             .inspect_err(|_| self.abort())?;
         Ok(NonNull::new(self.lengths.as_mut_ptr()).expect("a vector's pointer is never null"))
     }
 
-    /// Copies the open claim, which wraps, to the staging area.
+    /// Copies the open claim, which wraps, to the wrap buffer.
     #[cold]
-    fn stage(&mut self) -> Result<NonNull<u8>> {
-        if self.staging.get().is_none() {
+    fn copy_to_wrap_buffer(&mut self) -> Result<NonNull<u8>> {
+        if self.wrap_buffer.get().is_none() {
             match memory::map_private(self.region.slots() as usize * self.region.stride()) {
-                Ok(mapping) => drop(self.staging.set(mapping)),
+                Ok(mapping) => drop(self.wrap_buffer.set(mapping)),
                 Err(cause) => {
                     self.abort();
                     return Err(Error::io(format!("cannot map a claim that wraps around {}", self.ring.label), cause));
@@ -113,50 +132,64 @@ impl Producer {
             }
         }
         // SAFETY: both are `size` bytes of the open claim: one in the ring, the other in this handle's own mapping.
-        Ok(self.staged(self.open, |slots, staged, size| unsafe { ptr::copy_nonoverlapping(slots, staged, size) }))
+        self.for_each_piece(self.claimer.open_claim().count, |slots, copy, size| unsafe {
+            ptr::copy_nonoverlapping(slots, copy, size)
+        });
+        Ok(self.wrap_buffer())
     }
 
-    /// Calls `copy` with the place in the ring, the place in the staging area and the size of the open claim's first
-    /// `count` slots, piece by piece. Returns the staging area.
-    fn staged(&self, count: usize, copy: impl Fn(*mut u8, *mut u8, usize)) -> NonNull<u8> {
-        let staging = self.staging.get().and_then(|mapping| NonNull::new(mapping.as_mut_ptr()));
-        let staging = staging.expect("a claim that wraps has been staged");
-        let (before, stride) = (count.min(self.region.until_wrap(self.first)), self.region.stride());
-        if self.region.is_message() && stride > ALWAYS_COPIED {
-            for (index, sequence) in (self.first..).take(count).enumerate() {
-                let size = (self.region.length(sequence).load(Relaxed) as usize).clamp(ALWAYS_COPIED, stride);
-                copy(self.region.slot(sequence).as_ptr(), staging.as_ptr().wrapping_add(index * stride), size);
-            }
-            return staging;
+    fn wrap_buffer(&self) -> NonNull<u8> {
+        let start = self.wrap_buffer.get().and_then(|mapping| NonNull::new(mapping.as_mut_ptr()));
+        start.expect("it is mapped when a claim that wraps is opened")
+    }
+
+    /// Splits the first `count` slots of the open claim into pieces that are contiguous in the ring. Calls `copy` with
+    /// each piece's place in the ring, its place in the wrap buffer and its size.
+    fn for_each_piece(&self, count: usize, copy: impl Fn(*mut u8, *mut u8, usize)) {
+        let (region, first, stride) = (&self.region, self.claimer.open_claim().first, self.region.stride());
+        let copy_from = |index: usize, size| {
+            copy(
+                region.slot(first + index as u64).as_ptr(),
+                self.wrap_buffer().as_ptr().wrapping_add(index * stride),
+                size,
+            );
+        };
+        if region.is_message() && stride > ALWAYS_COPIED {
+            let length = |index: usize| region.length(first + index as u64).load(Relaxed) as usize;
+            (0..count).for_each(|index| copy_from(index, length(index).clamp(ALWAYS_COPIED, stride)));
+        } else {
+            let before_wrap = count.min(region.until_wrap(first));
+            copy_from(0, before_wrap * stride);
+            copy_from(before_wrap, (count - before_wrap) * stride);
         }
-        copy(self.region.slot(self.first).as_ptr(), staging.as_ptr(), before * stride);
-        copy(self.region.slot(0).as_ptr(), staging.as_ptr().wrapping_add(before * stride), (count - before) * stride);
-        staging
     }
 
     /// Checks a commit, and moves into the ring whatever the claim kept aside.
     #[inline(always)]
     fn prepare_commit(&mut self, count: usize) -> Result<()> {
-        if self.open == 0 || count > self.open || self.generation.has_forked() {
+        if self.claimer.open_claim().count == 0
+            || count > self.claimer.open_claim().count
+            || self.claimer.generation.has_forked()
+        {
             return Err(self.bad_commit(count));
         }
         if self.region.is_message() {
             self.store_lengths(count)?;
         }
-        if self.open > self.region.until_wrap(self.first) {
-            self.unstage(count);
+        if self.wraps(self.claimer.open_claim()) {
+            self.copy_from_wrap_buffer(count);
         }
         Ok(())
     }
 
     #[cold]
-    fn unstage(&self, count: usize) {
-        // SAFETY: as in `stage`, the other way.
-        self.staged(count, |slots, staged, size| unsafe { ptr::copy_nonoverlapping(staged, slots, size) });
+    fn copy_from_wrap_buffer(&self, count: usize) {
+        // SAFETY: as in `copy_to_wrap_buffer`, the other way.
+        self.for_each_piece(count, |slots, copy, size| unsafe { ptr::copy_nonoverlapping(copy, slots, size) });
     }
 
     fn store_lengths(&mut self, count: usize) -> Result<()> {
-        for (sequence, &length) in (self.first..).zip(&self.lengths[..count]) {
+        for (sequence, &length) in (self.claimer.open_claim().first..).zip(&self.lengths[..count]) {
             self.check_size(length as usize)?;
             self.region.length(sequence).store(length, Relaxed);
         }
@@ -170,7 +203,7 @@ impl Producer {
 
     #[cold]
     fn bad_commit(&self, count: usize) -> Error {
-        self.generation.check().err().unwrap_or_else(|| match self.open {
+        self.claimer.generation.check().err().unwrap_or_else(|| match self.claimer.open_claim().count {
             0 => invalid!("this producer has no claim open"),
             open => invalid!("cannot commit {count} slots of a claim of {open}"),
         })

@@ -6,20 +6,20 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::reader::Reader;
-use super::span::Destination;
+use super::reading::{EventsAhead, NextEvents, StageWatch};
 use super::{Memory, Received, Span};
-use crate::attachment::{Attachment, RESTART_GRACE};
+use crate::arch::copy_racing;
+use crate::buffer::Destination;
 use crate::error::invalid;
-use crate::failures::Handling;
-use crate::format::{Bell, Region, locks};
-use crate::graph::{self, Editor, Phase, StageId};
-use crate::sync::{Instant, Ordering::Relaxed, copy_racing};
+use crate::format::Region;
+use crate::protocol::reader::{Reader, Seat};
+use crate::protocol::{Editor, Phase, RESTART_GRACE, StageId, editor, stage};
+use crate::ring::Attachment;
+use crate::ring::failures::Handling;
+use crate::sync::{Instant, Ordering::Relaxed};
 use crate::sys::fork::ForkGeneration;
-use crate::sys::lock::LockGuard;
-use crate::sys::thread::process_id;
 use crate::wait::{Goal, Notifier, Waiter};
-use crate::{Error, Interrupter, Layout, Result, Wait, sequencer};
+use crate::{Error, Interrupter, Layout, Result, Wait};
 
 /// The most messages in a batch, since their lengths are copied.
 const MAX_MESSAGES: usize = 4096;
@@ -30,10 +30,12 @@ pub struct Consumer {
     region: Region,
     reader: Reader,
     /// The end of what has been handed out, and so may be released.
-    held: u64,
+    pub(super) handed_out: u64,
     pub(crate) generation: ForkGeneration,
     /// The checked lengths of the batch's messages.
-    lengths: Vec<u32>,
+    pub(super) lengths: Vec<u32>,
+    /// The sequence of the first of those messages.
+    pub(super) lengths_from: u64,
     waiter: Waiter,
     notifier: Option<Box<Notifier>>,
     name: Option<String>,
@@ -43,49 +45,30 @@ pub struct Consumer {
 impl Consumer {
     pub(super) fn named(ring: &Arc<Attachment>, name: &str) -> Result<Self> {
         loop {
-            let stage = graph::find(ring, name)?;
-            let taken = Self::take_seat(ring, stage, name);
+            let stage = stage::find(ring, name)?;
+            let seat = Seat::take(ring, stage, name);
             // Removal needs every seat, so a stage that is still there now stays for as long as this one is held.
             if stage.exists(&ring.region) {
-                let (seat, lock) = taken?;
-                return Self::attach(ring, stage, seat, lock, Some(name.into()));
+                return Self::attach(ring, stage, seat?, Some(name.into()));
             }
         }
-    }
-
-    pub(crate) fn take_seat(ring: &Attachment, stage: StageId, name: &str) -> Result<(usize, LockGuard)> {
-        let seats = stage.seats(&ring.region);
-        let looks_free = |seat: usize| ring.region.consumers()[seat].pid.load(Relaxed) == 0;
-        ring.take_seat(seats.clone(), locks::consumers, looks_free)?.ok_or_else(|| {
-            let all = if seats.len() == 1 { "a consumer".into() } else { format!("all {} workers", seats.len()) };
-            Error::Busy(format!("stage {name:?} of {} already has {all} attached", ring.label))
-        })
     }
 
     pub(super) fn unnamed(ring: &Arc<Attachment>, after: &[&str]) -> Result<Self> {
         ring.prepare_for_recovery()?;
         let (stage, lock) = Editor::new(ring)?.add_unnamed(after)?;
-        Self::attach(ring, stage, stage.seats(&ring.region).start, lock, None)
+        Self::attach(ring, stage, Seat { number: stage.seats(&ring.region).start, lock }, None)
     }
 
-    pub(crate) fn attach(
-        ring: &Arc<Attachment>,
-        stage: StageId,
-        seat: usize,
-        lock: LockGuard,
-        name: Option<String>,
-    ) -> Result<Self> {
-        let (region, reader) = (ring.region.clone(), Reader::new(ring, stage, seat, Some(lock))?);
-        region.consumers()[seat].pid.store(process_id(), Relaxed);
-        stage.record(&region).about.attachments.fetch_add(1, Relaxed);
-        // The last consumer may have died between a release and ringing the bell.
-        stage.record(&region).about.bell.ring();
+    pub(crate) fn attach(ring: &Arc<Attachment>, stage: StageId, seat: Seat, name: Option<String>) -> Result<Self> {
+        let (region, reader) = (ring.region.clone(), Reader::attach(ring, stage, seat)?);
         ring.prefault();
         Ok(Self {
-            held: reader.ready.start,
+            handed_out: reader.ready.start,
             reader,
             generation: ForkGeneration::current(),
             lengths: Vec::with_capacity(if region.is_message() { MAX_MESSAGES } else { 0 }),
+            lengths_from: 0,
             waiter: Waiter::new(&region),
             notifier: None,
             name,
@@ -97,9 +80,9 @@ impl Consumer {
     /// Returns up to `max_events` events, always from the first unreleased one; [`Error::Finished`] at the stream's end.
     #[inline]
     pub fn next_batch(&mut self, max_events: usize, timeout: Duration) -> Result<Span> {
-        self.look(max_events, timeout)?;
+        self.find_events(max_events, timeout)?;
         let span = self.span(self.reader.ready.clone(), max_events)?;
-        self.held = span.end();
+        self.handed_out = span.end();
         Ok(span)
     }
 
@@ -107,11 +90,11 @@ impl Consumer {
     #[inline(always)]
     pub fn release(&mut self, count: usize) -> Result<()> {
         let position = self.reader.ready.start;
-        if count as u64 > self.held.saturating_sub(position) || self.generation.has_forked() {
+        if count as u64 > self.handed_out.saturating_sub(position) || self.generation.has_forked() {
             return Err(self.bad_release(count as u64));
         }
         if count != 0 {
-            self.advance(position + count as u64);
+            self.move_to(position + count as u64);
         }
         Ok(())
     }
@@ -128,7 +111,7 @@ impl Consumer {
     }
 
     /// Like [`recv_into`](Self::recv_into), into a new vector of the event's length.
-    pub(crate) fn recv_vec(&mut self, timeout: Duration) -> Result<Vec<u8>> {
+    pub(super) fn recv_vec(&mut self, timeout: Duration) -> Result<Vec<u8>> {
         self.recv_with(timeout, |consumer, sequence| {
             let (mut event, length) = (Vec::new(), consumer.ring.event_length(sequence)?);
             crate::buffer::reserve(&mut event, length, "a copy of an event")?;
@@ -145,18 +128,21 @@ impl Consumer {
     /// batches in flight. `from` may be no further than the end of what has been read. Not for pools.
     pub fn read_ahead(&mut self, from: u64, max_events: usize, timeout: Duration) -> Result<Span> {
         self.check_read(max_events)?;
-        if self.reader.view.is_pool() {
+        if self.reader.is_worker() {
             return Err(invalid!(
                 "a pool's worker cannot read ahead: stage {:?} must not be a pool",
                 self.stage().unwrap_or("")
             ));
-        } else if from > self.held.max(self.position()) {
-            return Err(invalid!("cannot read ahead from {from}: only events before {} have been read", self.held));
+        } else if from > self.handed_out.max(self.position()) {
+            return Err(invalid!(
+                "cannot read ahead from {from}: only events before {} have been read",
+                self.handed_out
+            ));
         }
-        let mut ahead = Ahead { reader: &mut self.reader, from };
+        let mut ahead = EventsAhead { reader: &mut self.reader, from };
         let run = ahead.poll(&self.ring)?.map_or_else(|| self.waiter.wait(&self.ring, &mut ahead, timeout), Ok)?;
         let span = self.span(run, max_events)?;
-        self.held = self.held.max(span.end());
+        self.handed_out = self.handed_out.max(span.end());
         Ok(span)
     }
 
@@ -175,12 +161,12 @@ impl Consumer {
     /// there is none. Only aborted claims lie between this and [`position`](Self::position), so a copy of the stream
     /// that reaches it has missed nothing. Not for pools.
     pub fn released(&self) -> u64 {
-        self.reader.released(&self.region)
+        self.reader.end_of_last_event(&self.region)
     }
 
     /// The position at which the stage began: the ring's first sequence, unless it was added later.
     pub fn origin(&self) -> u64 {
-        self.stage_id().record(&self.region).about.origin.load(Relaxed)
+        self.stage_id().record(&self.region).info.origin.load(Relaxed)
     }
 
     /// How many events were seen to be waiting when the batch was taken, less those released since.
@@ -222,31 +208,31 @@ impl Consumer {
     /// close it. The first call starts a thread, which ends with the consumer.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
         self.generation.check()?;
-        Notifier::descriptor(&mut self.notifier, &self.ring, self.reader.seat as u64, || self.reader.view.clone())
+        Notifier::descriptor(&mut self.notifier, &self.ring, self.reader.seat as u64, || StageWatch::of(&self.reader))
     }
 
     /// Keeps the memory of this handle's batches mapped.
     pub fn memory(&self) -> Memory {
-        Memory { _slots: self.region.mapping().clone(), _staging: None }
+        Memory { _slots: self.region.mapping().clone(), _wrap_buffer: None }
     }
 
     /// Has `read` copy out the next event, and releases it if that succeeds.
     #[inline]
-    pub(crate) fn recv_with<T>(&mut self, timeout: Duration, read: impl FnOnce(&Self, u64) -> Result<T>) -> Result<T> {
-        self.look(1, timeout)?;
+    pub(super) fn recv_with<T>(&mut self, timeout: Duration, read: impl FnOnce(&Self, u64) -> Result<T>) -> Result<T> {
+        self.find_events(1, timeout)?;
         let sequence = self.reader.ready.start;
         let copy = read(self, sequence)?;
-        self.advance(sequence + 1);
+        self.move_to(sequence + 1);
         Ok(copy)
     }
 
     #[inline]
-    pub(crate) fn region(&self) -> &Region {
+    pub(super) fn region(&self) -> &Region {
         &self.region
     }
 
     pub(crate) fn stage_id(&self) -> StageId {
-        self.reader.view.stage
+        self.reader.stage
     }
 
     pub(crate) fn handling(&self) -> Handling {
@@ -260,33 +246,34 @@ impl Consumer {
 
     /// Sees to it that `reader.ready` has events: `wanted` of them if they are there, or else at least one.
     #[inline]
-    fn look(&mut self, wanted: usize, timeout: Duration) -> Result<()> {
+    fn find_events(&mut self, wanted: usize, timeout: Duration) -> Result<()> {
         let known = self.reader.ready.end - self.reader.ready.start;
         if (wanted.wrapping_sub(1) as u64) < known && !self.generation.has_forked() {
             return Ok(());
         }
-        self.look_further(wanted, timeout)
+        self.find_more_events(wanted, timeout)
     }
 
     #[inline(never)]
-    fn look_further(&mut self, wanted: usize, timeout: Duration) -> Result<()> {
-        self.check_read(wanted)?;
+    fn find_more_events(&mut self, max_batch: usize, timeout: Duration) -> Result<()> {
+        self.check_read(max_batch)?;
         let (ring, reader) = (&*self.ring, &mut self.reader);
         let (seat, known) = (reader.seat, reader.ready.end);
-        reader.appetite = wanted;
-        if reader.view.is_pool() {
-            // Even a worker that never has to wait looks out for a dead one's events.
-            if reader.ready.is_empty() && self.waiter.probe_is_due(Instant::now()) {
-                reader.adopt(ring)?;
+        if reader.ready.is_empty() {
+            if !reader.is_worker() {
+                self.waiter.pace(timeout);
+            } else if self.waiter.recovery_is_due(Instant::now()) {
+                // Even a worker that never has to wait looks out for a dead one's events.
+                reader.adopt_orphan(ring)?;
             }
-        } else if reader.ready.is_empty() {
-            self.waiter.pace(timeout);
         }
-        let at_once = reader.poll(ring).transpose();
-        self.waiter.found(if at_once.is_some() { reader.ready.end.saturating_sub(known) } else { 0 }, &ring.region);
-        let found = at_once.unwrap_or_else(|| self.waiter.wait(ring, reader, timeout));
-        if reader.view.is_pool() {
-            self.held = reader.ready.start;
+        let mut goal = NextEvents { reader, max_batch };
+        let at_once = goal.poll(ring).transpose();
+        self.waiter.found(if at_once.is_some() { goal.reader.ready.end.saturating_sub(known) } else { 0 });
+        let found = at_once.unwrap_or_else(|| self.waiter.wait(ring, &mut goal, timeout));
+        if reader.is_worker() {
+            // Its next run does not follow on from its last.
+            self.handed_out = reader.ready.start;
         }
         if let Some(notifier) = self.notifier.as_ref().filter(|_| found.is_err() || reader.seat != seat) {
             notifier.update(reader.seat as u64);
@@ -310,6 +297,7 @@ impl Consumer {
     /// Returns how many it copied. A damaged length ends the batch, and is an error once it comes first.
     fn copy_lengths(&mut self, first: u64, count: usize) -> Result<usize> {
         self.lengths.clear();
+        self.lengths_from = first;
         self.lengths.push(self.ring.event_length(first)? as u32);
         let rest = (first + 1..first + count.min(MAX_MESSAGES) as u64).map(|sequence| self.ring.event_length(sequence));
         self.lengths.extend(rest.map_while(|length| Some(length.ok()? as u32)));
@@ -317,7 +305,7 @@ impl Consumer {
     }
 
     #[inline]
-    fn advance(&mut self, position: u64) {
+    fn move_to(&mut self, position: u64) {
         self.reader.release_to(&self.region, position);
         if let Some(notifier) = &self.notifier
             && self.reader.ready.is_empty()
@@ -333,7 +321,7 @@ impl Consumer {
 
     #[cold]
     fn bad_release(&self, count: u64) -> Error {
-        let held = self.held.saturating_sub(self.position());
+        let held = self.handed_out.saturating_sub(self.position());
         self.generation
             .check()
             .err()
@@ -348,43 +336,8 @@ impl Drop for Consumer {
             self.reader.leave(&self.region);
             if self.stage_id().phase() == Phase::Unnamed {
                 // If this fails, the first producer that the stage holds back does the same, and reports the cause.
-                let _ = graph::sweep(&self.ring, RESTART_GRACE);
+                let _ = editor::sweep(&self.ring, RESTART_GRACE);
             }
         }
-    }
-}
-
-/// The goal of reading past unreleased events.
-struct Ahead<'a> {
-    reader: &'a mut Reader,
-    from: u64,
-}
-
-impl Goal for Ahead<'_> {
-    type Output = Range<u64>;
-
-    fn poll(&mut self, ring: &Attachment) -> Result<Option<Range<u64>>> {
-        let run = if self.from <= self.reader.ready.start {
-            self.reader.refill(ring)?;
-            self.reader.ready.clone()
-        } else {
-            self.reader.view.barrier.look(&ring.region, self.from..self.from)
-        };
-        match run.is_empty() {
-            true if sequencer::has_ended(&ring.region, run.start) => Err(Error::Finished),
-            empty => Ok((!empty).then_some(run)),
-        }
-    }
-
-    fn bell<'a>(&self, ring: &'a Attachment) -> &'a Bell {
-        self.reader.bell(ring)
-    }
-
-    fn probe(&mut self, ring: &Attachment) -> Result<bool> {
-        self.reader.probe(ring)
-    }
-
-    fn give_up(&self, ring: &Attachment, waited: Option<Duration>) -> Error {
-        self.reader.view.barrier.empty(ring, self.from.max(self.reader.ready.start), waited)
     }
 }

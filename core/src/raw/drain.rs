@@ -2,10 +2,9 @@
 
 use std::time::Duration;
 
-use crate::attachment::Attachment;
-use crate::format::Bell;
-use crate::graph::{Gate, StageId};
-use crate::sequencer::{self, multi};
+use crate::protocol::{Bell, Gate, StageId, explain, recovery, sequencer};
+use crate::ring::Attachment;
+use crate::ring::failures::check_deadlock;
 use crate::wait::{Goal, Waiter};
 use crate::{Error, Interrupter, Result, Wait};
 
@@ -17,6 +16,7 @@ pub(crate) struct Subset<'a> {
     pub is_deserted: &'a dyn Fn(StageId) -> bool,
 }
 
+/// What a drain waits for: that the slowest stage has no event left before `target`.
 struct Drained<'a> {
     subset: Option<Subset<'a>>,
     target: u64,
@@ -34,12 +34,11 @@ pub(crate) fn drain(
         return Ok(());
     }
     ring.prepare_for_recovery()?;
-    let region = &ring.region;
-    let target = if region.is_multi() { multi::last_commit(region) } else { sequencer::cursor(region) };
-    let mut goal = Drained { subset, target, slowest: Gate { position: 0, stage: None } };
+    let target = sequencer::last_commit(&ring.region);
+    let mut goal = Drained { subset, target, slowest: Gate::UNKNOWN };
     match goal.poll(ring)? {
         Some(()) => Ok(()),
-        None => Waiter::with(Wait::default(), interrupter.clone()).wait(ring, &mut goal, timeout),
+        None => Waiter::with(&ring.region, Wait::default(), interrupter.clone()).wait(ring, &mut goal, timeout),
     }
 }
 
@@ -49,28 +48,36 @@ impl Goal for Drained<'_> {
     fn poll(&mut self, ring: &Attachment) -> Result<Option<()>> {
         let region = &ring.region;
         let slowest_of = |subset: Subset<'_>| {
-            let moving = |stage: &&StageId| stage.exists(region) && !(subset.is_deserted)(stage.cause_of_delay(ring));
+            let moving = |stage: &&StageId| stage.exists(region) && !(subset.is_deserted)(stage.cause_of_delay(region));
             let gates = subset.stages.iter().filter(moving).map(|&stage| Gate::at(region, stage));
             gates.min_by_key(|gate| gate.position).unwrap_or(Gate { position: self.target, stage: None })
         };
         self.slowest = self.subset.map_or_else(|| Gate::read(ring), slowest_of);
-        if sequencer::is_void(region, self.slowest.position, self.target) {
+        if sequencer::has_no_event(region, self.slowest.position, self.target) {
             return Ok(Some(()));
         }
-        ring.check_failures(self.target, self.subset.and(self.slowest.stage).map(|stage| stage.cause_of_delay(ring)))?;
-        ring.check_deadlock(self.target).map(|()| None)
+        ring.failures.check(
+            region,
+            self.target,
+            self.subset.and(self.slowest.stage).map(|stage| stage.cause_of_delay(region)),
+        )?;
+        check_deadlock(ring, self.target).map(|()| None)
     }
 
-    fn bell<'a>(&self, ring: &'a Attachment) -> &'a Bell {
+    fn bell<'a>(&self, ring: &'a Attachment) -> Bell<'a> {
         self.slowest.bell(ring)
     }
 
-    fn probe(&mut self, ring: &Attachment) -> Result<bool> {
-        self.slowest.probe(ring)
+    fn recover(&mut self, ring: &Attachment) -> Result<bool> {
+        recovery::at_gate(ring, self.slowest)
     }
 
     fn give_up(&self, ring: &Attachment, waited: Option<Duration>) -> Error {
         let seconds = waited.unwrap_or_default().as_secs_f64();
-        Error::TimedOut(format!("{} is not drained after {seconds} s: {}", ring.label, self.slowest.account(ring)))
+        Error::TimedOut(format!(
+            "{} is not drained after {seconds} s: {}",
+            ring.label,
+            explain::held_at(ring, self.slowest)
+        ))
     }
 }

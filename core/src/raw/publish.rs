@@ -3,21 +3,20 @@
 use std::ptr;
 use std::time::Duration;
 
-use super::Producer;
-use super::producer::Fill;
-use super::room::Want;
+use super::{Producer, binding};
 use crate::Result;
+use crate::arch::{SMALL_SIZES, copy_event, prefetch_ahead};
 use crate::error::invalid;
 use crate::format::Region;
+use crate::protocol::claimer::{Fill, Request};
 use crate::sync::Ordering::Relaxed;
-use crate::sys::cpu::{SMALL, copy_event, prefetch_ahead};
-use crate::wait::{Deadline, Signals};
+use crate::wait::{Deadline, SignalCheck};
 
 impl Producer {
     /// Copies in one event and commits it. Returns its sequence.
     #[inline]
     pub fn publish(&mut self, event: &[u8], timeout: Duration) -> Result<u64> {
-        self.publish_at_once(event).map_or_else(|| self.publish_otherwise(event, timeout), Ok)
+        self.publish_at_once(event).map_or_else(|| self.check_and_copy(event, timeout), Ok)
     }
 
     /// Publishes a small event for a single producer with nothing in its way, and otherwise does nothing. It cannot
@@ -25,16 +24,34 @@ impl Producer {
     #[doc(hidden)]
     #[inline(always)]
     pub fn publish_at_once(&mut self, event: &[u8]) -> Option<u64> {
-        if !SMALL.contains(&event.len()) || !self.fits(event.len()) {
+        if !SMALL_SIZES.contains(&event.len()) || !self.fits(event.len()) {
             return None;
         }
-        self.publish_alone(self.region.stride(), writer(event)).ok()
+        self.claimer.fill_by_allowance(&self.region, self.region.stride(), copy_of(event)).ok()
     }
 
+    /// Kept out of line, so that a caller's loop holds only the commonest case.
     #[inline(never)]
-    fn publish_otherwise(&mut self, event: &[u8], timeout: Duration) -> Result<u64> {
+    fn check_and_copy(&mut self, event: &[u8], timeout: Duration) -> Result<u64> {
         self.check_size(event.len())?;
-        self.publish_one(self.region.stride(), timeout, writer(event))
+        self.fill_next_slot(self.region.stride(), timeout, copy_of(event))
+    }
+
+    /// Claims one slot by the quickest way that is open, has `fill` write it, and commits it. A panic aborts the claim.
+    /// `stride` is the ring's, from a caller who may know it as a constant.
+    #[inline(always)]
+    pub(super) fn fill_next_slot(&mut self, stride: usize, timeout: Duration, fill: impl Fill) -> Result<u64> {
+        let fill = match self.claimer.fill_by_allowance(&self.region, stride, fill) {
+            Ok(sequence) => return Ok(sequence),
+            Err(fill) => fill,
+        };
+        let fill = match self.claimer.fill_by_compare_and_swap(&self.region, stride, fill) {
+            Ok(sequence) => return Ok(sequence),
+            Err(fill) => fill,
+        };
+        let claim = self.find_room(Request::Exactly(1), timeout.into())?;
+        self.claimer.fill_claimed(&self.region, claim, fill);
+        Ok(claim.first)
     }
 
     /// Copies in any number of events that lie end to end, on a ring of equal slots.
@@ -65,7 +82,7 @@ impl Producer {
         }
         self.publish_in_runs(events.len(), timeout, |producer, first, run| {
             (first..).zip(&events[run]).for_each(|(sequence, event)| {
-                writer(event)(&producer.region, producer.region.slot(sequence).as_ptr(), sequence)
+                copy_of(event)(&producer.region, producer.region.slot(sequence).as_ptr(), sequence)
             });
         })
     }
@@ -77,16 +94,15 @@ impl Producer {
         timeout: Duration,
         fill: impl Fn(&Self, u64, std::ops::Range<usize>),
     ) -> Result<()> {
-        self.generation.check()?;
-        // A quarter of the ring at a time, so that consumers work on one run while the next is copied.
-        let most = (self.region.slots() as usize / 4).max(1);
-        let (deadline, mut signals, mut done) = (Deadline::after(timeout), Signals::new(), 0);
+        self.claimer.generation.check()?;
+        let most = binding::pipelined_batch(self.region.slots() as usize);
+        let (deadline, mut signals, mut done) = (Deadline::after(timeout), SignalCheck::start(), 0);
         while done < count {
             signals.check()?;
-            let (first, run) = self.find_room(Want::UpTo(most.min(count - done)), deadline.timeout())?;
-            fill(self, first, done..done + run);
-            self.seal(first, run, run);
-            done += run;
+            let claim = self.find_room(Request::UpTo(most.min(count - done)), deadline.timeout())?;
+            fill(self, claim.first, done..done + claim.count);
+            self.claimer.end_claim(&self.region, claim, claim.count);
+            done += claim.count;
         }
         Ok(())
     }
@@ -94,13 +110,13 @@ impl Producer {
 
 /// Fills a claimed slot with an event whose size has been checked.
 #[inline(always)]
-fn writer(event: &[u8]) -> impl Fill {
+fn copy_of(event: &[u8]) -> impl Fill {
     #[inline(always)]
     move |region: &Region, slot: *mut u8, sequence| {
         if let Some(length) = region.lengths().get(region.index(sequence)) {
             length.store(event.len() as u32, Relaxed);
         }
-        prefetch_ahead(slot, event.len(), region.lead());
+        prefetch_ahead(slot, event.len(), region.prefetch_distance());
         // SAFETY: the slot is claimed and large enough. `event` may be a kept view of the same slot.
         unsafe { copy_event(event.as_ptr(), slot, event.len()) };
     }

@@ -1,18 +1,18 @@
 //! The ring handle.
 
+use std::io::ErrorKind;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::reader::Reader;
-use super::{Consumer, Producer, Tap, create, drain};
-use crate::attachment::Attachment;
-use crate::format::locks;
-use crate::graph::plan::StagePlan;
-use crate::graph::{self, Editor, Gate};
-use crate::sys::lock::{self, Mode};
-use crate::{Error, Feed, Interrupter, Layout, OpenOptions, Result, RingOptions, Stats, sequencer, stats};
+use super::{Consumer, Producer, Tap, drain};
+use crate::protocol::plan::StagePlan;
+use crate::protocol::{Editor, Gate, reader, retry, sequencer, stage};
+use crate::ring::{Attachment, create, stats};
+use crate::sys::namespace::Name;
+use crate::wait::check_thread;
+use crate::{Feed, Interrupter, Layout, OpenOptions, Result, RingOptions, Stats, sys};
 
 /// A handle to a ring of untyped slots. Its clones are the same handle, and it survives `fork`.
 ///
@@ -51,12 +51,20 @@ impl Ring {
 
     /// Opens a named ring.
     pub fn open(name: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
-        create::open(name.as_ref(), options).map(Self::new)
+        let name = Name::resolve(name.as_ref())?;
+        let attempt = || match create::open_named(&name) {
+            Err(error) if error.is_io(ErrorKind::NotFound) && !options.timeout.is_zero() => {
+                check_thread().map(|()| None)
+            }
+            opened => opened.map(Some),
+        };
+        let ring = retry(options.timeout, attempt)?.ok_or_else(|| name.error("open", sys::error::not_found()))?;
+        create::check_expected(ring, options).map(Self::new)
     }
 
     /// Opens the ring behind another handle's descriptor, which stays the caller's.
     pub fn from_fd(fd: impl AsFd, options: &OpenOptions) -> Result<Self> {
-        create::open_fd(fd.as_fd(), options).map(Self::new)
+        create::check_expected(create::open_descriptor(fd.as_fd())?, options).map(Self::new)
     }
 
     /// The absolute path by which the ring was created or opened, if it was by name.
@@ -104,12 +112,12 @@ impl Ring {
         self.ring.shape.overwrite
     }
 
-    /// Attaches a producer, or fails with [`Error::Busy`] if `max_producers` live ones are attached.
+    /// Attaches a producer, or fails with [`Error::Busy`](crate::Error::Busy) if `max_producers` live ones are attached.
     pub fn producer(&self) -> Result<Producer> {
         Producer::open(&self.ring)
     }
 
-    /// Attaches to a stage at its first unreleased event, or fails with [`Error::Busy`] if it takes no more consumers.
+    /// Attaches to a stage at its first unreleased event, or fails with [`Error::Busy`](crate::Error::Busy) if it takes no more consumers.
     pub fn consumer(&self, stage: &str) -> Result<Consumer> {
         Consumer::named(&self.ring, stage)
     }
@@ -132,32 +140,24 @@ impl Ring {
         Editor::new(&self.ring)?.add(&[plan])
     }
 
-    /// Removes a stage, or fails with [`Error::Busy`] if it is attached or followed.
+    /// Removes a stage, or fails with [`Error::Busy`](crate::Error::Busy) if it is attached or followed.
     pub fn remove_stage(&self, name: &str) -> Result<()> {
         Editor::new(&self.ring)?.remove(name)
     }
 
     /// Moves an unattached stage past its next `count` events, or as many as it could read now. Returns how many.
     pub fn skip(&self, stage: &str, count: u64) -> Result<u64> {
-        let ring = &*self.ring;
-        let (name, stage) = (stage, graph::find(ring, stage)?);
-        let seats = locks::consumers(stage.seats(&ring.region));
-        let lock = ring.lock(seats.clone(), Mode::Exclusive, ring.grace(&seats))?;
-        let _seats = lock.filter(|_| stage.exists(&ring.region)).ok_or_else(|| {
-            Error::Busy(format!("cannot skip events of stage {name:?} of {}: it has a consumer attached", ring.label))
-        })?;
-        ring.prepare_for_recovery()?;
-        Reader::skip(ring, stage, count)
+        reader::skip_events(&self.ring, stage::find(&self.ring, stage)?, stage, count)
     }
 
-    /// Ends the stream for good, without waiting. Open claims may still commit; new ones get [`Error::Finished`].
+    /// Ends the stream for good, without waiting. Open claims may still commit; new ones get [`Error::Finished`](crate::Error::Finished).
     ///
-    /// Where there is one producer and another process holds it, this fails with [`Error::Busy`].
+    /// Where there is one producer and another process holds it, this fails with [`Error::Busy`](crate::Error::Busy).
     pub fn finish(&self) -> Result<()> {
         sequencer::finish(&self.ring)
     }
 
-    /// Waits until every stage has released all that was committed before the call, or fails with [`Error::TimedOut`].
+    /// Waits until every stage has released all that was committed before the call, or fails with [`Error::TimedOut`](crate::Error::TimedOut).
     /// On a ring with no stage, that takes a consumer to come and read it.
     pub fn drain(&self, timeout: Duration) -> Result<()> {
         drain::drain(&self.ring, None, &self.interrupter, timeout)
@@ -185,7 +185,7 @@ impl Ring {
 
     /// The first sequence that a stage has not released.
     pub fn position(&self, stage: &str) -> Result<u64> {
-        Ok(graph::find(&self.ring, stage)?.position(&self.ring.region))
+        Ok(stage::find(&self.ring, stage)?.position(&self.ring.region))
     }
 
     /// Whether anyone is publishing: tells an idle feed from a dead one.
@@ -195,7 +195,7 @@ impl Ring {
 
     /// Whether any other ring handle, in any process, has the ring open.
     pub fn is_open_elsewhere(&self) -> bool {
-        lock::is_contended(&self.ring.in_use, &locks::IN_USE, Mode::Exclusive)
+        self.ring.is_open_elsewhere()
     }
 
     /// How the ring stands. Looking changes nothing.
@@ -207,6 +207,6 @@ impl Ring {
 /// The descriptor to pass to [`Ring::from_fd`] elsewhere. It closes on `exec`.
 impl AsFd for Ring {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.ring.file.unchecked().as_fd()
+        self.ring.segment.descriptor()
     }
 }

@@ -3,10 +3,6 @@
 use std::ptr::NonNull;
 use std::sync::{Arc, OnceLock};
 
-use crate::Result;
-use crate::attachment::Attachment;
-use crate::error::invalid;
-use crate::sync::Ordering::Relaxed;
 use crate::sys::memory::Mapping;
 
 /// A contiguous run of slots with consecutive sequences: a claim or a batch.
@@ -93,40 +89,5 @@ pub struct Received {
 #[derive(Debug, Clone)]
 pub struct Memory {
     pub(super) _slots: Arc<Mapping>,
-    pub(super) _staging: Option<Arc<OnceLock<Mapping>>>,
-}
-
-impl Attachment {
-    /// The length of a readable event, which on a message ring may have been damaged.
-    #[inline]
-    pub(super) fn event_length(&self, sequence: u64) -> Result<usize> {
-        let most = self.shape.layout.size();
-        if !self.region.is_message() {
-            return Ok(most);
-        }
-        match self.region.length(sequence).load(Relaxed) as usize {
-            length if length <= most => Ok(length),
-            length => Err(self.corrupt(format_args!("message {sequence} has {length} bytes, and the most is {most}"))),
-        }
-    }
-}
-
-/// Where a copy of an event goes.
-pub(crate) trait Destination {
-    /// The bytes that an event of this length will fill.
-    fn fit(&mut self, length: usize) -> Result<&mut [u8]>;
-}
-
-impl Destination for [u8] {
-    #[inline]
-    fn fit(&mut self, length: usize) -> Result<&mut [u8]> {
-        let room = self.len();
-        self.get_mut(..length).ok_or_else(|| invalid!("the event has {length} bytes, but the buffer holds only {room}"))
-    }
-}
-
-impl Destination for Vec<u8> {
-    fn fit(&mut self, length: usize) -> Result<&mut [u8]> {
-        crate::buffer::resize(self, length, "a copy of an event").map(|()| &mut self[..])
-    }
+    pub(super) _wrap_buffer: Option<Arc<OnceLock<Mapping>>>,
 }

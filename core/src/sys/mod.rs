@@ -1,24 +1,45 @@
-//! Every system call that the library makes. Linux, on x86-64 and aarch64.
+//! What the ring needs of an operating system. Nothing outside this module makes a system call.
+//!
+//! A *provider* is a folder here with these modules:
+//!
+//! | Module | Provides | On which the ring relies |
+//! |---|---|---|
+//! | `segment` | `Segment`: the bytes of one ring, which several processes can map | Allocated bytes can be touched without a fault. It lasts until its name and its last handle are gone. |
+//! | `namespace` | `Name`: where a named segment is found; the default directory | A segment gets its name in one step, and only if the name is free. One that never got a name leaves nothing behind. |
+//! | `memory` | `Mapping`, shared or private; the page size | A mapping outlives the segment's handle, and never moves. |
+//! | `lock` | `LockGuard`, `RecoveryLock` and `UseLock`, on numbered bytes of a segment; `is_locked`; `if_held_here` | A lock goes when its process dies, and not before. Two guards exclude each other even in one process. |
+//! | `parker` | `wait` and `wake_all`, on a word in a segment | A wake reaches sleepers in every process, and is safe in a signal handler. A wait may end early. |
+//! | `poll` | `PollFlag`: something that an event loop can wait on | It is ready exactly while it is set. |
+//! | `fence` | A fence that one thread imposes on all others of its process | It may be absent, if `can_fence_all_threads` says so. |
+//! | `fork` | `ForkGeneration` | It changes in a forked child, which holds none of its parent's guards. |
+//! | `thread` | Pinning, the process id, and starting a thread that takes no signals | The id is for display alone. |
+//! | `disk` | Files and directories that outlive the machine, for the journal | What a sync has covered survives a power cut. |
+//! | `error` | The system's own errors for "absent", "taken" and "out of memory" | They carry the numbers that C callers expect. |
+//! | `crash` | In builds with `--cfg crash_points`, dying or pausing at a named step | |
+//!
+//! `linux` is the provider that ships. `loom` is Linux's with the locks, the parker and the fence replaced by stand-ins.
 
 #[cfg(not(all(target_os = "linux", target_pointer_width = "64", target_endian = "little")))]
 compile_error!("libdisruptor supports 64-bit little-endian Linux only");
 
-pub(crate) mod cpu;
+#[cfg_attr(loom, allow(dead_code, reason = "loom's provider replaces some of it"))]
+mod linux;
+#[cfg(loom)]
+mod loom;
+
+#[cfg(loom)]
+pub(crate) use self::loom::{fence, lock, parker};
 #[cfg(crash_points)]
-pub(crate) mod crash;
-pub(crate) mod descriptor;
-pub(crate) mod disk;
-pub(crate) mod error;
-pub(crate) mod event;
-pub(crate) mod file;
-pub(crate) mod fork;
-#[cfg_attr(loom, path = "../model/sys/futex.rs")]
-pub(crate) mod futex;
-pub(crate) mod limits;
-#[cfg_attr(loom, path = "../model/sys/lock.rs")]
-pub(crate) mod lock;
-#[cfg_attr(loom, path = "../model/sys/membarrier.rs")]
-pub(crate) mod membarrier;
-pub(crate) mod memory;
-pub(crate) mod registry;
-pub(crate) mod thread;
+pub(crate) use linux::crash;
+pub(crate) use linux::{Descriptor, disk, error, fork, memory, namespace, poll, random_id, segment, thread};
+#[cfg(not(loom))]
+pub(crate) use linux::{fence, lock, parker};
+
+/// Marks a step of a protocol at which a test build (`--cfg crash_points`) can be made to die.
+macro_rules! crash_point {
+    ($name:literal) => {
+        #[cfg(crash_points)]
+        $crate::sys::crash::reach($name);
+    };
+}
+pub(crate) use crash_point;

@@ -9,7 +9,7 @@ use zerocopy::Immutable;
 use super::event::{slice, slice_mut};
 use super::{Event, Handler, Plain, blocking_and_try, handle_methods};
 use crate::Result;
-use crate::raw::{self, Span};
+use crate::raw::{self, Span, binding};
 
 /// Works a stage. Without an event, a call fails with [`Error::Empty`](crate::Error::Empty) once its time is up, and
 /// with [`Error::Finished`](crate::Error::Finished) at the end of the stream.
@@ -58,10 +58,8 @@ impl<T: Plain + Immutable + Copy> Consumer<T> {
     /// Copies out the next event, and releases it.
     #[inline]
     pub fn recv_timeout(&mut self, timeout: Duration) -> Result<T> {
-        self.raw.recv_with(timeout, |raw, sequence| {
-            // SAFETY: the event is readable, aligned and a valid `T`, which has no field that a stage could be writing.
-            Ok(unsafe { raw.region().slot_at(sequence, size_of::<T>()).cast::<T>().read() })
-        })
+        // SAFETY: the ring was checked against `T`, which is plain data with no field that a stage could be writing.
+        unsafe { binding::recv_value(&mut self.raw, timeout) }
     }
 
     blocking_and_try!(recv, try_recv, recv_timeout() -> T);
@@ -70,7 +68,7 @@ impl<T: Plain + Immutable + Copy> Consumer<T> {
 impl Consumer<[u8]> {
     /// Copies out the next message, and releases it.
     pub fn recv_timeout(&mut self, timeout: Duration) -> Result<Vec<u8>> {
-        self.raw.recv_vec(timeout)
+        binding::recv_vec(&mut self.raw, timeout)
     }
 
     blocking_and_try!(recv, try_recv, recv_timeout() -> Vec<u8>);

@@ -79,7 +79,7 @@ impl<'a, T: Event + ?Sized> Handler<'a, T> {
     pub fn batches(handler: impl BatchHandler<T> + Send + 'a) -> Self {
         Self::adapt(handler, |handler, batch| {
             let span = batch.span();
-            handler.on_batch(&mut Batch::new(batch.consumer, span))
+            handler.on_batch(&mut Batch::new(batch.consumer(), span))
         })
     }
 

@@ -9,8 +9,7 @@ use zerocopy::{Immutable, IntoBytes};
 use super::event::{slice, slice_mut};
 use super::{Event, Plain, blocking_and_try, handle_methods};
 use crate::Result;
-use crate::raw::{self, Span};
-use crate::sys::cpu::{lead_for, prefetch_ahead};
+use crate::raw::{self, Span, binding};
 
 /// Publishes events. Without room, a call fails with [`Error::Full`](crate::Error::Full) once its time is up.
 #[derive(Debug)]
@@ -63,16 +62,8 @@ impl<T: Plain> Producer<T> {
     /// Publishes one event that `fill` writes in place, given its slot and its sequence. A panic aborts the claim.
     #[inline(always)]
     pub fn publish_with_timeout(&mut self, fill: impl FnOnce(&mut T, u64), timeout: Duration) -> Result<u64> {
-        self.raw.publish_one(
-            size_of::<T>(),
-            timeout,
-            #[inline(always)]
-            |_: &_, slot: *mut u8, sequence| {
-                prefetch_ahead(slot, size_of::<T>(), lead_for(size_of::<T>()));
-                // SAFETY: the slot is claimed, so no one else touches it. It is aligned, and any bytes are a `T`.
-                fill(unsafe { &mut *slot.cast() }, sequence);
-            },
-        )
+        // SAFETY: the ring was checked against `T`, which is plain data.
+        unsafe { binding::publish_in_place(&mut self.raw, timeout, fill) }
     }
 
     blocking_and_try!(publish, try_publish, publish_timeout(event: T) -> u64);

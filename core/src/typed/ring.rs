@@ -6,7 +6,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
 
 use super::{Consumer, Event, Plain, Producer, Tap, Wiring};
-use crate::{Error, Layout, OpenOptions, Result, RingOptions, raw};
+use crate::{Layout, OpenOptions, Reason, Result, RingOptions, raw};
 
 /// A handle to a ring of `T`. Its clones are the same handle.
 ///
@@ -40,13 +40,13 @@ impl<T: Event + ?Sized> Ring<T> {
         Self::checked(raw::Ring::from_fd(fd, options)?)
     }
 
-    /// Gives an untyped handle its type, or fails with [`Error::Mismatch`] if the slots do not suit it.
+    /// Gives an untyped handle its type, or fails with [`Error::Mismatch`](crate::Error::Mismatch) if the slots do not suit it.
     #[deprecated(since = "0.2.0", note = "it lets safe code give one ring two types: use `assume_type`")]
     pub fn from_raw(raw: raw::Ring) -> Result<Self> {
         Self::checked(raw)
     }
 
-    /// Gives an untyped handle its type, or fails with [`Error::Mismatch`] if the slots do not suit it.
+    /// Gives an untyped handle its type, or fails with [`Error::Mismatch`](crate::Error::Mismatch) if the slots do not suit it.
     ///
     /// # Safety
     /// Every other type that this ring's consumers have must agree with `T` on which bytes are atomics. Otherwise one
@@ -56,15 +56,15 @@ impl<T: Event + ?Sized> Ring<T> {
     }
 
     fn checked(raw: raw::Ring) -> Result<Self> {
-        Self::check(raw.layout(), &raw.ring.label).map(|()| Self { raw, event: PhantomData })
+        Self::check(raw.layout(), raw::binding::label(&raw)).map(|()| Self { raw, event: PhantomData })
     }
 
-    /// Attaches a producer, or fails with [`Error::Busy`] if `max_producers` live ones are attached.
+    /// Attaches a producer, or fails with [`Error::Busy`](crate::Error::Busy) if `max_producers` live ones are attached.
     pub fn producer(&self) -> Result<Producer<T>> {
         self.raw.producer().map(|raw| Producer { raw, event: PhantomData })
     }
 
-    /// Attaches to a stage at its first unreleased event, or fails with [`Error::Busy`] if it takes no more consumers.
+    /// Attaches to a stage at its first unreleased event, or fails with [`Error::Busy`](crate::Error::Busy) if it takes no more consumers.
     pub fn consumer(&self, stage: &str) -> Result<Consumer<T>> {
         self.raw.consumer(stage).map(|raw| Consumer { raw, event: PhantomData })
     }
@@ -94,7 +94,8 @@ impl<T: Event + ?Sized> Ring<T> {
         match T::layout()? {
             Some(expected) => layout.admit(&expected, ring),
             None if layout.is_message() => Ok(()),
-            None => Err(Error::Mismatch(format!("{ring} has {}, but messages are expected here", layout.in_words()))),
+            None => Err(Reason::OtherLayout
+                .error(format_args!("{ring} has {}, but messages are expected here", layout.in_words()))),
         }
     }
 }

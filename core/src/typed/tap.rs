@@ -53,7 +53,8 @@ impl<T: Plain> Tap<T> {
 
     fn copy(&mut self, newest: bool, timeout: Duration) -> Result<T> {
         let mut event = T::new_zeroed();
-        self.raw.read(event.as_mut_bytes(), newest, timeout).map(|_| event)
+        let read = if newest { raw::Tap::latest_into } else { raw::Tap::recv_into };
+        read(&mut self.raw, event.as_mut_bytes(), timeout).map(|_| event)
     }
 }
 
@@ -62,6 +63,6 @@ impl Tap<[u8]> {
 
     fn copy(&mut self, newest: bool, timeout: Duration) -> Result<Vec<u8>> {
         let mut message = Vec::new();
-        self.raw.read(&mut message, newest, timeout).map(|_| message)
+        raw::binding::tap_into_vec(&mut self.raw, &mut message, newest, timeout).map(|_| message)
     }
 }

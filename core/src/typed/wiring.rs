@@ -31,14 +31,12 @@ use crate::{FailurePolicy, Result, Running, raw};
 pub struct Wiring<T: ?Sized> {
     /// The first error waits here for `start`.
     raw: Result<raw::Wiring>,
-    /// The stages that the next `then` follows.
-    group: Vec<String>,
     event: PhantomData<fn(&T) -> &T>,
 }
 
 impl<T: Event + ?Sized> Wiring<T> {
     pub(super) fn new(ring: &raw::Ring) -> Self {
-        Self { raw: Ok(raw::Wiring::new(ring)), group: Vec::new(), event: PhantomData }
+        Self { raw: Ok(raw::Wiring::new(ring)), event: PhantomData }
     }
 
     /// Adds a group of handlers, side by side, that follow nothing but what their stages already do.
@@ -46,21 +44,23 @@ impl<T: Event + ?Sized> Wiring<T> {
         self.after([]).then(handlers)
     }
 
-    /// Adds a group of handlers, side by side, that follow all of the group before.
+    /// Adds a group of handlers, side by side, that follow all of the group before. An empty group is passed over.
     pub fn then<'a>(self, handlers: impl IntoIterator<Item = (&'a str, Handler<'static, T>)>) -> Self {
-        let (after, mut group): (Vec<_>, _) = (self.group.iter().map(String::as_str).collect(), Vec::new());
         let raw = self.raw.and_then(|mut raw| {
+            raw.then();
             for (stage, handler) in handlers {
-                group.push(raw.add(stage, &after, handler.options, handler.raw)?);
+                raw.add(stage, &[], handler.options, handler.raw)?;
             }
             Ok(raw)
         });
-        Self { raw, group, event: PhantomData }
+        Self { raw, ..self }
     }
 
     /// Makes these stages the group that the next `then` follows. They may be from any groups, or any process.
-    pub fn after<'a>(self, stages: impl IntoIterator<Item = &'a str>) -> Self {
-        Self { group: stages.into_iter().map(str::to_owned).collect(), ..self }
+    pub fn after<'a>(mut self, stages: impl IntoIterator<Item = &'a str>) -> Self {
+        let stages = Vec::from_iter(stages);
+        self.raw.iter_mut().for_each(|raw| raw.after(&stages));
+        self
     }
 
     /// Sets the policy of the handlers that have none of their own.

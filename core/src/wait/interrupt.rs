@@ -23,7 +23,7 @@ impl Interrupter {
         let (flag, region) = &*self.0;
         // Release: pairs with `is_set`, so the waiter sees what its interrupter wrote beforehand.
         flag.store(true, Release);
-        region.ring_all();
+        crate::protocol::bell::ring_all(region);
     }
 
     /// Lets the handle wait again.

@@ -1,7 +1,8 @@
-//! Waiting: one loop that spins, yields, sleeps, probes for deaths and gives up, whatever it waits for.
+//! Waiting: one loop that spins, yields, sleeps, looks for deaths and gives up, whatever it waits for.
 
 mod interrupt;
 mod notifier;
+mod pacing;
 mod signals;
 mod strategy;
 mod waiter;
@@ -11,7 +12,7 @@ use std::time::Duration;
 pub(crate) use interrupt::{HaltScope, check_thread};
 pub use interrupt::{Interrupter, set_wait_check};
 pub(crate) use notifier::{Notifier, Watch};
-pub(crate) use signals::Signals;
+pub use signals::SignalCheck;
 pub use strategy::{Phases, Wait};
 pub(crate) use waiter::{Goal, Waiter};
 
@@ -37,12 +38,13 @@ impl From<Duration> for Timeout {
 
 /// One timeout, spread over several waits.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Deadline {
+pub struct Deadline {
     timeout: Duration,
     started: Option<Instant>,
 }
 
 impl Deadline {
+    /// Starts the clock.
     pub fn after(timeout: Duration) -> Self {
         Self { timeout, started: (!timeout.is_zero() && timeout != FOREVER).then(Instant::now) }
     }
@@ -54,10 +56,11 @@ impl Deadline {
     }
 
     /// The timeout of the next wait.
-    pub fn timeout(&self) -> Timeout {
+    pub(crate) fn timeout(&self) -> Timeout {
         Timeout { left: self.left(), given: self.timeout }
     }
 
+    /// Whether the time is up.
     pub fn has_passed(&self) -> bool {
         self.started.map_or(self.timeout.is_zero(), |started| started.elapsed() >= self.timeout)
     }

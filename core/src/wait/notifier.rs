@@ -1,26 +1,28 @@
-//! A descriptor for event loops. A futex cannot be polled, so a thread sleeps on it and keeps an eventfd up to date.
+//! A descriptor for event loops. A bell cannot be polled, so a thread sleeps on it and keeps a flag up to date.
 
 use std::fmt::Debug;
 use std::mem::ManuallyDrop;
-use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use super::{FOREVER, Goal, Interrupter, Wait, Waiter};
-use crate::attachment::Attachment;
-use crate::format::Bell;
-use crate::sys::event::Flag;
+use crate::protocol::Bell;
+use crate::ring::Attachment;
+use crate::sys::Descriptor;
 use crate::sys::fork::ForkGeneration;
+use crate::sys::poll::PollFlag;
 use crate::sys::thread::with_signals_blocked;
 use crate::{Error, Result};
 
-/// Tells from shared memory, and one `mark` that the handle supplies, whether the handle has something to do.
+/// Tells from shared memory, whether a handle has something to do.
+///
+/// The handle supplies one number of its own as the `mark`: a consumer its seat, and a tap its position.
 pub(crate) trait Watch: Debug + Send + Sync + 'static {
     fn is_ready(&self, ring: &Attachment, mark: u64) -> bool;
-    fn bell<'a>(&self, ring: &'a Attachment, mark: u64) -> &'a Bell;
-    fn probe(&self, ring: &Attachment, mark: u64) -> Result<bool>;
+    fn bell<'a>(&self, ring: &'a Attachment, mark: u64) -> Bell<'a>;
+    fn recover(&self, ring: &Attachment, mark: u64) -> Result<bool>;
 }
 
 #[derive(Debug)]
@@ -36,7 +38,7 @@ struct State {
     ring: Arc<Attachment>,
     watch: Box<dyn Watch>,
     mark: AtomicU64,
-    flag: Flag,
+    flag: PollFlag,
     /// Whether `flag` is set. The lock makes looking and setting one step, so a stale answer never wins.
     raised: Mutex<bool>,
 }
@@ -75,12 +77,12 @@ impl Goal for &State {
         Ok(self.watch.is_ready(ring, self.mark.load(Relaxed)).then_some(()))
     }
 
-    fn bell<'a>(&self, ring: &'a Attachment) -> &'a Bell {
+    fn bell<'a>(&self, ring: &'a Attachment) -> Bell<'a> {
         self.watch.bell(ring, self.mark.load(Relaxed))
     }
 
-    fn probe(&mut self, ring: &Attachment) -> Result<bool> {
-        self.watch.probe(ring, self.mark.load(Relaxed))
+    fn recover(&mut self, ring: &Attachment) -> Result<bool> {
+        self.watch.recover(ring, self.mark.load(Relaxed))
     }
 
     fn give_up(&self, _: &Attachment, _: Option<Duration>) -> Error {
@@ -95,21 +97,21 @@ impl Notifier {
         ring: &Arc<Attachment>,
         mark: u64,
         watch: impl FnOnce() -> W,
-    ) -> Result<BorrowedFd<'a>> {
+    ) -> Result<Descriptor<'a>> {
         let failed = |cause| Error::io(format!("cannot make a descriptor for {}", ring.label), cause);
         let notifier = match slot.take() {
             Some(notifier) => notifier,
             None => Box::new(Self::start(ring, Box::new(watch()), mark).map_err(failed)?),
         };
         notifier.update(mark);
-        Ok(slot.insert(notifier).state.flag.as_fd())
+        Ok(slot.insert(notifier).state.flag.descriptor())
     }
 
     fn start(ring: &Arc<Attachment>, watch: Box<dyn Watch>, mark: u64) -> std::io::Result<Self> {
-        let (flag, raised) = (Flag::new()?, Mutex::new(false));
+        let (flag, raised) = (PollFlag::new()?, Mutex::new(false));
         let state = Arc::new(State { ring: ring.clone(), watch, mark: mark.into(), flag, raised });
         let stop = Interrupter::new(&ring.region);
-        let (shared, waiter) = (state.clone(), Waiter::with(Wait::Blocking, stop.clone()));
+        let (shared, waiter) = (state.clone(), Waiter::with(&ring.region, Wait::Blocking, stop.clone()));
         let builder = thread::Builder::new().name("disruptor-poll".into());
         let thread = with_signals_blocked(|| builder.spawn(move || shared.keep_watch(waiter)))?;
         Ok(Self { state, thread: Some(thread), stop, generation: ForkGeneration::current() })

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
+use super::pacing::Pacer;
 use super::{Interrupter, Timeout, Wait, check_thread};
-use crate::attachment::Attachment;
-use crate::format::{Bell, Region};
+use crate::format::Region;
+use crate::protocol::Bell;
+use crate::ring::Attachment;
 use crate::sync::{Instant, sleep, spin_loop, yield_now};
 use crate::sys::fork::ForkGeneration;
 use crate::{Error, Result};
@@ -13,8 +15,8 @@ use crate::{Error, Result};
 const SPINS: u32 = if cfg!(loom) { 1 } else { 32 };
 /// Looks between arming a bell and sleeping on it: far longer than a store takes to leave another core.
 const LAST_LOOKS: u32 = if cfg!(loom) { 1 } else { 100 };
-/// The least time before a probe, and between two. Also the first sleep while traffic is dense.
-const PROBE_INTERVAL: Duration = Duration::from_millis(1);
+/// The least time before a look for deaths, and between two. Also the first sleep while traffic is dense.
+const RECOVERY_INTERVAL: Duration = Duration::from_millis(1);
 /// The longest sleep while a death could be what is in the way. Also the first sleep while traffic is sparse.
 const WATCHFUL_SLEEP: Duration = Duration::from_millis(16);
 /// The longest sleep of all, since whoever should ring the bell may die first.
@@ -30,10 +32,10 @@ pub(crate) trait Goal {
     fn poll(&mut self, ring: &Attachment) -> Result<Option<Self::Output>>;
 
     /// The bell that rings when the last poll's answer may have changed.
-    fn bell<'a>(&self, ring: &'a Attachment) -> &'a Bell;
+    fn bell<'a>(&self, ring: &'a Attachment) -> Bell<'a>;
 
-    /// Clears away whatever a death left in the way. Returns whether one may yet do so.
-    fn probe(&mut self, ring: &Attachment) -> Result<bool>;
+    /// Clears away whatever a death left in the way. Returns whether a later death could still hold the wait up.
+    fn recover(&mut self, ring: &Attachment) -> Result<bool>;
 
     /// The error for a try, or for a wait that ran out after `waited`.
     fn give_up(&self, ring: &Attachment, waited: Option<Duration>) -> Error;
@@ -44,74 +46,53 @@ pub(crate) trait Goal {
 pub(crate) struct Waiter {
     pub strategy: Wait,
     pub interrupter: Interrupter,
+    /// Whether the last wait was short, so that the next is worth spinning for.
     dense: bool,
     /// Whether the last wait outlasted its spin and ended at the first yield, as when its peer shares the core.
     crowded: bool,
-    /// How many pauses to make before the next look at the other side: none unless it is busy, and only just ahead.
-    pauses: u32,
-    last_probe: Option<Instant>,
+    pacer: Pacer,
+    last_recovery: Option<Instant>,
     generation: ForkGeneration,
 }
 
 /// A bell that is armed, and how long to sleep on it next.
-struct Vigil<'a> {
-    bell: &'a Bell,
+struct ArmedBell<'a> {
+    bell: Bell<'a>,
     ticket: u32,
     nap: Duration,
 }
 
 impl Waiter {
     pub fn new(region: &Region) -> Self {
-        Self::with(Wait::default(), Interrupter::new(region))
+        Self::with(region, Wait::default(), Interrupter::new(region))
     }
 
-    pub fn with(strategy: Wait, interrupter: Interrupter) -> Self {
-        Self {
-            strategy,
-            interrupter,
-            dense: true,
-            crowded: false,
-            pauses: 0,
-            last_probe: None,
-            generation: ForkGeneration::current(),
-        }
+    pub fn with(region: &Region, strategy: Wait, interrupter: Interrupter) -> Self {
+        let (pacer, generation) = (Pacer::new(region), ForkGeneration::current());
+        Self { strategy, interrupter, dense: true, crowded: false, pacer, last_recovery: None, generation }
     }
 
     /// Holds off before a look at a busy peer's cache line, which every look would otherwise take from it.
     #[inline]
     pub fn pace(&self, timeout: Duration) {
-        if self.pauses != 0
+        if self.pacer.is_pausing()
             && let Wait::Adaptive(phases) = &self.strategy
         {
-            hold_off(phases.pause.saturating_mul(self.pauses).min(timeout));
+            self.pacer.pause(phases.pause, timeout);
         }
     }
 
     /// Notes how many slots a look found without waiting.
     #[inline]
-    pub fn found(&mut self, count: u64, region: &Region) {
-        // One producer fills a small ring in less than a pause. Several are slower.
-        let (slots, fewest) = (region.slots(), if region.is_multi() { 256 } else { 512 });
-        self.pauses = match (self.pauses, count / u64::from(self.pauses.max(1))) {
-            // A pause must not let the other side run out of slots.
-            _ if cfg!(loom) || slots < fewest || count >= 8192 => 0,
-            (pauses, _) if count >= slots / 2 => pauses / 2,
-            (0, 2..) => 1,
-            // It must gather several events to be worth repeating, and dozens to be worth lengthening.
-            (_, ..4) => 0,
-            (pauses, 128..) if count < (slots / 4).min(4096) => (pauses * 2).min(16),
-            (pauses, 32..128) if count < slots / 4 => (pauses * 2).min(4),
-            (pauses, 128..) => pauses,
-            (pauses, 16..) => pauses.min(4),
-            _ => 1,
-        };
+    pub fn found(&mut self, count: u64) {
+        self.pacer.found(count);
     }
 
-    /// Whether it is time to probe again. It is never time more than once a millisecond.
-    pub fn probe_is_due(&mut self, now: Instant) -> bool {
-        let due = self.last_probe.is_none_or(|last| now - last >= PROBE_INTERVAL);
+    /// Whether it is time to look for deaths again. It is never time more than once a millisecond.
+    pub fn recovery_is_due(&mut self, now: Instant) -> bool {
+        let due = self.last_recovery.is_none_or(|last| now - last >= RECOVERY_INTERVAL);
         if due {
-            self.last_probe = Some(now);
+            self.last_recovery = Some(now);
         }
         due
     }
@@ -121,7 +102,7 @@ impl Waiter {
         let Timeout { left: timeout, given } = timeout.into();
         let (spin_until, yield_until) = self.phases();
         let (started, mut waited) = (Instant::now(), Duration::ZERO);
-        let (mut yields, mut vigil) = (0u32, None);
+        let (mut yields, mut armed) = (0u32, None);
         let found = loop {
             // A signal handler may have forked, and returned into this wait in the child.
             self.generation.check()?;
@@ -129,13 +110,13 @@ impl Waiter {
                 return Err(Error::Interrupted);
             }
             let left = timeout.saturating_sub(waited);
-            let probing = (left.is_zero() || waited >= PROBE_INTERVAL) && self.probe_is_due(started + waited);
-            let calm = probing && !goal.probe(ring)?;
+            let recovering = (left.is_zero() || waited >= RECOVERY_INTERVAL) && self.recovery_is_due(started + waited);
+            let no_death_possible = recovering && !goal.recover(ring)?;
             if left.is_zero() {
-                let found = if probing { goal.poll(ring)? } else { None };
+                let found = if recovering { goal.poll(ring)? } else { None };
                 return found.ok_or_else(|| goal.give_up(ring, (!timeout.is_zero()).then_some(given)));
             }
-            if probing {
+            if recovering {
                 check_thread()?;
             }
 
@@ -148,7 +129,7 @@ impl Waiter {
                 yield_now();
             } else if let Wait::Sleeping(nap) = self.strategy {
                 sleep(nap.min(left).min(LONGEST_SLEEP));
-            } else if let Some(found) = self.block(ring, goal, &mut vigil, calm, left)? {
+            } else if let Some(found) = self.block(ring, goal, &mut armed, no_death_possible, left)? {
                 break found;
             }
             waited = started.elapsed();
@@ -157,7 +138,7 @@ impl Waiter {
             }
         };
         self.crowded = yields == 1;
-        self.dense = waited < DENSE.saturating_add(self.busy_time()) || yields > 0 && vigil.is_none();
+        self.dense = waited < DENSE.saturating_add(self.busy_time()) || yields > 0 && armed.is_none();
         self.generation.check().map(|()| found)
     }
 
@@ -181,29 +162,29 @@ impl Waiter {
         }
     }
 
-    /// Sleeps once on the goal's bell. The sleep is long only if a short one has passed in silence, and all is `calm`.
+    /// Sleeps once on the goal's bell. The sleep is long only if a short one has passed in silence, and no death could hold it up.
     fn block<'a, G: Goal>(
         &self,
         ring: &'a Attachment,
         goal: &mut G,
-        vigil: &mut Option<Vigil<'a>>,
-        calm: bool,
+        armed: &mut Option<ArmedBell<'a>>,
+        no_death_possible: bool,
         left: Duration,
     ) -> Result<Option<G::Output>> {
         let bell = goal.bell(ring);
-        let vigil = match vigil.take().filter(|last| std::ptr::eq(last.bell, bell) && bell.is_armed(last.ticket)) {
+        let armed = match armed.take().filter(|last| last.bell == bell && bell.is_armed(last.ticket)) {
             Some(last) => {
-                let nap = if calm { LONGEST_SLEEP } else { (last.nap * 2).min(WATCHFUL_SLEEP) };
-                vigil.insert(Vigil { nap, ..last })
+                let nap = if no_death_possible { LONGEST_SLEEP } else { (last.nap * 2).min(WATCHFUL_SLEEP) };
+                armed.insert(ArmedBell { nap, ..last })
             }
             None => {
-                let nap = if self.dense { PROBE_INTERVAL } else { WATCHFUL_SLEEP };
-                vigil.insert(Vigil { bell, ticket: bell.arm(), nap })
+                let nap = if self.dense { RECOVERY_INTERVAL } else { WATCHFUL_SLEEP };
+                armed.insert(ArmedBell { bell, ticket: bell.arm(), nap })
             }
         };
-        let found = spin(ring, goal, if calm { 1 } else { LAST_LOOKS })?;
-        if found.is_none() && std::ptr::eq(goal.bell(ring), bell) && !self.interrupter.is_set() {
-            bell.sleep(vigil.ticket, vigil.nap.min(left));
+        let found = spin(ring, goal, if no_death_possible { 1 } else { LAST_LOOKS })?;
+        if found.is_none() && goal.bell(ring) == bell && !self.interrupter.is_set() {
+            bell.sleep(armed.ticket, armed.nap.min(left));
         }
         Ok(found)
     }
@@ -218,13 +199,4 @@ fn spin<G: Goal>(ring: &Attachment, goal: &mut G, looks: u32) -> Result<Option<G
         }
     }
     Ok(None)
-}
-
-fn hold_off(pause: Duration) {
-    if !pause.is_zero() {
-        let started = Instant::now();
-        while started.elapsed() < pause {
-            spin_loop();
-        }
-    }
 }

@@ -6,7 +6,7 @@ use crate::scene::*;
 #[test]
 fn a_later_stage_gets_what_was_released_by_a_consumer_that_died_at_once() {
     for (graph, points) in
-        [("first -> last", &["stage.released"][..]), ("first*2 -> last", &["pool.released", "pool.settled"])]
+        [("first -> last", &["stage.released"][..]), ("first*2 -> last", &["pool.released", "pool.advanced"])]
     {
         at_every_step("consumer first; take 1; release 1", points, |victim| {
             let scene = Scene::new(1, graph);
@@ -24,7 +24,7 @@ fn a_later_stage_gets_what_was_released_by_a_consumer_that_died_at_once() {
 
 #[test]
 fn a_worker_that_dies_at_any_step_leaves_each_unreleased_event_to_be_delivered_once() {
-    let points = ["pool.announced", "pool.taken", "pool.released", "pool.settled"];
+    let points = ["pool.announced", "pool.taken", "pool.released", "pool.advanced"];
     for is_replaced in [false, true] {
         at_every_step("consumer pool; take 3; release 2", &points, |victim| {
             let scene = Scene::new(2, "pool*2 -> last");

@@ -1,0 +1,302 @@
+//! A producer's way to its slots. This is where the producers' side tells the two protocols apart.
+//!
+//! The methods on the way of an event are inlined, because a call would spill registers, and those stores would queue
+//! behind the cache miss on the slot.
+
+use super::allowance::Allowance;
+use super::bookmark::{self, Bookmark};
+use super::{Gate, SharedRing, multi, sequencer, single};
+use crate::arch::unlikely;
+use crate::format::{ProducerMode, ProducerSeat, Region, locks};
+use crate::limits::SEQUENCE_END;
+use crate::sync::Ordering::Relaxed;
+use crate::sys::crash_point;
+use crate::sys::fence::can_fence_all_threads;
+use crate::sys::fork::ForkGeneration;
+use crate::sys::lock::LockGuard;
+use crate::sys::thread::process_id;
+use crate::{Error, Reason, Result};
+
+/// How many slots to claim.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Request {
+    Exactly(usize),
+    /// As many as are free before the wrap, and at least one.
+    UpTo(usize),
+}
+
+impl Request {
+    /// How many that comes to, for a claim that starts at `first` and may end by `limit`.
+    fn count(self, region: &Region, first: u64, limit: u64) -> usize {
+        match self {
+            Self::Exactly(count) => count,
+            Self::UpTo(most) => most.min(region.until_wrap(first)).min(limit.saturating_sub(first) as usize).max(1),
+        }
+    }
+}
+
+/// Consecutive sequences that a producer has won, and must end by [`Claimer::end_claim`].
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Claimed {
+    pub first: u64,
+    pub count: usize,
+}
+
+/// Writes an event, given its ring, its slot and its sequence.
+pub(crate) trait Fill: FnOnce(&Region, *mut u8, u64) {}
+
+impl<F: FnOnce(&Region, *mut u8, u64)> Fill for F {}
+
+#[derive(Debug)]
+pub(crate) struct Claimer {
+    allowance: Allowance,
+    mode: Mode,
+    /// Claims may end at or before this. It lags behind the gate, and is read afresh only when it is in the way.
+    limit: u64,
+    /// The claim that the producer's caller is filling. Its count is 0 if there is none.
+    open: Claimed,
+    seat: usize,
+    pub generation: ForkGeneration,
+    _lock: LockGuard,
+}
+
+#[derive(Debug)]
+enum Mode {
+    /// Its events are all that lie between where it began and the cursor, so it saves a store by not counting them.
+    Single {
+        began_at: u64,
+    },
+    Multi {
+        published: u64,
+    },
+}
+
+impl Claimer {
+    /// Takes a producer's seat, and clears up after its last occupant.
+    pub fn attach(ring: &SharedRing) -> Result<Self> {
+        let (region, most) = (&ring.region, ring.shape.max_producers);
+        let looks_free = |seat: usize| region.producers()[seat].pid.load(Relaxed) == 0;
+        let (seat, lock) = ring.take_seat(0..most, locks::producers, looks_free)?.ok_or_else(|| {
+            let label = &ring.label;
+            Reason::NoFreeSeat
+                .error(format_args!("{label} takes no more producers: max_producers is {most}, and all are attached"))
+        })?;
+        crash_point!("producer.seated");
+        let (record, mut allowance) = (&region.producers()[seat], Allowance::default());
+        let mode = match region.producer_mode() {
+            ProducerMode::Single => {
+                allowance.next = ring.check_sequence(single::cursor(region))?;
+                single::take_over(region);
+                bookmark::discard_uncommitted(region, allowance.next);
+                can_fence_all_threads(); // Asks the kernel now, so that the first event makes no system call.
+                Mode::Single { began_at: allowance.next }
+            }
+            ProducerMode::Multi => {
+                multi::take_over(record);
+                Mode::Multi { published: 0 }
+            }
+        };
+        record.pid.store(process_id(), Relaxed);
+        record.used.store(1, Relaxed);
+        let generation = ForkGeneration::current();
+        Ok(Self { allowance, mode, limit: 0, open: Claimed::default(), seat, generation, _lock: lock })
+    }
+
+    /// Records that the producer has closed, and not died.
+    pub fn leave(&self, region: &Region) {
+        self.seat(region).pid.store(0, Relaxed);
+    }
+
+    #[inline]
+    pub fn seat<'a>(&self, region: &'a Region) -> &'a ProducerSeat {
+        &region.producers()[self.seat]
+    }
+
+    /// How many events it has committed.
+    #[inline]
+    pub fn published(&self) -> u64 {
+        match self.mode {
+            Mode::Single { began_at } => self.allowance.next - began_at,
+            Mode::Multi { published } => published,
+        }
+    }
+
+    /// Claims a slot, has `fill` write it and commits it, if the allowance covers that. Otherwise it returns `fill`.
+    /// `stride` is the ring's, from a caller who may know it as a constant. A panic aborts the claim.
+    #[inline(always)]
+    pub fn fill_by_allowance<F: Fill>(&mut self, region: &Region, stride: usize, fill: F) -> Result<u64, F> {
+        let control = region.control();
+        let Some(sequence) = self.claim_by_allowance(region, 1) else { return Err(fill) };
+        let abort = OnUnwind(|| single::retract(region));
+        fill(region, self.allowance.slot(sequence, stride), sequence);
+        std::mem::forget(abort);
+        self.allowance.next = sequence + 1;
+        single::commit(control, sequence + 1);
+        Ok(sequence)
+    }
+
+    /// The same for one of several producers, if its copy of the gate shows room.
+    #[inline(always)]
+    pub fn fill_by_compare_and_swap<F: Fill>(&mut self, region: &Region, stride: usize, fill: F) -> Result<u64, F> {
+        // Loads wait for a compare-and-swap to complete, so these go before it.
+        let (local, seat) = (region.local(), self.seat(region));
+        let Some(sequence) = self.claim_by_compare_and_swap(&local, seat, 1) else { return Err(fill) };
+        let abort = OnUnwind(|| multi::commit(&local, seat, sequence, 1, 0));
+        fill(&local, local.slot_at(sequence, stride), sequence);
+        std::mem::forget(abort);
+        multi::commit(&local, seat, sequence, 1, 1);
+        if let Mode::Multi { published } = &mut self.mode {
+            *published += 1;
+        }
+        Ok(sequence)
+    }
+
+    /// Has `fill` write a slot that has been claimed, and commits it. A panic aborts the claim.
+    #[inline(always)]
+    pub fn fill_claimed(&mut self, region: &Region, claim: Claimed, fill: impl Fill) {
+        let abort = OnUnwind(|| self.end_claim(region, claim, 0));
+        fill(region, region.slot(claim.first).as_ptr(), claim.first);
+        std::mem::forget(abort);
+        self.end_claim(region, claim, 1);
+    }
+
+    /// Claims `count` slots if that takes no new look at the gate, and returns the first sequence.
+    #[inline(always)]
+    pub fn claim_quickly(&self, region: &Region, count: usize) -> Option<u64> {
+        self.claim_by_allowance(region, count)
+            .or_else(|| self.claim_by_compare_and_swap(region, self.seat(region), count))
+    }
+
+    #[inline(always)]
+    fn claim_by_allowance(&self, region: &Region, count: usize) -> Option<u64> {
+        let (first, end) = (self.allowance.next, self.allowance.next + count as u64);
+        if !self.allowance.covers(end - 1) || !single::announce(region.control(), end, false) {
+            unlikely();
+            return None;
+        }
+        Some(first)
+    }
+
+    #[inline(always)]
+    fn claim_by_compare_and_swap(&self, region: &Region, seat: &ProducerSeat, count: usize) -> Option<u64> {
+        if !matches!(self.mode, Mode::Multi { .. }) || self.open.count != 0 || self.generation.has_forked() {
+            return None;
+        }
+        multi::try_claim(region, seat, self.limit, |_| count).map(|(first, _)| first)
+    }
+
+    /// Claims within its copy of the gate, for a caller who has checked for a fork and for an open claim.
+    pub fn try_claim(&self, region: &Region, request: Request) -> Option<Claimed> {
+        let count_from = |first| request.count(region, first, self.limit);
+        let (first, count) = match self.mode {
+            Mode::Single { .. } => {
+                let (first, count) = (self.allowance.next, count_from(self.allowance.next));
+                let end = first + count as u64;
+                let has_room = end <= self.limit && !single::is_marked(region);
+                (has_room && single::announce(region.control(), end, true)).then_some((first, count))?
+            }
+            Mode::Multi { .. } => multi::try_claim(region, self.seat(region), self.limit, count_from)?,
+        };
+        Some(Claimed { first, count })
+    }
+
+    /// Brings its copy of the gate up to date.
+    pub fn note_gate(&mut self, ring: &SharedRing, gate: Gate) {
+        self.limit = limit_behind(ring, gate);
+    }
+
+    /// How many slots its copy of the gate shows free from `first` on.
+    pub fn room_from(&self, first: u64) -> u64 {
+        self.limit - first
+    }
+
+    /// After a claim has failed: the position that the gate must reach for it to succeed, or [`Error::Finished`].
+    pub fn gate_needed_for(&self, region: &Region, request: Request) -> Result<u64> {
+        if sequencer::is_finished(region) {
+            if let Mode::Single { .. } = self.mode {
+                single::refuse(region);
+            }
+            return Err(Error::Finished);
+        }
+        let first = match self.mode {
+            Mode::Single { .. } => self.allowance.next,
+            Mode::Multi { .. } => multi::claimed(region),
+        };
+        Ok((first + request.count(region, first, first) as u64).saturating_sub(region.slots()))
+    }
+
+    /// After a look for room: lets a single producer go on by plain stores if it found some, and stops it otherwise.
+    pub fn renew_allowance(&mut self, region: &Region, found_room: bool) {
+        match self.mode {
+            Mode::Single { .. } if found_room && can_fence_all_threads() => self.allowance.grant(region, self.limit),
+            _ => self.allowance.revoke(),
+        }
+    }
+
+    /// The claim that the producer's caller is filling. Its count is 0 if there is none.
+    #[inline(always)]
+    pub fn open_claim(&self) -> Claimed {
+        self.open
+    }
+
+    /// Keeps a claim open beyond this call, and refuses all others until [`end_open_claim`](Self::end_open_claim).
+    #[inline(always)]
+    pub fn keep_open(&mut self, claim: Claimed) {
+        self.open = claim;
+        self.allowance.suspend();
+    }
+
+    #[inline(always)]
+    pub fn end_open_claim(&mut self, region: &Region, kept: usize) {
+        let claim = self.open;
+        self.open.count = 0;
+        self.allowance.resume();
+        self.end_claim(region, claim, kept);
+    }
+
+    /// Commits the first `kept` slots of a claim, and aborts the rest.
+    #[inline(always)]
+    pub fn end_claim(&mut self, region: &Region, claim: Claimed, kept: usize) {
+        match &mut self.mode {
+            Mode::Single { .. } => {
+                self.allowance.next = claim.first + kept as u64;
+                single::commit(region.control(), self.allowance.next);
+                if kept != claim.count {
+                    single::retract(region);
+                }
+            }
+            Mode::Multi { published } => {
+                *published += kept as u64;
+                multi::commit(region, self.seat(region), claim.first, claim.count, kept);
+            }
+        }
+    }
+
+    /// Whether it can commit a bookmark.
+    pub fn has_bookmark(&self) -> bool {
+        matches!(self.mode, Mode::Single { .. })
+    }
+
+    /// Has `bookmark` committed together with the first `kept` slots of the open claim.
+    pub fn prepare_bookmark(&self, region: &Region, kept: usize, bookmark: Bookmark) {
+        bookmark::prepare(region, self.open.first + kept as u64, bookmark);
+    }
+}
+
+/// How far claims may go while the gate is where it is.
+pub(crate) fn limit_behind(ring: &SharedRing, gate: Gate) -> u64 {
+    match ring.region.producer_mode() {
+        // The gate of a ring that overwrites only protects other producers' open claims.
+        ProducerMode::Single if ring.shape.overwrite => SEQUENCE_END,
+        _ => gate.position.saturating_add(ring.region.slots()).min(SEQUENCE_END),
+    }
+}
+
+/// Calls a function when it is dropped, unless it is forgotten first.
+struct OnUnwind<F: FnMut()>(F);
+
+impl<F: FnMut()> Drop for OnUnwind<F> {
+    fn drop(&mut self) {
+        self.0();
+    }
+}

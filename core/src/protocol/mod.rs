@@ -1,0 +1,46 @@
+//! The lock-free protocols: who gets which sequences, who may read them, and how a death is cleared up.
+//!
+//! Nothing here waits for events or for room, or knows of handles. Each file holds one protocol, with the argument for
+//! its correctness on top. `docs/protocols.md` gives an account of them all. They call one another in this order, from
+//! the bottom up:
+//!
+//! | Module | Answers |
+//! |---|---|
+//! | [`explain`] | What is a wait held up by, in words? |
+//! | [`claimer`], [`reader`], [`tap`] | What does one producer, consumer or tap do next? Each chooses its protocol once. |
+//! | [`recovery`] | What has to be cleared up when someone is held up by a death? |
+//! | [`gate`] | How far may producers go? |
+//! | [`editor`], [`plan`] | How do stages come and go while events flow? |
+//! | [`skip`], [`pool`], [`sole`] | How does a stage move, with several consumers or with one? |
+//! | [`barrier`] | How far may a reader go? |
+//! | [`sequencer`] | What has been committed, whichever protocol the producers follow? |
+//! | [`single`], [`multi`], [`bookmark`], [`allowance`] | How are sequences claimed and committed, by one producer or by several? |
+//! | [`stage`], [`bell`], [`shared`] | What stages are there, how is a sleeper woken, and who is alive? |
+
+mod allowance;
+pub(crate) mod barrier;
+pub(crate) mod bell;
+pub(crate) mod bookmark;
+pub(crate) mod claimer;
+pub(crate) mod editor;
+pub(crate) mod explain;
+pub(crate) mod gate;
+mod multi;
+pub(crate) mod plan;
+mod pool;
+pub(crate) mod reader;
+pub(crate) mod recovery;
+pub(crate) mod sequencer;
+pub(crate) mod shared;
+mod single;
+pub(crate) mod skip;
+mod sole;
+pub(crate) mod stage;
+pub(crate) mod tap;
+
+pub(crate) use barrier::Barrier;
+pub(crate) use bell::Bell;
+pub(crate) use editor::Editor;
+pub(crate) use gate::Gate;
+pub(crate) use shared::{RESTART_GRACE, SharedRing, retry};
+pub(crate) use stage::{Phase, StageId};

@@ -1,0 +1,91 @@
+//! Reading without holding producers back.
+//!
+//! A tap copies a slot that a producer may be overwriting, and then checks whether any producer could have been. It is the
+//! reader's side of a sequence lock, in which the end of the furthest claim is the lock. The ring does not know of a tap,
+//! so its death leaves nothing to clear up.
+
+use super::{Barrier, SharedRing, sequencer};
+use crate::arch::copy_racing;
+use crate::buffer::Destination;
+use crate::format::Region;
+use crate::sync::{Ordering::Acquire, fence};
+use crate::{Error, Result};
+
+/// How far a tap has got.
+#[derive(Debug)]
+pub(crate) struct Progress {
+    /// The next sequence that it will try to read.
+    pub position: u64,
+    pub missed: u64,
+    pub barrier: Barrier,
+}
+
+impl Progress {
+    /// Moves past what has been overwritten, and past gaps. Returns whether the event at `position` is then readable.
+    pub fn find_event(&mut self, ring: &SharedRing) -> Result<bool> {
+        let region = &ring.region;
+        loop {
+            self.miss_to(sequencer::oldest_intact(region));
+            let limit = self.barrier.limit(region).min(self.position + region.slots());
+            if !self.barrier.is_whole(region) {
+                return Err(Error::UnknownStage(format!(
+                    "a stage of {} that this tap follows was removed",
+                    ring.label
+                )));
+            }
+            self.position = sequencer::pass_gaps(region, self.position, limit);
+            if self.position < limit && sequencer::is_event(region, self.position) {
+                return Ok(true);
+            }
+            // A stamp that did not match is an open claim's, unless the tap has been lapped since.
+            if sequencer::oldest_intact(region) <= self.position {
+                return if sequencer::has_ended(region, self.position) { Err(Error::Finished) } else { Ok(false) };
+            }
+        }
+    }
+
+    /// Moves from one readable event to the last, and counts those before it as missed.
+    pub fn pass_to_newest(&mut self, region: &Region) {
+        let end = self.position + region.slots();
+        let mut run = self.barrier.next_run(region, self.position..self.position + 1);
+        while !run.is_empty() {
+            self.missed += run.end - run.start - 1;
+            self.position = run.end - 1;
+            // A run ends at a gap, and there may be newer events after it.
+            let is_at_gap = run.end < end && sequencer::has_no_event(region, run.end, run.end + 1);
+            run = if is_at_gap { self.barrier.next_run(region, run.end..run.end) } else { 0..0 };
+            self.missed += u64::from(!run.is_empty());
+        }
+    }
+
+    /// Copies the readable event at `position`, and moves past it. Returns its length, or `None` if it may have been
+    /// overwritten meanwhile.
+    pub fn copy(&mut self, ring: &SharedRing, buffer: &mut (impl Destination + ?Sized)) -> Result<Option<usize>> {
+        let sequence = self.position;
+        let copied = ring.event_length(sequence).and_then(|length| buffer.fit(length)).map(|event| {
+            // SAFETY: the length is checked against the slot and the buffer.
+            unsafe { copy_racing(ring.region.slot(sequence).as_ptr(), event.as_mut_ptr(), event.len()) };
+            event.len()
+        });
+        // Acquire: pairs with the fence after every claim. If the copy saw a byte of a newer event, this sees its claim.
+        fence(Acquire);
+        if sequencer::oldest_intact(&ring.region) > sequence {
+            return Ok(None);
+        }
+        let length = copied?;
+        self.position += 1;
+        Ok(Some(length))
+    }
+
+    /// Jumps ahead after being lapped during a copy, for the `times`-th time in a row. The oldest event would go the same
+    /// way, so it leaves a margin, which grows each time.
+    pub fn catch_up(&mut self, region: &Region, times: u32) {
+        let margin = region.slots() - (region.slots() >> times.min(32)).max(1);
+        self.miss_to((sequencer::oldest_intact(region) + margin).min(sequencer::cursor(region).saturating_sub(1)));
+    }
+
+    fn miss_to(&mut self, position: u64) {
+        self.missed += position.saturating_sub(self.position);
+        self.position = self.position.max(position);
+    }
+}

@@ -1,0 +1,117 @@
+//! What a consumer waits for.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use crate::arch::prefetch_for_read;
+use crate::protocol::reader::{Reader, StageView};
+use crate::protocol::{Barrier, Bell, StageId, explain, recovery, sequencer};
+use crate::ring::Attachment;
+use crate::wait::{Goal, Watch};
+use crate::{Error, Result};
+
+/// That the reader has events to hand out.
+pub(super) struct NextEvents<'a> {
+    pub reader: &'a mut Reader,
+    /// The most that a pool's worker takes at once.
+    pub max_batch: usize,
+}
+
+impl Goal for NextEvents<'_> {
+    type Output = ();
+
+    #[inline]
+    fn poll(&mut self, ring: &Attachment) -> Result<Option<()>> {
+        if self.reader.refill(ring, self.max_batch)? != 0 {
+            return Ok(Some(()));
+        }
+        let (region, position) = (&ring.region, self.reader.stage_position(&ring.region));
+        // When the event comes, its cache line then travels beside the cursor's, and not after it.
+        prefetch_for_read(region.slot(position).as_ptr());
+        if sequencer::has_ended(region, position) { Err(Error::Finished) } else { Ok(None) }
+    }
+
+    fn bell<'a>(&self, ring: &'a Attachment) -> Bell<'a> {
+        self.reader.view().bell(&ring.region)
+    }
+
+    fn recover(&mut self, ring: &Attachment) -> Result<bool> {
+        self.reader.recover(ring)
+    }
+
+    fn give_up(&self, ring: &Attachment, waited: Option<Duration>) -> Error {
+        let (view, next) = (self.reader.view(), self.reader.view().next_sequence(&ring.region));
+        match view.waits_for_own_workers(&ring.region) {
+            true => explain::empty_behind(ring, Some(view.stage), next, waited),
+            false => explain::empty(ring, view.barrier, next, waited),
+        }
+    }
+}
+
+/// A run of events at or after `from`, for a sole consumer that has not released those before it.
+pub(super) struct EventsAhead<'a> {
+    pub reader: &'a mut Reader,
+    pub from: u64,
+}
+
+impl Goal for EventsAhead<'_> {
+    type Output = Range<u64>;
+
+    fn poll(&mut self, ring: &Attachment) -> Result<Option<Range<u64>>> {
+        let run = if self.from <= self.reader.ready.start {
+            self.reader.refill(ring, usize::MAX)?;
+            self.reader.ready.clone()
+        } else {
+            self.reader.barrier.next_run(&ring.region, self.from..self.from)
+        };
+        match run.is_empty() {
+            true if sequencer::has_ended(&ring.region, run.start) => Err(Error::Finished),
+            empty => Ok((!empty).then_some(run)),
+        }
+    }
+
+    fn bell<'a>(&self, ring: &'a Attachment) -> Bell<'a> {
+        self.reader.view().bell(&ring.region)
+    }
+
+    fn recover(&mut self, ring: &Attachment) -> Result<bool> {
+        self.reader.recover(ring)
+    }
+
+    fn give_up(&self, ring: &Attachment, waited: Option<Duration>) -> Error {
+        explain::empty(ring, &self.reader.barrier, self.from.max(self.reader.ready.start), waited)
+    }
+}
+
+/// What a consumer's descriptor watches, from a thread of its own. The mark is the consumer's seat.
+#[derive(Debug)]
+pub(super) struct StageWatch {
+    stage: StageId,
+    barrier: Barrier,
+    is_pool: bool,
+}
+
+impl StageWatch {
+    pub fn of(reader: &Reader) -> Self {
+        Self { stage: reader.stage, barrier: reader.barrier.clone(), is_pool: reader.is_worker() }
+    }
+
+    fn view(&self) -> StageView<'_> {
+        StageView { stage: self.stage, barrier: &self.barrier, is_pool: self.is_pool }
+    }
+}
+
+impl Watch for StageWatch {
+    fn is_ready(&self, ring: &Attachment, seat: u64) -> bool {
+        self.view().has_work_for(ring, seat as usize)
+    }
+
+    fn bell<'a>(&self, ring: &'a Attachment, _: u64) -> Bell<'a> {
+        self.view().bell(&ring.region)
+    }
+
+    fn recover(&self, ring: &Attachment, _: u64) -> Result<bool> {
+        recovery::in_stage(ring, self.stage)?;
+        self.view().recover_ahead(ring)
+    }
+}

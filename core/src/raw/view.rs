@@ -1,0 +1,98 @@
+//! Copying events out of a batch without `unsafe`.
+
+use std::ops::Range;
+
+use super::{Consumer, Span};
+use crate::arch::copy_racing;
+use crate::error::invalid;
+use crate::format::Region;
+use crate::{Result, buffer};
+
+/// A batch that its consumer holds, to copy events out of. [`Consumer::view`] makes one.
+///
+/// It gives copies and not references, because a stage beside this one may be writing its own fields of the same events.
+#[derive(Debug, Clone, Copy)]
+pub struct BatchView<'a> {
+    region: &'a Region,
+    first: u64,
+    count: usize,
+    lengths: Option<&'a [u32]>,
+}
+
+impl Consumer {
+    /// A safe view of `batch`, which must be what this consumer's latest read returned, and still unreleased.
+    ///
+    /// ```
+    /// # use disruptor_core::{FOREVER, Layout, RingOptions, raw::Ring};
+    /// let ring = Ring::anonymous(&RingOptions::new(8).layout(Layout::message(16)?).stages("copy"))?;
+    /// ring.producer()?.publish_each(&[b"one, ", b"two"], FOREVER)?;
+    ///
+    /// let (mut consumer, mut text) = (ring.consumer("copy")?, Vec::new());
+    /// let batch = consumer.next_batch(8, FOREVER)?;
+    /// consumer.view(&batch)?.append_to(0..2, &mut text)?;
+    /// assert_eq!(text, b"one, two");
+    /// # Ok::<(), disruptor_core::Error>(())
+    /// ```
+    pub fn view(&self, batch: &Span) -> Result<BatchView<'_>> {
+        self.generation.check()?;
+        let (region, &Span { first, count, .. }) = (self.region(), batch);
+        let lengths = region.is_message().then(|| {
+            self.lengths.get(first.wrapping_sub(self.lengths_from) as usize..).and_then(|lengths| lengths.get(..count))
+        });
+        let is_held = first >= self.position()
+            && count <= region.until_wrap(first)
+            && count as u64 <= self.handed_out.saturating_sub(first);
+        if !is_held || lengths == Some(None) {
+            return Err(invalid!("the {count} events from {first} on are not this consumer's latest batch"));
+        }
+        Ok(BatchView { region, first, count, lengths: lengths.flatten() })
+    }
+}
+
+impl<'a> BatchView<'a> {
+    /// The sequence of the first event.
+    pub fn first(&self) -> u64 {
+        self.first
+    }
+
+    /// How many events there are.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// On a message ring, the length of each message.
+    pub fn lengths(&self) -> Option<&'a [u32]> {
+        self.lengths
+    }
+
+    /// Fills `target` with the bytes of the slots from `index` on. Panics if the batch ends first.
+    #[inline]
+    pub fn copy_to(&self, index: usize, target: &mut [u8]) {
+        // SAFETY: `slots` checks the size, and `target` is the caller's alone.
+        unsafe { copy_racing(self.slots(index, target.len()), target.as_mut_ptr(), target.len()) };
+    }
+
+    /// Appends the events at `indexes` to `target`, end to end. Panics if the batch ends first.
+    pub fn append_to(&self, indexes: Range<usize>, target: &mut Vec<u8>) -> Result<()> {
+        let mut append = |index, size| {
+            buffer::reserve(target, size, "a copy of a batch")?;
+            // SAFETY: `slots` checks the size. There is room for that many bytes, and the copy writes them all.
+            unsafe {
+                copy_racing(self.slots(index, size), target.as_mut_ptr().add(target.len()), size);
+                target.set_len(target.len() + size);
+            }
+            Ok(())
+        };
+        match self.lengths {
+            Some(lengths) => indexes.into_iter().try_for_each(|index| append(index, lengths[index] as usize)),
+            None => append(indexes.start, indexes.len().saturating_mul(self.region.stride())),
+        }
+    }
+
+    /// The start of `size` bytes of the batch, from the slot at `index` on.
+    #[inline]
+    fn slots(&self, index: usize, size: usize) -> *const u8 {
+        assert!(index <= self.count && size <= (self.count - index) * self.region.stride(), "the batch is shorter");
+        self.region.slot(self.first + index as u64).as_ptr()
+    }
+}

@@ -1,0 +1,70 @@
+//! One process's hold on a ring: what a ring handle shares with the handles that are opened from it.
+
+use std::ops::Deref;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::failures::Failures;
+use crate::format::{Region, Shape, locks};
+use crate::protocol::{RESTART_GRACE, SharedRing, retry};
+use crate::sys::fork::ForkGeneration;
+use crate::sys::lock::{Access, UseLock};
+use crate::sys::memory;
+use crate::sys::namespace::Name;
+use crate::sys::segment::Segment;
+use crate::{Error, Reason, Result};
+
+/// What messages call a ring that has no name.
+pub(super) const ANONYMOUS: &str = "the anonymous ring";
+
+#[derive(Debug)]
+pub(crate) struct Attachment {
+    shared: SharedRing,
+    pub path: Option<PathBuf>,
+    /// Tells others that the ring is in use. A forked child shares it.
+    use_lock: UseLock,
+    pub failures: Failures,
+    /// One more than the offset of the generation that last prefaulted the mapping. A fork does not copy page tables.
+    prefaulted: AtomicU64,
+}
+
+impl Attachment {
+    /// Maps a segment that has been found to have this shape.
+    pub fn new(segment: Segment, shape: Shape, name: Option<&Name>) -> Result<Self> {
+        let label = name.map_or(ANONYMOUS, |name| &name.label).to_owned();
+        let failed = |cause| Error::io(format!("cannot open {label}"), cause);
+        let use_lock = UseLock::new(&segment).map_err(failed)?;
+        retry(RESTART_GRACE, || Ok(use_lock.try_lock(&locks::IN_USE, Access::Shared).map_err(failed)?.then_some(())))?
+            .ok_or_else(|| Reason::ChangeUnderWay.error(format_args!("{label} is being removed")))?;
+        let region = Region::new(memory::map_shared(&segment, shape.file_size()).map_err(failed)?, &shape);
+        Ok(Self {
+            shared: SharedRing::new(segment, region, shape, label)?,
+            path: name.map(|name| name.path.clone()),
+            use_lock,
+            failures: Failures::default(),
+            prefaulted: 0.into(),
+        })
+    }
+
+    /// Whether any other ring handle, in any process, has the ring open.
+    pub fn is_open_elsewhere(&self) -> bool {
+        self.use_lock.is_held_elsewhere(&locks::IN_USE)
+    }
+
+    /// Takes the mapping's page faults now, unless this process has done so.
+    pub fn prefault(&self) {
+        let generation = ForkGeneration::current().offset() + 1;
+        if self.prefaulted.swap(generation, Relaxed) != generation {
+            memory::prefault(self.region.mapping());
+        }
+    }
+}
+
+impl Deref for Attachment {
+    type Target = SharedRing;
+
+    #[inline]
+    fn deref(&self) -> &SharedRing {
+        &self.shared
+    }
+}

@@ -1,0 +1,177 @@
+//! Making rings and opening them. A ring gets its name only when it is whole, so no one sees it half made.
+
+use std::io::ErrorKind;
+use std::path::Path;
+
+use super::attachment::ANONYMOUS;
+use super::{Attachment, directory};
+use crate::error::invalid;
+use crate::format::Shape;
+use crate::protocol::Editor;
+use crate::protocol::plan::{self, StagePlan};
+use crate::sync::Ordering::Relaxed;
+use crate::sys::namespace::Name;
+use crate::sys::segment::Segment;
+use crate::sys::{self, Descriptor, crash_point, memory};
+use crate::{Error, IfExists, OpenOptions, Reason, Result, RingOptions};
+
+/// Prepares one slot, given its index.
+pub(crate) type Initialiser<'a> = &'a mut dyn FnMut(usize, &mut [u8]) -> Result<()>;
+
+pub(crate) fn create(name: Option<&Path>, options: &RingOptions, init: Option<Initialiser<'_>>) -> Result<Attachment> {
+    let stages = plan::parse(&options.stages)?;
+    let shape = shape_of(options, &stages)?;
+    let Some(name) = name else {
+        let segment =
+            Segment::create_anonymous().map_err(|cause| Error::io(format!("cannot create {ANONYMOUS}"), cause))?;
+        return build(segment, shape, None, &stages, init);
+    };
+
+    let name = Name::resolve(name)?;
+    if let Some(existing) = apply_if_exists(&name, &shape, options.if_exists, false)? {
+        return Ok(existing);
+    }
+    let ring = build(name.create_unnamed(options.mode)?, shape, Some(&name), &stages, init)?;
+    crash_point!("create.built");
+    // Each round that fails was lost to another creator. Only a name that is taken by a dangling link goes on for ever.
+    for _ in 0..1000 {
+        crash_point!("create.linking");
+        if name.give_to(&ring.segment)? {
+            crash_point!("create.linked");
+            return Ok(ring);
+        }
+        if let Some(existing) = apply_if_exists(&name, &ring.shape, options.if_exists, true)? {
+            return Ok(existing);
+        }
+    }
+    Err(name.error("create", sys::error::already_exists()))
+}
+
+/// Deals with whatever has the name. Returns the ring to use instead of a new one, if any.
+/// A ring that is to be replaced stays until its successor `is_built`.
+fn apply_if_exists(name: &Name, shape: &Shape, if_exists: IfExists, is_built: bool) -> Result<Option<Attachment>> {
+    let outcome = match if_exists {
+        IfExists::Open => open_named(name).and_then(|ring| check_same_options(&ring, shape).map(|()| Some(ring))),
+        IfExists::Replace if is_built => directory::remove_unused(name).map(|()| None),
+        IfExists::Error if is_built || name.exists() => Err(name.error("create", sys::error::already_exists())),
+        _ => Ok(None),
+    };
+    outcome.or_else(|error| if error.is_io(ErrorKind::NotFound) { Ok(None) } else { Err(error) })
+}
+
+fn check_same_options(ring: &Attachment, wanted: &Shape) -> Result<()> {
+    let (found, label) = (&ring.shape, &ring.label);
+    let facts = |shape: &Shape| {
+        [
+            format!("slots = {}", shape.slots),
+            format!("max_producers = {}", shape.max_producers),
+            format!("overwrite = {}", shape.overwrite),
+            format!("stages = {:?}", shape.declared),
+        ]
+    };
+    match facts(found).into_iter().zip(facts(wanted)).find(|(found, wanted)| found != wanted) {
+        Some((found, wanted)) => {
+            Err(Reason::OtherOptions.error(format_args!("{label} was created with {found}, but {wanted} here")))
+        }
+        None => found.layout.require(&wanted.layout, label),
+    }
+}
+
+fn shape_of(options: &RingOptions, stages: &[StagePlan]) -> Result<Shape> {
+    let shape = Shape {
+        id: sys::random_id().map_err(|cause| Error::io("cannot draw a ring's id", cause))?,
+        slots: options.slots,
+        first_sequence: options.first_sequence,
+        overwrite: options.overwrite,
+        max_producers: options.max_producers,
+        max_stages: options.max_stages,
+        max_consumers: options.max_consumers,
+        layout: options.layout.clone().map_or_else(|| crate::Layout::from_parts(None, None, None), Ok)?,
+        declared: plan::canonical(stages),
+        alignment: memory::page_size(),
+    };
+    shape.check()?;
+    let seats: usize = stages.iter().map(|stage| stage.width).sum();
+    if shape.overwrite && !stages.is_empty() {
+        Err(invalid!("a ring that overwrites old events cannot have stages: read it with taps"))
+    } else if stages.len() > shape.max_stages {
+        Err(invalid!("the graph has {} stages, but max_stages is {}", stages.len(), shape.max_stages))
+    } else if seats > shape.max_consumers {
+        Err(invalid!("the graph takes {seats} consumers, but max_consumers is {}", shape.max_consumers))
+    } else if options.mode & !0o777 != 0 || options.mode & 0o600 != 0o600 {
+        Err(invalid!("mode must be permission bits that let the owner read and write, not {:#o}", options.mode))
+    } else {
+        Ok(shape)
+    }
+}
+
+fn build(
+    segment: Segment,
+    shape: Shape,
+    name: Option<&Name>,
+    stages: &[StagePlan],
+    init: Option<Initialiser<'_>>,
+) -> Result<Attachment> {
+    let (label, size) = (name.map_or(ANONYMOUS, |name| &name.label), shape.file_size() as u64);
+    let no_room = |cause| Error::io(format!("cannot reserve the {size} bytes that {label} needs"), cause);
+    segment.allocate(0..size).and_then(|()| segment.write_at(&shape.encode(), 0)).map_err(no_room)?;
+    crash_point!("create.reserved");
+
+    let ring = Attachment::new(segment, shape, name)?;
+    let (control, first) = (ring.region.control(), ring.shape.first_sequence);
+    [&*control.cursor, &control.claims.end, &control.graph.floor].iter().for_each(|word| word.store(first, Relaxed));
+    if !stages.is_empty() {
+        Editor::new(&ring)?.add(stages)?;
+    }
+    if let Some(init) = init {
+        for index in 0..ring.shape.slots {
+            let slot = ring.region.slot(index as u64).as_ptr();
+            // SAFETY: the slot is inside the mapping, and no one else can reach a ring that has no name or handle yet.
+            init(index, unsafe { std::slice::from_raw_parts_mut(slot, ring.shape.layout.size()) })?;
+        }
+    }
+    Ok(ring)
+}
+
+fn read(segment: Segment, name: Option<&Name>) -> Result<Attachment> {
+    let label = name.map_or(BY_DESCRIPTOR, |name| &name.label);
+    let failed = |cause| Error::io(format!("cannot read {label}"), cause);
+    let size = segment.size().map_err(failed)?.ok_or_else(|| not_a_file(label))?;
+    let shape = Shape::decode(label, size, |buffer, offset| segment.read_at(buffer, offset).map_err(failed))?;
+    Attachment::new(segment, shape, name)
+}
+
+/// What messages call a segment that has no name, until it is known to be a ring.
+const BY_DESCRIPTOR: &str = "the descriptor's file";
+
+fn not_a_file(label: &str) -> Error {
+    Error::Corrupt(format!("{label} is not a ring: it is not a regular file"))
+}
+
+pub(crate) fn open_named(name: &Name) -> Result<Attachment> {
+    loop {
+        let ring = read(name.open()?, Some(name))?;
+        // It may have been removed as unused just before this handle's lock was taken.
+        if name.belongs_to(&ring.segment)? {
+            return Ok(ring);
+        }
+    }
+}
+
+pub(crate) fn open_descriptor(descriptor: Descriptor<'_>) -> Result<Attachment> {
+    let failed = |cause| Error::io(format!("cannot open a ring through {descriptor:?}"), cause);
+    read(Segment::from_descriptor(descriptor).map_err(failed)?.ok_or_else(|| not_a_file(BY_DESCRIPTOR))?, None)
+}
+
+/// Refuses a ring that is not what its opener expects.
+pub(crate) fn check_expected(ring: Attachment, options: &OpenOptions) -> Result<Attachment> {
+    if let Some(id) = options.id.filter(|&id| id != ring.shape.id) {
+        let (label, found) = (&ring.label, ring.shape.id);
+        return Err(Reason::OtherRing
+            .error(format_args!("{label} is a different ring: expected id {id:032x}, found {found:032x}")));
+    }
+    let check = if options.partial { crate::Layout::admit_partial } else { crate::Layout::admit };
+    options.layout.iter().try_for_each(|expected| check(&ring.shape.layout, expected, &ring.label))?;
+    options.slot_size.iter().try_for_each(|&size| ring.shape.layout.require_slot_size(size, &ring.label))?;
+    Ok(ring)
+}

@@ -1,0 +1,10 @@
+//! A ring as a whole: making it, finding it, one process's attachment to it, and how it stands.
+
+mod attachment;
+pub(crate) mod create;
+pub mod directory;
+pub(crate) mod failures;
+pub(crate) mod options;
+pub(crate) mod stats;
+
+pub(crate) use attachment::Attachment;

@@ -1,0 +1,159 @@
+//! How a ring stands.
+
+use crate::format::locks;
+use crate::protocol::{Gate, Phase, SharedRing, StageId, sequencer, skip, stage};
+use crate::sync::Ordering::Relaxed;
+
+/// A look at a ring. Events may flow while it is taken, so its figures are not all from one instant.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The first sequence that is not yet committed or skipped.
+    pub cursor: u64,
+    /// The end of the latest claim, open or not.
+    pub claimed: u64,
+    /// How many slots could be claimed.
+    pub free_slots: usize,
+    /// How many sequences before the cursor the ring is keeping for a stage, or for its next consumer.
+    pub unread: u64,
+    /// Whether the stream has been finished.
+    pub finished: bool,
+    /// How many claims were skipped because their producer died.
+    pub abandoned: u64,
+    /// How many claims and publishes found the ring full.
+    pub found_full: u64,
+    /// Whether anyone is publishing.
+    pub feed: Feed,
+    /// The process id of each live producer, as that process knows it.
+    pub producers: Vec<u32>,
+    /// Every stage, those of unnamed consumers included.
+    pub stages: Vec<StageStats>,
+    /// The index in `stages` of the one that holds the ring back, unless all have caught up.
+    pub slowest: Option<usize>,
+}
+
+/// A look at one stage.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StageStats {
+    /// `None` for an unnamed consumer's.
+    pub name: Option<String>,
+    /// The stages that it follows.
+    pub after: Vec<String>,
+    /// The first sequence that it has not released.
+    pub position: u64,
+    /// How far that is behind the cursor.
+    pub lag: u64,
+    /// How many consumers it takes: more than one for a pool.
+    pub workers: usize,
+    /// The process id of each live consumer, as that process knows it.
+    pub consumers: Vec<u32>,
+    /// How many events `skip` has moved it past.
+    pub skipped: u64,
+    /// How many failures its handlers have reported, whether they then stopped or went on.
+    pub failures: u64,
+}
+
+/// Whether anyone is publishing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Feed {
+    /// No producer has attached yet.
+    NotStarted,
+    /// A producer is attached, though it may be idle or paused.
+    Live,
+    /// Every producer has closed, and the stream is not finished.
+    Closed,
+    /// No producer is attached, and one died without closing.
+    Died,
+    /// The stream is finished.
+    Finished,
+}
+
+impl Feed {
+    /// `not-started`, `live`, `closed`, `died` or `finished`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::NotStarted => "not-started",
+            Self::Live => "live",
+            Self::Closed => "closed",
+            Self::Died => "died",
+            Self::Finished => "finished",
+        }
+    }
+
+    pub(crate) fn of(ring: &SharedRing) -> Self {
+        let seats = ring.region.producers();
+        let is_live = || ring.is_held(&locks::producers(0..seats.len()));
+        if sequencer::is_finished(&ring.region) {
+            Self::Finished
+        } else if is_live() {
+            Self::Live
+        } else if seats.iter().any(|seat| seat.pid.load(Relaxed) != 0) {
+            // The id may be that of a producer that attached a moment ago.
+            if is_live() { Self::Live } else { Self::Died }
+        } else if seats.iter().any(|seat| seat.used.load(Relaxed) != 0) {
+            Self::Closed
+        } else {
+            Self::NotStarted
+        }
+    }
+}
+
+pub(crate) fn free_slots(ring: &SharedRing, gate: &Gate) -> usize {
+    let taken = sequencer::claimed(&ring.region).saturating_sub(gate.position);
+    ring.region.slots().saturating_sub(taken) as usize
+}
+
+impl Stats {
+    /// The stage of this name.
+    pub fn stage(&self, name: &str) -> Option<&StageStats> {
+        self.stages.iter().find(|stage| stage.name.as_deref() == Some(name))
+    }
+
+    pub(crate) fn of(ring: &SharedRing) -> Self {
+        let region = &ring.region;
+        let gate = Gate::read(ring);
+        let look = |id| Some((id, StageStats::of(ring, id))).filter(|_| id.exists(region));
+        let started = stage::stages(region).filter(|id| id.phase() != Phase::Joining);
+        let (ids, mut stages): (Vec<_>, Vec<_>) = started.filter_map(look).unzip();
+        // The cursor last, so that no stage is ahead of it.
+        let cursor = sequencer::cursor(region);
+        stages.iter_mut().for_each(|stage| stage.lag = cursor.saturating_sub(stage.position));
+
+        let slowest = gate.stage.filter(|_| gate.position < cursor).map(|stage| stage.cause_of_delay(region));
+        let seats = region.producers().iter().enumerate();
+        let live =
+            seats.filter(|(number, seat)| seat.used.load(Relaxed) != 0 && ring.is_held(&locks::producer(*number)));
+        Self {
+            cursor,
+            claimed: sequencer::claimed(region),
+            free_slots: free_slots(ring, &gate),
+            unread: if ring.shape.overwrite { 0 } else { cursor.saturating_sub(gate.position) },
+            finished: sequencer::is_finished(region),
+            abandoned: region.control().abandoned.load(Relaxed),
+            found_full: region.producers().iter().fold(0, |sum, seat| sum.wrapping_add(seat.found_full.load(Relaxed))),
+            feed: Feed::of(ring),
+            producers: live.map(|(_, seat)| seat.pid.load(Relaxed)).collect(),
+            slowest: slowest.and_then(|slowest| ids.iter().position(|&id| id == slowest)),
+            stages,
+        }
+    }
+}
+
+impl StageStats {
+    fn of(ring: &SharedRing, stage: StageId) -> Self {
+        let region = &ring.region;
+        let live = stage.seats(region).filter(|&seat| ring.is_held(&locks::consumer(seat)));
+        Self {
+            name: stage.name(region),
+            after: stage.follows(region).filter_map(|before| before.name(region)).collect(),
+            position: stage.position(region),
+            lag: 0,
+            workers: stage.seats(region).len(),
+            consumers: live.map(|seat| region.consumers()[seat].pid.load(Relaxed)).collect(),
+            skipped: skip::skipped(region, stage),
+            failures: stage.record(region).info.failures.load(Relaxed),
+        }
+    }
+}

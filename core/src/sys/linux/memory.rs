@@ -1,0 +1,36 @@
+//! Mappings.
+
+use std::io;
+
+pub(crate) use memmap2::MmapRaw as Mapping;
+use memmap2::{Advice, MmapOptions};
+
+use super::limits::name_the_address_limit;
+use super::segment::Segment;
+
+pub(crate) fn map_shared(segment: &Segment, size: usize) -> io::Result<Mapping> {
+    MmapOptions::new().len(size).map_raw(segment.0.get()?).map_err(name_the_address_limit)
+}
+
+/// Private, zeroed memory that costs nothing until it is touched.
+pub(crate) fn map_private(size: usize) -> io::Result<Mapping> {
+    Ok(MmapOptions::new().len(size).no_reserve_swap().map_anon().map_err(name_the_address_limit)?.into())
+}
+
+/// Takes every page fault now, so that the first lap runs as fast as the rest.
+pub(crate) fn prefault(mapping: &Mapping) {
+    if mapping.advise(Advice::PopulateWrite).is_err() {
+        // Before Linux 5.14. Reading maps a shared-memory page for writing too.
+        for offset in (0..mapping.len()).step_by(4096) {
+            // SAFETY: the offset is inside the mapping, and the value, which a peer may be changing, is not used.
+            unsafe { mapping.as_ptr().add(offset).read_volatile() };
+        }
+    }
+}
+
+/// Asked of the C library. Under valgrind the kernel's auxiliary vector points at memory that is no longer mapped, and
+/// rustix follows it.
+pub(crate) fn page_size() -> usize {
+    // SAFETY: it takes no pointer, and cannot fail for this name.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
