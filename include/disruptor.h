@@ -1106,6 +1106,14 @@ extern "C" {
 const char *disruptor_last_error(void);
 
 /**
+ * Which kind of DISRUPTOR_BUSY or DISRUPTOR_MISMATCH this thread's last failure was, such as "no-free-seat"; "" if it
+ * was neither. The manual lists the reasons. Never NULL.
+ *
+ * The text is the library's, and lasts until the thread's next call that fails. Threads: any.
+ */
+const char *disruptor_last_reason(void);
+
+/**
  * The errno value behind this thread's last failure, or 0 if it had none. Threads: any.
  */
 int disruptor_last_errno(void);
@@ -1697,6 +1705,18 @@ disruptor_status disruptor_wiring_add_events(disruptor_wiring *wiring,
                                              const disruptor_run_options *options,
                                              disruptor_event_fn handler,
                                              void *context);
+
+/**
+ * Begins a group: the handlers that are added from now on follow stages, a list such as "journal, risk" or NULL, as
+ * well as their own after. Threads: one.
+ */
+disruptor_status disruptor_wiring_after(disruptor_wiring *wiring, const char *stages);
+
+/**
+ * Begins a group that follows all the stages of the current one. If that one has no handlers, the new group follows
+ * what it would have. Threads: one.
+ */
+disruptor_status disruptor_wiring_then(disruptor_wiring *wiring);
 
 /**
  * Sets the policy of the handlers that have none of their own. Threads: one.

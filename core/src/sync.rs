@@ -11,5 +11,3 @@ pub(crate) use std::{
 
 #[cfg(loom)]
 pub(crate) use crate::loom_tests::{atomic::*, clock::*};
-#[cfg(loom)]
-pub(crate) use crate::model::{atomic::*, clock::*};

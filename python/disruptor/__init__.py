@@ -68,5 +68,4 @@ __all__ = [
     "unlink",
 ]
 
-_os.register_at_fork(after_in_child=_native.note_fork)
 _os.register_at_fork(after_in_child=_native.note_main_thread)

@@ -43,9 +43,15 @@ class Interrupted(Error):
 class Busy(Error):
     """Something is in use by another handle or thread: every seat of the kind needed, a stage, a batch or a ring."""
 
+    reason: str | None = None
+    """Which kind it is, such as `"no-free-seat"`. It is `None` where this process's own handle or batch is in use."""
+
 
 class Mismatch(Error):
     """The ring is not what the caller expects, or is in a newer format."""
+
+    reason: str | None = None
+    """Which kind it is, such as `"other-layout"`."""
 
 
 class StageFailed(Error):

@@ -46,17 +46,18 @@ class Wiring:
         return self.after().then(stages, **named)
 
     def then(self, stages: Mapping[str, Workers] | None = None, /, **named: Workers) -> Wiring:
-        """Adds handlers that work side by side and follow every stage of this group. Returns their group."""
+        """Adds handlers that work side by side and follow every stage of this group. Returns their group.
+
+        With no handlers it returns this group, so that the groups on either side keep their order.
+        """
         added: list[tuple[str, list[str], Handler]] = []
         for stage, workers in dict(**({} if stages is None else stages), **named).items():
             pool = workers if isinstance(workers, Sequence) else [workers]
             if not pool:
                 raise ValueError(f"stage {stage!r} has no handler")
             added += [(stage, list(self._group), for_thread(handler, self._policy)) for handler in pool]
-        if not added:
-            raise ValueError("a group needs at least one handler")
         self._graph += added
-        return self.after(*(stage.partition("*")[0].strip() for stage, _, _ in added))
+        return self.after(*_native.group_after(self._group, [stage for stage, _, _ in added]))
 
     def after(self, *stages: str | Wiring) -> Wiring:
         """Returns the group of the given stages and groups, for `then` to follow.

@@ -32,6 +32,8 @@ mod base {
 #[cold]
 pub fn exception(py: Python<'_>, error: Error) -> PyErr {
     let message = error.to_string();
+    let reason = error.reason().map(|reason| reason.name());
+    let with_reason = |raised: PyErr| raised.value(py).setattr("reason", reason).err().unwrap_or(raised);
     match error {
         Error::Full(_) => raise::<Full>(py, message),
         Error::Empty(stall) if stall.is_gated() => {
@@ -42,8 +44,8 @@ pub fn exception(py: Python<'_>, error: Error) -> PyErr {
         Error::Finished => raise::<Finished>(py, message),
         Error::Interrupted => raise::<Interrupted>(py, message),
         Error::TimedOut(_) => raise::<TimedOut>(py, message),
-        Error::Busy(_) => raise::<Busy>(py, message),
-        Error::Mismatch(_) => raise::<Mismatch>(py, message),
+        Error::Busy(_) => with_reason(raise::<Busy>(py, message)),
+        Error::Mismatch(_) => with_reason(raise::<Mismatch>(py, message)),
         Error::StageFailed(failure) => stage_failed(py, &failure),
         Error::Deadlock(_) => raise::<Deadlock>(py, message),
         Error::Forked => raise::<Forked>(py, message),

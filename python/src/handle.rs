@@ -14,12 +14,13 @@ use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
 use disruptor_core::raw::Memory;
+use disruptor_core::raw::binding::{self, ForkGeneration};
 use disruptor_core::{Error, FOREVER, Interrupter, Result};
 use pyo3::intern;
 use pyo3::prelude::*;
 
 use crate::errors::{Busy, ExceptionStore, OrRaise, clean_up, closed, exception, restate_timeout};
-use crate::interpreter::{GilCell, blocking, call_asyncio, forks, thread_id};
+use crate::interpreter::{GilCell, blocking, call_asyncio, thread_id};
 use crate::memory::SharedMemory;
 
 const NO_OWNER: usize = 0;
@@ -69,7 +70,7 @@ pub struct Handle<T: CoreHandle> {
     pub exceptions: ExceptionStore,
     cold_state: Mutex<ColdState>,
     /// The count of forks when the handle was opened. It differs from the current count in a child.
-    forks: u32,
+    generation: ForkGeneration,
 }
 
 // SAFETY: `inner` and `memory` are reached only through a `HandleGuard`, of which `owner` allows one at a time.
@@ -100,7 +101,7 @@ impl<T: CoreHandle> Handle<T> {
             is_awaited: GilCell::new(false),
             counters: GilCell::new(inner.counters()),
             cold_state: Mutex::new(ColdState { interrupter: Some(inner.interrupter()), queue: VecDeque::new() }),
-            forks: forks(),
+            generation: ForkGeneration::current(),
             inner: UnsafeCell::new(Some(inner)),
         }
     }
@@ -134,6 +135,7 @@ impl<T: CoreHandle> Handle<T> {
             self.cold_state().queue.retain(|queued| queued.id != id);
             if self.owner.get(py) != id {
                 py.check_signals()?;
+                binding::check_halt().map_err(|error| exception(py, error))?;
             } else if self.closed.get(py) {
                 self.unlock_slow(py);
             }
@@ -250,7 +252,7 @@ impl<T: CoreHandle> Handle<T> {
     }
 
     fn has_forked(&self) -> bool {
-        self.forks != forks()
+        self.generation.has_forked()
     }
 
     fn cold_state(&self) -> MutexGuard<'_, ColdState> {

@@ -1,9 +1,9 @@
-//! What the module needs from the interpreter: the GIL, signal handlers, thread states, forks and a safe exit.
+//! What the module needs from the interpreter: the GIL, signal handlers, thread states and a safe exit.
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
 use std::hint::black_box;
-use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
 use disruptor_core::{Result, set_wait_check};
@@ -42,20 +42,6 @@ impl<T: Copy> GilCell<T> {
 pub fn thread_id() -> usize {
     // SAFETY: it has no preconditions.
     unsafe { libc::pthread_self() as usize }
-}
-
-static FORKS: AtomicU32 = AtomicU32::new(0);
-
-/// A number that differs between a process and its forked children, at the cost of one load.
-#[inline]
-pub fn forks() -> u32 {
-    FORKS.load(Relaxed)
-}
-
-/// Counts a fork. The package has Python call it in the child after each one.
-#[pyfunction]
-pub fn note_fork() {
-    FORKS.fetch_add(1, Relaxed);
 }
 
 /// The thread on which Python runs signal handlers, or zero until that is known.

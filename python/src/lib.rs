@@ -51,7 +51,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<tap::Tap>()?;
     module.add_class::<wait::Wait>()?;
     journal::add_to(module)?;
-    module.add_function(wrap_pyfunction!(interpreter::note_fork, module)?)?;
+    module.add_function(wrap_pyfunction!(running::group_after, module)?)?;
     module.add_function(wrap_pyfunction!(interpreter::note_main_thread, module)?)?;
     module.add_function(wrap_pyfunction!(reports::describe, module)?)?;
     module.add_function(wrap_pyfunction!(ring::directory_path, module)?)?;

@@ -109,3 +109,9 @@ impl Drop for Running {
         });
     }
 }
+
+/// The stages that a wiring's next group follows, once a group of `stages` has been added after `before`.
+#[pyfunction]
+pub fn group_after(before: Vec<String>, stages: Vec<String>) -> Vec<String> {
+    disruptor_core::raw::binding::group_after(&before, &stages)
+}

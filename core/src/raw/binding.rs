@@ -10,7 +10,7 @@ pub use crate::error::RoutineError;
 use crate::protocol::{plan, sequencer};
 use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
-pub use crate::wait::{Deadline, SignalCheck};
+pub use crate::wait::{Deadline, SignalCheck, check_halt};
 use crate::{Failure, Result};
 
 /// What messages call the ring: `ring "ticks"`.

@@ -57,14 +57,16 @@ pub(super) fn check_runtime() -> Result<()> {
 
 /// Fails if this thread should stop waiting, whatever it waits for: its runtime says so, or its handler has been halted.
 pub(crate) fn check_thread() -> Result<()> {
+    check_halt().and_then(|()| check_runtime())
+}
+
+/// Fails with [`Error::Interrupted`] if this thread is running a handler that has been halted. The caller gives up its wait.
+pub fn check_halt() -> Result<()> {
     let halt = HALT.take();
     let is_halted = halt.as_ref().is_some_and(Interrupter::is_set);
     HALT.set(halt);
-    if is_halted {
-        HALT_ENDED_A_WAIT.set(true);
-        return Err(Error::Interrupted);
-    }
-    check_runtime()
+    HALT_ENDED_A_WAIT.set(HALT_ENDED_A_WAIT.get() || is_halted);
+    if is_halted { Err(Error::Interrupted) } else { Ok(()) }
 }
 
 thread_local! {

@@ -10,7 +10,7 @@ mod waiter;
 use std::time::Duration;
 
 pub(crate) use interrupt::{HaltScope, check_thread};
-pub use interrupt::{Interrupter, set_wait_check};
+pub use interrupt::{Interrupter, check_halt, set_wait_check};
 pub(crate) use notifier::{Notifier, Watch};
 pub use signals::SignalCheck;
 pub use strategy::{Phases, Wait};

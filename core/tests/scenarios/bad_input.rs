@@ -138,3 +138,57 @@ fn a_graph_with_too_many_arrows_is_told_the_limit() {
         assert_eq!(graph(400).unwrap().stats().stage("b399").unwrap().after.len(), 400);
     });
 }
+
+#[test]
+fn busy_and_mismatch_tell_their_reasons() {
+    use disruptor_core::{IfExists, OpenOptions, Reason::*, directory};
+    check(|| {
+        let place = tempfile::tempdir().unwrap();
+        let (path, options) = (place.path().join("ring"), RingOptions::new(8).stages("a").max_stages(1));
+        let ring = Ring::<u64>::create(&path, &options).unwrap();
+        let _handles = (ring.producer().unwrap(), ring.consumer("a").unwrap());
+        let failures = [
+            (ring.producer().err(), NoFreeSeat),
+            (ring.consumer("a").err(), NoFreeSeat),
+            (ring.skip("a", 1).err(), StageInUse),
+            (ring.remove_stage("a").err(), StageInUse),
+            (ring.add_stage("b", &[]).err(), NoRoomForStage),
+            (directory::unlink_unused(&path).err(), RingInUse),
+            (Ring::<u32>::open(&path, &OpenOptions::new()).err(), OtherLayout),
+            (Ring::<u64>::open(&path, &OpenOptions::new().id(1)).err(), OtherRing),
+            (Ring::<u64>::create(&path, &options.max_producers(2).if_exists(IfExists::Open)).err(), OtherOptions),
+            (ring.wire().after(["b"]).then([("a", idle_handler())]).start().err(), OtherGraph),
+        ];
+        for (error, reason) in failures {
+            assert_eq!(error.as_ref().and_then(Error::reason), Some(reason), "{error:?}");
+        }
+    });
+}
+
+#[test]
+fn safe_copies_stay_within_the_claim_and_the_batch() {
+    check_both(|producers| {
+        let ring = ring(4, "a", producers);
+        let (mut producer, mut consumer) =
+            (ring.producer().unwrap().into_raw(), ring.consumer("a").unwrap().into_raw());
+        assert_fails!(producer.write(0, &[0; 8]), Error::InvalidArgument(_), "a claim of 0");
+        producer
+            .publish_packed(&[0; 24], PATIENCE)
+            .and(consumer.next_batch(3, PATIENCE))
+            .and(consumer.release(3))
+            .unwrap();
+
+        producer.claim(2, PATIENCE).unwrap();
+        assert_fails!(producer.write(1, &[0; 16]), Error::InvalidArgument(_), "not whole slots of a claim of 2");
+        assert_fails!(producer.write(0, &[0; 7]), Error::InvalidArgument(_), "7 bytes");
+        producer.write(0, b"one slotwrapping").and(producer.commit(2)).unwrap();
+        let mut copy = Vec::new();
+        for _ in 0..2 {
+            let batch = consumer.next_batch(4, PATIENCE).unwrap();
+            consumer.view(&batch).unwrap().append_to(0..batch.count, &mut copy).unwrap();
+            consumer.release(batch.count).unwrap();
+            assert_fails!(consumer.view(&batch), Error::InvalidArgument(_), "not this consumer's latest batch");
+        }
+        assert_eq!(copy, b"one slotwrapping");
+    });
+}

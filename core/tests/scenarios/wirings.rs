@@ -73,3 +73,14 @@ fn a_halt_keeps_the_batch_of_a_handler_whose_wait_it_ends() {
         assert_eq!(take_ready(&mut input.consumer("forward").unwrap()), [1, 2, 3]);
     });
 }
+
+#[test]
+fn an_empty_group_leaves_the_groups_around_it_in_order() {
+    check(|| {
+        let ring = ring(8, "", 1);
+        let wiring = ring.wire().handle_with([("a*2", idle_handler())]).then([]).then([("b", idle_handler())]);
+        drop(wiring.after(["a*2"]).then([("c", idle_handler())]).start().unwrap());
+        let stats = ring.stats();
+        assert_eq!(["b", "c"].map(|stage| stats.stage(stage).unwrap().after.join(",")), ["a", "a"]);
+    });
+}

@@ -1,10 +1,9 @@
 //! Sleeping on a word of shared memory. The futexes are never private: the waker may be another process.
 
+use std::sync::atomic::AtomicU32;
 use std::time::Duration;
 
 use rustix::thread::futex::{self, Flags, Timespec};
-
-use crate::sync::AtomicU32;
 
 /// Sleeps while `word` holds `expected`, until a wake, a signal or the timeout. The caller looks again in any case.
 pub(crate) fn wait(word: &AtomicU32, expected: u32, timeout: Duration) {
