@@ -20,9 +20,9 @@ from .worker import Failure, Venue, Worker
 PAIRS_IN_A_ROUND = 7
 FEWEST_ROUNDS = 3
 #: For how long a comparison goes on adding rounds while its verdict is unclear.
-PATIENCE_SECONDS = 10
+PATIENCE_SECONDS = 6
 
-LINE = "{:<15}{:<29}{:>11}{:>11}{:>10}{:>15}{:>15}{:>7}  {}"
+LINE = "{:<14} {:<28} {:>10} {:>10} {:>9} {:>14} {:>14} {:>6}  {}"
 HEAD = LINE.format("Row", "Contestant", "Today", "Release", "Speed-up", "Quartiles", "95% interval", "Pairs", "Verdict")
 
 
