@@ -10,19 +10,12 @@ $(OUT)/disruptor: FORCE
 	$(CARGO) build --locked --profile $(PROFILE) -p disruptor-cli
 
 ## test-cli: Test the command. The bridge's tests need nats-server.
-# In the same profile, so that the command that is tested is the one that is installed, and is compiled once.
+# The tests that run the command use PROFILE, so that it is the one that is installed. The unit tests do not, because
+# they would compile and link the whole command a second time with optimisation.
 test: test-cli
 test-cli:
-	$(CARGO) test --locked --profile $(PROFILE) -p disruptor-cli
-
-## top-picture: Remake docs/images/top.svg from a capture of the demo. It needs tmux.
-.PHONY: top-picture lint-cli
-top-picture: cli demo-programs build/market-data/sample.csv
-	$(VENV)/bin/python docs/images/top.py $(OUT) build/market-data/sample.csv
-
-lint: lint-cli
-lint-cli: $(TOOLS)
-	$(VENV)/bin/mypy docs/images/top.py
+	$(CARGO) test --locked -p disruptor-cli --bins
+	$(CARGO) test --locked --profile $(PROFILE) -p disruptor-cli --test '*'
 
 # `make test` runs the bridge's tests on the system's nats-server; Debian's is 2.9, the oldest that the bridge supports.
 # This runs them on the newest release. It is not pinned, so that a change in the server's behaviour shows up in CI.

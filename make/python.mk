@@ -1,7 +1,8 @@
-.PHONY: python test-python test-python-oldest test-all lint-python
+# The Python package: its build, its tests and the lints of all Python code.
 
-# A prerequisite of whatever imports the package: it is installed in $(VENV), built with $(PROFILE).
-# Makefiles that are read before this one name it as $(VENV)/.package-$(PROFILE), or depend on `python`.
+.PHONY: python test-python test-python-oldest lint-python
+
+# Marks that the package in $(VENV) is up to date and was built with $(PROFILE).
 PACKAGE := $(VENV)/.package-$(PROFILE)
 PACKAGE_SOURCES := pyproject.toml Cargo.toml Cargo.lock core/Cargo.toml python/Cargo.toml \
 	$(shell find core/src python/src python/disruptor -type f -not -name '*.pyc')
