@@ -29,7 +29,7 @@ $(FIRST_RELEASE)/built-%: | $(FIRST_RELEASE)/Makefile $(TOOLS)
 	$(MAKE_FIRST_RELEASE) PROFILE=$* native cli python-package
 	touch $@
 
-# Its examples, and its peers for the tests across languages.
-$(FIRST_RELEASE)/built-programs: $(FIRST_RELEASE)/built-dev
+# Its examples, its C and C++ tests, and its peers for the tests across languages.
+$(FIRST_RELEASE)/built-programs: $(FIRST_RELEASE)/built-dev tests/compat/first-release.mk
 	$(MAKE_FIRST_RELEASE) PROFILE=dev programs
 	touch $@

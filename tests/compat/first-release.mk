@@ -13,4 +13,4 @@ python-package:
 		$(BUILD)/wheel/*.whl
 
 examples: $(EXAMPLES)
-programs: examples $(PEER_PROGRAMS) $(addprefix $(DEMO)/,feed journal risk replay)
+programs: examples $(NATIVE)/test-c $(NATIVE)/test-cpp $(PEER_PROGRAMS) $(addprefix $(DEMO)/,feed journal risk replay)

@@ -17,7 +17,7 @@ from versions import NEW, OLD
 CARGO, CC, CXX = (os.environ[name] for name in ("CARGO", "CC", "CXX"))
 BUILD_CORE = [*shlex.split(CARGO), "build", "--locked", "-p", "disruptor-core"]
 BUILD_CORE += ["--manifest-path", str(NEW.source / "Cargo.toml")]
-OLD_EXAMPLES = OLD.source / "build/native/dev/examples"
+OLD_PROGRAMS = OLD.source / "build/native/dev"
 
 pytestmark = [pytest.mark.timeout(900), pytest.mark.usefixtures("rings")]
 
@@ -75,7 +75,7 @@ def blocks_of_the_manual():
 
 
 def test_the_c_and_cpp_examples_without_recompiling(run_old_tests):
-    assert run_old_tests("ffi/tests/test_examples.py", EXAMPLES=OLD_EXAMPLES) >= 6
+    assert run_old_tests("ffi/tests/test_examples.py", EXAMPLES=OLD_PROGRAMS / "examples") >= 6
 
 
 def test_the_c_and_cpp_examples_recompiled(run_old_tests, tmp_path):
@@ -86,8 +86,25 @@ def test_the_c_and_cpp_examples_recompiled(run_old_tests, tmp_path):
     assert run_old_tests("ffi/tests/test_examples.py", EXAMPLES=tmp_path / "examples") >= 6
 
 
-def test_the_python_examples(run_old_tests):
-    assert run_old_tests("python/tests/test_examples.py", uses_c=False) == 3
+@pytest.mark.parametrize(
+    ("program", "passing", "failing"),
+    # The one that fails shows that the old program has loaded a newer library.
+    [("test-c", 64, ["the_library_has_the_version_of_its_header"]), ("test-cpp", 22, [])],
+    ids=["c", "cpp"],
+)
+def test_the_tests_of_the_c_and_cpp_apis_without_recompiling(program, passing, failing):
+    env = os.environ | {"LD_LIBRARY_PATH": str(NEW.built)}
+    done = subprocess.run([OLD_PROGRAMS / program], env=env, capture_output=True, text=True, check=False)
+    assert re.findall(r"^FAILED: (.*)", done.stdout, re.MULTILINE) == failing, done.stderr
+    assert f": {passing} passed" in done.stdout, done.stderr
+
+
+def test_the_python_examples_and_the_tests_of_the_python_api(run_old_tests, monkeypatch):
+    # CI repeats one slow test many times, which is left to today's own tests.
+    monkeypatch.delenv("DISRUPTOR_TEST_EXITS", raising=False)
+    # These list dtypes and arrays that the release refused. A refusal is no promise, and some are accepted today.
+    refusals = "test_publish_many_refuses_what_would_go_in_as_something_else or test_bad_options_are_named"
+    assert run_old_tests("python/tests", f"not ({refusals})", uses_c=False) > 200
 
 
 def test_the_market_data_example_without_recompiling(run_old_tests):
