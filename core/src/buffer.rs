@@ -25,9 +25,9 @@ fn shortage(bytes: usize, purpose: &str) -> Error {
     Error::io(format!("cannot allocate {bytes} bytes for {purpose}"), out_of_memory())
 }
 
-/// Where a copy of an event goes.
-pub(crate) trait Destination {
-    /// The bytes that an event of this length will fill.
+/// Where a copy of an event or a payload goes: a slice, which has to be long enough, or a vector, which is resized.
+pub trait Destination {
+    /// Exactly `length` bytes to copy into. If this fails, so does the read, and the event stays unread.
     fn fit(&mut self, length: usize) -> Result<&mut [u8]>;
 }
 

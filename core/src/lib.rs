@@ -73,6 +73,7 @@ pub mod raw {
     mod claim;
     mod consumer;
     pub(crate) mod drain;
+    mod payloads;
     mod producer;
     mod publish;
     mod reading;
@@ -82,10 +83,11 @@ pub mod raw {
     mod tap;
     mod view;
 
+    pub use crate::buffer::Destination;
     pub use consumer::Consumer;
     pub use producer::Producer;
     pub use ring::Ring;
-    pub use span::{Memory, Received, Span};
+    pub use span::{Memory, Payload, Received, Span};
     pub use tap::Tap;
     pub use view::BatchView;
 
@@ -122,7 +124,7 @@ pub use layout::{Field, Layout, Scalar, Schema, TimeUnit};
 pub use protocol::bookmark::Bookmark;
 pub use ring::directory;
 pub use ring::options::{IfExists, OpenOptions, RingOptions};
-pub use ring::stats::{Feed, StageStats, Stats};
+pub use ring::stats::{Feed, HeapStats, StageStats, Stats};
 pub use typed::{
     Batch, BatchHandler, Claim, Consumer, Event, EventHandler, Handler, Plain, Producer, Ring, Tap, Wiring,
 };

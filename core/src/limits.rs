@@ -4,6 +4,10 @@
 pub const MAX_SLOTS: usize = 1 << 30;
 /// Bytes in a slot or a message.
 pub const MAX_SLOT_SIZE: usize = 1 << 30;
+/// Bytes in a heap, and so in a payload.
+pub const MAX_HEAP: usize = 1 << 36;
+/// Slots in a ring that has a heap.
+pub const MAX_SLOTS_WITH_HEAP: usize = 1 << 24;
 /// Fields in a schema, counting each nested record and each of its fields once.
 pub const MAX_FIELDS: usize = 4096;
 /// Records around a field.

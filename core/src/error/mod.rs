@@ -15,7 +15,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[non_exhaustive]
 pub enum Error {
     /// There was no room within the timeout.
-    #[error("{}", .0.words("the ring is full"))]
+    #[error("{}", .0.words(if .0.of_bytes { "the ring's heap is full" } else { "the ring is full" }))]
     Full(Stall),
     /// There was no event within the timeout.
     #[error("{}", .0.words(if .0.gated { "an earlier stage still holds the next event" } else { "the ring is empty" }))]
@@ -78,13 +78,18 @@ pub(crate) use invalid;
 #[derive(Debug, Clone)]
 pub struct Stall {
     gated: bool,
+    of_bytes: bool,
     /// `None` for a try, which neither allocates nor formats.
     explanation: Option<Box<str>>,
 }
 
 impl Stall {
     pub(crate) fn new(gated: bool, explanation: Option<String>) -> Self {
-        Self { gated, explanation: explanation.map(String::into_boxed_str) }
+        Self { gated, of_bytes: false, explanation: explanation.map(String::into_boxed_str) }
+    }
+
+    pub(crate) fn of_bytes(self, of_bytes: bool) -> Self {
+        Self { of_bytes, ..self }
     }
 
     /// Whether a stage was in the way. For a reader, `false` means idle: nothing has been published.
@@ -103,6 +108,8 @@ impl Stall {
 pub enum RoutineError {
     Full,
     FullGated,
+    HeapFull,
+    HeapFullGated,
     Empty,
     EmptyGated,
     Finished,
@@ -115,8 +122,13 @@ impl RoutineError {
     #[inline]
     pub fn of(error: &Error) -> Option<Self> {
         match error {
-            Error::Full(Stall { gated, explanation: None }) => Some(if *gated { Self::FullGated } else { Self::Full }),
-            Error::Empty(Stall { gated, explanation: None }) => {
+            Error::Full(Stall { gated, of_bytes: true, explanation: None }) => {
+                Some(if *gated { Self::HeapFullGated } else { Self::HeapFull })
+            }
+            Error::Full(Stall { gated, explanation: None, .. }) => {
+                Some(if *gated { Self::FullGated } else { Self::Full })
+            }
+            Error::Empty(Stall { gated, explanation: None, .. }) => {
                 Some(if *gated { Self::EmptyGated } else { Self::Empty })
             }
             Error::Finished => Some(Self::Finished),
@@ -132,6 +144,7 @@ impl From<RoutineError> for Error {
         use RoutineError::*;
         match error {
             Full | FullGated => Self::Full(Stall::new(error == FullGated, None)),
+            HeapFull | HeapFullGated => Self::Full(Stall::new(error == HeapFullGated, None).of_bytes(true)),
             Empty | EmptyGated => Self::Empty(Stall::new(error == EmptyGated, None)),
             Finished => Self::Finished,
             Interrupted => Self::Interrupted,

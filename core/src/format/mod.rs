@@ -3,10 +3,12 @@
 //! Anyone who can write the file can change any of it at any time. So the sizes come from a checked private copy of the
 //! identity, every index is masked or bounded, and arithmetic on shared values never overflows.
 
+mod position;
 mod records;
 mod region;
 mod shape;
 
+pub(crate) use position::{ALIGNMENT, HeapShape, LARGE_ALIGNMENT, Position};
 pub(crate) use records::{ConsumerSeat, Control, ProducerSeat, StageRecord};
 pub(crate) use region::Region;
 pub use shape::FORMAT_VERSION;

@@ -43,8 +43,23 @@ pub(crate) struct Control {
 pub(crate) struct Claims {
     /// The end of the latest claim. With several producers, its top bit marks the end of the stream.
     pub end: AtomicU64,
-    /// The furthest that `end` had reached when the single producer took a claim back.
+    /// The furthest that `end` had reached when the single producer took a claim back. Several producers take nothing
+    /// back, and keep the heap's head here instead.
     pub high_water: AtomicU64,
+    /// With one producer, the position at which the latest claim's payloads end.
+    pub heap_head: AtomicU64,
+    /// The furthest that the heap's head had reached, on its lap, when a claim gave bytes back.
+    pub heap_high_water: AtomicU64,
+    /// How many bytes from the start of the heap have memory.
+    pub heap_allocated: AtomicU64,
+}
+
+/// Where the payload of a slot's event is. Written by the producer that has claimed the slot.
+#[derive(Debug, Default)]
+#[repr(C)]
+pub(crate) struct PayloadRecord {
+    pub position: AtomicU64,
+    pub size: AtomicU64,
 }
 
 /// Read on every commit, and seldom written.
@@ -148,6 +163,8 @@ pub(crate) struct ProducerSeat {
     pub pid: AtomicU32,
     /// Non-zero once the seat has had an occupant.
     pub used: AtomicU32,
+    /// The position at which the payloads of `range` start.
+    pub heap_start: AtomicU64,
 }
 
 /// Written by the consumer that holds the seat's lock.

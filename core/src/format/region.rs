@@ -5,7 +5,7 @@ use std::ops::Deref;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
-use super::records::{ConsumerSeat, Control, ProducerSeat, StageRecord};
+use super::records::{ConsumerSeat, Control, PayloadRecord, ProducerSeat, StageRecord};
 use super::shape::CONTROL_OFFSET;
 use super::{ProducerMode, Shape};
 use crate::arch::prefetch_distance;
@@ -25,6 +25,10 @@ pub(crate) struct Region {
     stamps: NonNull<[AtomicU64]>,
     /// Empty unless the slots hold messages.
     lengths: NonNull<[AtomicU32]>,
+    /// Empty unless the ring has a heap.
+    payloads: NonNull<[PayloadRecord]>,
+    heap: NonNull<u8>,
+    heap_capacity: u64,
     stages: NonNull<[StageRecord]>,
     producers: NonNull<[ProducerSeat]>,
     consumers: NonNull<[ConsumerSeat]>,
@@ -60,10 +64,13 @@ impl Region {
             data: at(offsets.slots),
             mask: shape.slots as u64 - 1,
             stride: shape.layout.stride(),
-            prefetch_distance: prefetch_distance(shape.layout.stride()),
+            prefetch_distance: prefetch_distance(shape.layout.stride().max(1)),
             producer_mode: shape.producer_mode(),
             stamps: table(at(offsets.stamps), shape.stamps()),
             lengths: table(at(offsets.lengths), shape.lengths()),
+            payloads: table(at(offsets.payloads), shape.payloads()),
+            heap: at(offsets.heap),
+            heap_capacity: shape.heap.map_or(0, |heap| heap.capacity()),
             stages: table(at(offsets.stages), shape.max_stages),
             producers: table(at(offsets.producers), shape.max_producers),
             consumers: table(at(offsets.consumers), shape.max_consumers),
@@ -73,6 +80,7 @@ impl Region {
 
     records!(
         control: Control, stamps: [AtomicU64], lengths: [AtomicU32], stages: [StageRecord],
+        payloads: [PayloadRecord],
         producers: [ProducerSeat], consumers: [ConsumerSeat]
     );
 
@@ -146,6 +154,32 @@ impl Region {
     #[inline]
     pub fn length(&self, sequence: u64) -> &AtomicU32 {
         &self.lengths()[self.index(sequence)]
+    }
+
+    #[inline]
+    pub fn has_heap(&self) -> bool {
+        !self.payloads.is_empty()
+    }
+
+    #[inline]
+    pub fn payload(&self, sequence: u64) -> &PayloadRecord {
+        &self.payloads()[self.index(sequence)]
+    }
+
+    #[inline]
+    pub fn heap_capacity(&self) -> u64 {
+        self.heap_capacity
+    }
+
+    /// In bounds for `heap_capacity() - offset` bytes, which the caller has checked are enough.
+    #[inline]
+    pub fn heap_at(&self, offset: u64) -> *mut u8 {
+        self.heap.as_ptr().wrapping_add(offset as usize)
+    }
+
+    /// Where the heap starts in the segment.
+    pub fn heap_offset(&self) -> u64 {
+        (self.heap.as_ptr().addr() - self.mapping.as_ptr().addr()) as u64
     }
 
     /// The stage records that have ever been used.

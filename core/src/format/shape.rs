@@ -2,14 +2,15 @@
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
-use super::records::{ConsumerSeat, ProducerSeat, StageRecord};
+use super::HeapShape;
+use super::records::{ConsumerSeat, PayloadRecord, ProducerSeat, StageRecord};
 use crate::error::invalid;
-use crate::limits::{MAX_FIRST_SEQUENCE, MAX_SEATS, MAX_SLOTS, MAX_STAGES, MAX_TEXT};
+use crate::limits::{MAX_FIRST_SEQUENCE, MAX_HEAP, MAX_SEATS, MAX_SLOTS, MAX_SLOTS_WITH_HEAP, MAX_STAGES, MAX_TEXT};
 use crate::sync::{AtomicU32, AtomicU64};
 use crate::{Error, Layout, Reason, Result};
 
-/// The version of the ring format that this library writes.
-pub const FORMAT_VERSION: u32 = 1;
+/// The newest version of the ring format that this library knows. A ring is written in the oldest that can hold it.
+pub const FORMAT_VERSION: u32 = 2;
 
 pub(crate) const MAGIC: [u8; 8] = *b"DISRUPTR";
 pub(super) const CONTROL_OFFSET: usize = size_of::<Identity>();
@@ -17,6 +18,22 @@ pub(super) const CONTROL_OFFSET: usize = size_of::<Identity>();
 const HEADER_SIZE: usize = 4096;
 const PAGE: usize = 4096;
 const OVERWRITE: u32 = 1;
+
+/// What a reader has to know to use a ring, as a set of bits. A ring is of format 2 exactly if it has any of them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+struct Features(u32);
+
+impl Features {
+    const HEAP: u32 = 1;
+    /// Its schema has a type that format 1 lacks.
+    const NEW_TYPES: u32 = 2;
+    const KNOWN: u32 = Self::HEAP | Self::NEW_TYPES;
+
+    fn of(shape: &Shape) -> Self {
+        let features = [(Self::HEAP, shape.heap.is_some()), (Self::NEW_TYPES, shape.layout.has_new_types())];
+        Self(features.into_iter().filter(|&(_, is_used)| is_used).map(|(bit, _)| bit).sum())
+    }
+}
 
 /// The start of the file. The texts of the layout and of the declared graph follow the header.
 #[derive(FromBytes, IntoBytes, Immutable)]
@@ -37,7 +54,11 @@ struct Identity {
     graph_length: u32,
     /// The slots start on a multiple of this: the creator's page size.
     alignment: u32,
-    reserved: [u8; 180],
+    // From here on, format 1 has zeros.
+    features: u32,
+    heap: u64,
+    max_heap: u64,
+    reserved: [u8; 160],
 }
 
 #[derive(Debug, Clone)]
@@ -53,6 +74,7 @@ pub(crate) struct Shape {
     /// The graph that was declared at creation, in its canonical form.
     pub declared: String,
     pub alignment: usize,
+    pub heap: Option<HeapShape>,
 }
 
 /// Which protocol a ring's producers follow.
@@ -70,7 +92,9 @@ pub(super) struct Offsets {
     pub consumers: usize,
     pub stamps: usize,
     pub lengths: usize,
+    pub payloads: usize,
     pub slots: usize,
+    pub heap: usize,
     pub end: usize,
 }
 
@@ -110,7 +134,50 @@ impl Shape {
                 self.declared.len()
             ));
         }
-        Ok(())
+        self.check_heap()
+    }
+
+    fn check_heap(&self) -> Result<()> {
+        let Some(HeapShape { initial, max }) = self.heap else {
+            return if self.layout.is_payloads() {
+                Err(invalid!("a ring of payloads alone needs a heap"))
+            } else {
+                Ok(())
+            };
+        };
+        if !(1..=MAX_HEAP as u64).contains(&initial) {
+            Err(invalid!("heap must be from 1 to {MAX_HEAP} bytes, not {initial}"))
+        } else if !(initial..=MAX_HEAP as u64).contains(&max) {
+            Err(invalid!("max_heap must be from the heap's {initial} bytes to {MAX_HEAP}, not {max}"))
+        } else if self.overwrite && max != initial {
+            Err(invalid!("the heap of a ring that overwrites never grows, so it cannot have a larger max_heap"))
+        } else if self.layout.is_message() {
+            Err(invalid!("max_message cannot go with a heap: a heap alone holds messages of any length"))
+        } else if self.slots > MAX_SLOTS_WITH_HEAP {
+            Err(invalid!("a ring with a heap has at most {MAX_SLOTS_WITH_HEAP} slots, not {}", self.slots))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The oldest version of the format that can hold the ring.
+    pub fn version(&self) -> u32 {
+        if Features::of(self).0 == 0 { 1 } else { 2 }
+    }
+
+    /// The largest payload, on a ring with a heap. One that overwrites has to leave its taps time to copy a payload.
+    pub fn max_payload(&self) -> Option<usize> {
+        self.heap.map(|heap| if self.overwrite { heap.max / 4 } else { heap.max } as usize)
+    }
+
+    /// Only a ring with a heap has payloads.
+    pub(super) fn payloads(&self) -> usize {
+        if self.heap.is_some() { self.slots } else { 0 }
+    }
+
+    /// How much of the segment has memory from the start: all but what the heap may grow into.
+    pub fn reserved_size(&self) -> usize {
+        self.file_size() - self.heap.map_or(0, |heap| heap.capacity() - heap.reserved()) as usize
     }
 
     pub fn producer_mode(&self) -> ProducerMode {
@@ -144,7 +211,9 @@ impl Shape {
             consumers: place(self.max_consumers * size_of::<ConsumerSeat>(), 128),
             stamps: place(self.stamps() * size_of::<AtomicU64>(), 128),
             lengths: place(self.lengths() * size_of::<AtomicU32>(), 128),
+            payloads: place(self.payloads() * size_of::<PayloadRecord>(), 128),
             slots: place(self.slots * self.layout.stride(), self.alignment),
+            heap: self.heap.map_or(0, |heap| place(heap.capacity() as usize, self.alignment)),
             end: place(0, 1),
         }
     }
@@ -155,7 +224,10 @@ impl Shape {
         let texts = [layout.as_bytes(), self.declared.as_bytes()].concat();
         let mut identity = Identity {
             magic: MAGIC,
-            version: FORMAT_VERSION,
+            version: self.version(),
+            features: Features::of(self).0,
+            heap: self.heap.map_or(0, |heap| heap.initial),
+            max_heap: self.heap.map_or(0, |heap| heap.max),
             id: self.id.to_le_bytes(),
             slots: self.slots as u64,
             first_sequence: self.first_sequence,
@@ -209,6 +281,10 @@ impl Shape {
             return Err(corrupt(format!("has a damaged header: expected checksum {stored:08x}, found {computed:08x}")));
         }
 
+        if identity.features & !Features::KNOWN != 0 {
+            return Err(Reason::NewerFormat.error(format_args!("{label} has a feature that this library lacks")));
+        }
+
         let damaged = |error: Error| corrupt(format!("has a damaged header: {error}"));
         let (layout, declared) = texts.split_at(layout_length);
         let shape = Self {
@@ -222,8 +298,13 @@ impl Shape {
             layout: String::from_utf8_lossy(layout).parse().map_err(damaged)?,
             declared: String::from_utf8_lossy(declared).into_owned(),
             alignment: identity.alignment as usize,
+            heap: (identity.features & Features::HEAP != 0)
+                .then_some(HeapShape { initial: identity.heap, max: identity.max_heap }),
         };
         shape.check().map_err(damaged)?;
+        if (shape.version(), Features::of(&shape).0) != (identity.version, identity.features) {
+            return Err(corrupt("has a damaged header: its version does not suit its features".into()));
+        }
         need(shape.file_size())?;
         Ok(shape)
     }

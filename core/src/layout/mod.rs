@@ -43,6 +43,7 @@ enum Kind {
     Bytes,
     Schema(Schema),
     Message,
+    Payloads,
 }
 
 impl Layout {
@@ -63,6 +64,11 @@ impl Layout {
         Self::new("max_message", max_message, Kind::Message)
     }
 
+    /// Slots that hold nothing, for a ring whose events are payloads alone. A ring with a heap has this by default.
+    pub fn payloads() -> Self {
+        Self { size: 0, kind: Kind::Payloads }
+    }
+
     /// Whichever layout the options that were given describe. A slot size beside a schema is checked against it.
     pub fn from_parts(slot_size: Option<usize>, schema: Option<&str>, max_message: Option<usize>) -> Result<Self> {
         match (slot_size, schema, max_message) {
@@ -72,7 +78,9 @@ impl Layout {
                 Self::new("slot_size", size, Kind::Schema(schema))
             }
             (None, None, Some(size)) => Self::message(size),
-            (None, None, None) => Err(invalid!("say what the slots hold: give a slot_size, a schema or a max_message")),
+            (None, None, None) => {
+                Err(invalid!("say what the slots hold: give a slot_size, a schema, a max_message or a heap"))
+            }
             _ => Err(invalid!("max_message cannot go with a slot_size or a schema")),
         }
     }
@@ -99,6 +107,11 @@ impl Layout {
         matches!(self.kind, Kind::Message)
     }
 
+    /// Whether the slots hold nothing, so that each event is its payload. The size and the stride are then 0.
+    pub fn is_payloads(&self) -> bool {
+        matches!(self.kind, Kind::Payloads)
+    }
+
     /// The named fields, if there are any.
     pub fn as_schema(&self) -> Option<&Schema> {
         if let Kind::Schema(schema) = &self.kind { Some(schema) } else { None }
@@ -123,7 +136,7 @@ impl Layout {
             return self.admit(expected, ring);
         };
         let difference = Comparison { ring, partial: true }.difference(found, expected, "");
-        difference.map_or(Ok(()), |difference| Err(Error::Mismatch(difference)))
+        difference.map_or(Ok(()), |difference| Err(Reason::OtherLayout.error(difference)))
     }
 
     /// Refuses slots over which an array of structs of `size` bytes cannot be laid.
@@ -147,6 +160,7 @@ impl Layout {
             Kind::Bytes => format!("plain slots of {} bytes", self.size),
             Kind::Schema(_) => format!("slots of {} bytes with a schema", self.size),
             Kind::Message => format!("messages of up to {} bytes", self.size),
+            Kind::Payloads => "payloads alone".into(),
         }
     }
 }
@@ -157,6 +171,7 @@ impl fmt::Display for Layout {
             Kind::Bytes => write!(f, "bytes {}", self.size),
             Kind::Schema(schema) => write!(f, "schema {} {schema}", self.size),
             Kind::Message => write!(f, "message {}", self.size),
+            Kind::Payloads => f.write_str("payloads"),
         }
     }
 }
@@ -168,9 +183,10 @@ impl FromStr for Layout {
         let mut words = text.splitn(3, ' ');
         match (words.next(), words.next().and_then(|size| size.parse().ok()), words.next()) {
             (Some("bytes"), Some(size), None) => Self::bytes(size),
+            (Some("payloads"), None, None) if text == "payloads" => Ok(Self::payloads()),
             (Some("message"), Some(size), None) => Self::message(size),
             (Some("schema"), size @ Some(_), schema @ Some(_)) => Self::from_parts(size, schema, None),
-            _ => Err(invalid!("a layout is \"bytes N\", \"message N\" or \"schema N FIELDS\"")),
+            _ => Err(invalid!("a layout is \"bytes N\", \"message N\", \"payloads\" or \"schema N FIELDS\"")),
         }
     }
 }

@@ -278,3 +278,21 @@ pub(crate) unsafe fn copy_racing(from: *const u8, to: *mut u8, size: usize) {
         unsafe { to.cast::<u64>().add(word).write_unaligned((*from.cast::<AtomicU64>().add(word)).load(Relaxed)) };
     }
 }
+
+/// The swap of two words, as two steps between which no other thread runs.
+///
+/// # Safety
+/// None is needed here: the signature is that of the real one.
+#[track_caller]
+pub(crate) unsafe fn compare_exchange_pair(words: [&AtomicU64; 2], current: [u64; 2], new: [u64; 2]) -> bool {
+    if words[0].compare_exchange(current[0], current[0], Ordering::AcqRel, Relaxed).is_err() {
+        return false;
+    }
+    loom::stop_exploring();
+    let won = words[1].compare_exchange(current[1], new[1], Ordering::AcqRel, Relaxed).is_ok();
+    if won {
+        words[0].store(new[0], Ordering::Release);
+    }
+    loom::explore();
+    won
+}

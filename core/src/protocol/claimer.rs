@@ -5,6 +5,8 @@
 
 use super::allowance::Allowance;
 use super::bookmark::{self, Bookmark};
+use super::heap::placement::Block;
+use super::heap::{Allocator, Attempt, Front};
 use super::{Gate, SharedRing, multi, sequencer, single};
 use crate::arch::unlikely;
 use crate::format::{ProducerMode, ProducerSeat, Region, locks};
@@ -19,17 +21,32 @@ use crate::{Error, Reason, Result};
 
 /// How many slots to claim.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Request {
+pub(crate) enum Request<'a> {
+    /// On a ring with a heap, their payloads are empty.
     Exactly(usize),
     /// As many as are free before the wrap, and at least one.
     UpTo(usize),
+    /// One for each of these sizes, with a payload of that size. The caller has checked that the heap can hold them.
+    Payloads(&'a [usize]),
 }
 
-impl Request {
+/// What a request found too little of.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Shortage {
+    Slots,
+    Bytes,
+}
+
+impl<'a> Request<'a> {
+    fn payload_sizes(self) -> &'a [usize] {
+        if let Self::Payloads(sizes) = self { sizes } else { &[] }
+    }
+
     /// How many that comes to, for a claim that starts at `first` and may end by `limit`.
     fn count(self, region: &Region, first: u64, limit: u64) -> usize {
         match self {
             Self::Exactly(count) => count,
+            Self::Payloads(sizes) => sizes.len(),
             Self::UpTo(most) => most.min(region.until_wrap(first)).min(limit.saturating_sub(first) as usize).max(1),
         }
     }
@@ -53,6 +70,8 @@ pub(crate) struct Claimer {
     mode: Mode,
     /// Claims may end at or before this. It lags behind the gate, and is read afresh only when it is in the way.
     limit: u64,
+    /// On a ring with a heap, every claim goes through this. The allowance and `limit` then stay at nothing.
+    heap: Option<Allocator>,
     /// The claim that the producer's caller is filling. Its count is 0 if there is none.
     open: Claimed,
     seat: usize,
@@ -99,7 +118,8 @@ impl Claimer {
         record.pid.store(process_id(), Relaxed);
         record.used.store(1, Relaxed);
         let generation = ForkGeneration::current();
-        Ok(Self { allowance, mode, limit: 0, open: Claimed::default(), seat, generation, _lock: lock })
+        let heap = ring.shape.heap.map(|heap| Allocator::new(heap, !can_fence_all_threads()));
+        Ok(Self { allowance, mode, limit: 0, heap, open: Claimed::default(), seat, generation, _lock: lock })
     }
 
     /// Records that the producer has closed, and not died.
@@ -186,7 +206,10 @@ impl Claimer {
     }
 
     /// Claims within its copy of the gate, for a caller who has checked for a fork and for an open claim.
-    pub fn try_claim(&self, region: &Region, request: Request) -> Option<Claimed> {
+    pub fn try_claim(&mut self, region: &Region, request: Request<'_>) -> Option<Claimed> {
+        if self.heap.is_some() {
+            return self.claim_within_heap_limits(region, request);
+        }
         let count_from = |first| request.count(region, first, self.limit);
         let (first, count) = match self.mode {
             Mode::Single { .. } => {
@@ -200,18 +223,85 @@ impl Claimer {
         Some(Claimed { first, count })
     }
 
-    /// Brings its copy of the gate up to date.
-    pub fn note_gate(&mut self, ring: &SharedRing, gate: Gate) {
-        self.limit = limit_behind(ring, gate);
+    /// Like [`try_claim`](Self::try_claim), after bringing its copy of the gate up to date.
+    pub fn claim_behind(
+        &mut self,
+        ring: &SharedRing,
+        gate: Gate,
+        request: Request<'_>,
+    ) -> Result<Result<Claimed, Shortage>> {
+        let (region, limit) = (&ring.region, limit_behind(ring, gate));
+        let (seat, sizes, mut losses) = (self.seat(region), request.payload_sizes(), 0);
+        loop {
+            let Some((front, heap)) = self.heap.is_some().then(|| self.front(region)).zip(self.heap.as_mut()) else {
+                self.limit = limit;
+                return Ok(self.try_claim(region, request).ok_or(Shortage::Slots));
+            };
+            let claim = Claimed { first: front.sequence, count: request.count(region, front.sequence, limit) };
+            if claim.first.saturating_add(claim.count as u64) > limit || sequencer::is_finished(region) {
+                return Ok(Err(Shortage::Slots));
+            }
+            match heap.try_behind(ring, seat, front, (gate.position, limit), claim.count, Block::of(sizes))? {
+                Attempt::Won => heap.write_records(region, claim.first, claim.count, sizes),
+                Attempt::NoRoom => return Ok(Err(Shortage::Bytes)),
+                Attempt::Lost if matches!(self.mode, Mode::Single { .. }) => return Ok(Err(Shortage::Slots)),
+                Attempt::Lost => {
+                    losses += 1;
+                    multi::back_off(losses);
+                    continue;
+                }
+            }
+            return Ok(Ok(claim));
+        }
+    }
+
+    /// Claims a slot and a payload, if that takes no new look at the gate.
+    #[inline(always)]
+    pub fn claim_payload_quickly(&mut self, region: &Region, size: usize) -> Option<Claimed> {
+        if self.open.count != 0 || self.generation.has_forked() {
+            return None;
+        }
+        self.claim_within_heap_limits(region, Request::Payloads(&[size]))
+    }
+
+    #[inline(always)]
+    fn claim_within_heap_limits(&mut self, region: &Region, request: Request<'_>) -> Option<Claimed> {
+        let (front, seat, sizes) = (self.front(region), self.seat(region), request.payload_sizes());
+        let heap = self.heap.as_mut()?;
+        let claim = Claimed { first: front.sequence, count: request.count(region, front.sequence, heap.slot_limit) };
+        match heap.try_within_limits(region, seat, front, claim.count, Block::of(sizes)) {
+            Attempt::Won => heap.write_records(region, claim.first, claim.count, sizes),
+            Attempt::Lost | Attempt::NoRoom => return None,
+        }
+        Some(claim)
+    }
+
+    #[inline(always)]
+    fn front(&self, region: &Region) -> Front {
+        match self.mode {
+            Mode::Single { .. } => Front::of_single(region, self.allowance.next),
+            Mode::Multi { .. } => Front::of_several(region),
+        }
+    }
+
+    /// The first byte of its latest claim's payloads, on a ring with a heap.
+    #[inline(always)]
+    pub fn payloads_start(&self, region: &Region) -> *mut u8 {
+        self.heap.as_ref().map_or(region.heap_at(0), |heap| heap.start(region))
+    }
+
+    /// Gives back all but the first `used` bytes of the open claim's payloads, if it has any.
+    pub fn give_back(&self, region: &Region, used: usize) {
+        self.heap.iter().for_each(|heap| heap.give_back(region, self.open.first + self.open.count as u64, used));
     }
 
     /// How many slots its copy of the gate shows free from `first` on.
     pub fn room_from(&self, first: u64) -> u64 {
-        self.limit - first
+        self.heap.as_ref().map_or(self.limit, |heap| heap.slot_limit).saturating_sub(first)
     }
 
-    /// After a claim has failed: the position that the gate must reach for it to succeed, or [`Error::Finished`].
-    pub fn gate_needed_for(&self, region: &Region, request: Request) -> Result<u64> {
+    /// After a claim has failed: the position that the gate must reach for it to have its slots, or [`Error::Finished`].
+    pub fn gate_needed_for(&self, region: &Region, request: Request<'_>) -> Result<u64> {
         if sequencer::is_finished(region) {
             if let Mode::Single { .. } = self.mode {
                 single::refuse(region);
@@ -228,8 +318,14 @@ impl Claimer {
     /// After a look for room: lets a single producer go on by plain stores if it found some, and stops it otherwise.
     pub fn renew_allowance(&mut self, region: &Region, found_room: bool) {
         match self.mode {
-            Mode::Single { .. } if found_room && can_fence_all_threads() => self.allowance.grant(region, self.limit),
+            Mode::Single { .. } if found_room && self.heap.is_none() && can_fence_all_threads() => {
+                self.allowance.grant(region, self.limit)
+            }
             _ => self.allowance.revoke(),
+        }
+        if let (false, Some(heap)) = (found_room, &mut self.heap) {
+            // It must not announce another claim on a stream that it has found finished.
+            heap.slot_limit = 0;
         }
     }
 

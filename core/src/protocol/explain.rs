@@ -2,16 +2,23 @@
 
 use std::time::Duration;
 
+use super::claimer::Shortage;
 use super::{Barrier, Gate, SharedRing, StageId, sequencer};
 use crate::format::locks;
 use crate::sync::Ordering::Relaxed;
 use crate::{Error, Stall};
 
 /// For a producer that `gate` held back, in a try or after it `waited`.
-pub(crate) fn full(ring: &SharedRing, gate: Gate, waited: Option<Duration>) -> Error {
-    let words =
-        |waited: Duration| format!("{} is full after {} s: {}", ring.label, waited.as_secs_f64(), held_at(ring, gate));
-    Error::Full(Stall::new(gate.stage.is_some(), waited.map(words)))
+pub(crate) fn full(ring: &SharedRing, gate: Gate, shortage: Shortage, waited: Option<Duration>) -> Error {
+    let of_what = match shortage {
+        Shortage::Slots if !ring.region.has_heap() => "",
+        Shortage::Slots => " (of slots)",
+        Shortage::Bytes => " (of bytes)",
+    };
+    let words = |waited: Duration| {
+        format!("{} is full{of_what} after {} s: {}", ring.label, waited.as_secs_f64(), held_at(ring, gate))
+    };
+    Error::Full(Stall::new(gate.stage.is_some(), waited.map(words)).of_bytes(shortage == Shortage::Bytes))
 }
 
 /// For a reader that found nothing at `position`.

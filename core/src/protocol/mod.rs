@@ -8,6 +8,8 @@
 //! |---|---|
 //! | [`explain`] | What is a wait held up by, in words? |
 //! | [`claimer`], [`reader`], [`tap`] | What does one producer, consumer or tap do next? Each chooses its protocol once. |
+//! | [`event`] | What does a copy of an event consist of? |
+//! | [`heap`] | Where does a payload go, and when are its bytes free again? |
 //! | [`recovery`] | What has to be cleared up when someone is held up by a death? |
 //! | [`gate`] | How far may producers go? |
 //! | [`editor`], [`plan`] | How do stages come and go while events flow? |
@@ -23,8 +25,10 @@ pub(crate) mod bell;
 pub(crate) mod bookmark;
 pub(crate) mod claimer;
 pub(crate) mod editor;
+pub(crate) mod event;
 pub(crate) mod explain;
 pub(crate) mod gate;
+pub(crate) mod heap;
 mod multi;
 pub(crate) mod plan;
 mod pool;

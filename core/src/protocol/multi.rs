@@ -69,6 +69,13 @@ pub(super) fn covers(seat: &ProducerSeat, sequence: u64) -> bool {
     SeatRange::of(seat).covers(sequence)
 }
 
+/// Whether the producer in `seat` holds any of `sequences`, or is trying for any.
+pub(super) fn overlaps(seat: &ProducerSeat, sequences: std::ops::Range<u64>) -> bool {
+    let range = SeatRange::of(seat);
+    range.covers(sequences.start)
+        || range.0 != 0 && range.distance_from(sequences.start) < sequences.end - sequences.start
+}
+
 /// Clears what the seat's last occupant left, which would otherwise pass for the new one's claim.
 pub(super) fn take_over(seat: &ProducerSeat) {
     if let left @ 1.. = seat.range.load(Relaxed) {
@@ -95,27 +102,39 @@ pub(super) fn try_claim(
         if first.saturating_add(count as u64) > limit {
             return None;
         }
-        seat.range.store(SeatRange::new(first, count).0, Release);
-        crash_point!("multi.announced");
-        // Release: pairs with `claimed`, so recovery never sees the claim without the range that owns it.
-        // Acquire: so that a tap that sees this claim can rely on the gates that allowed the earlier ones.
-        if word.compare_exchange(first, first + count as u64, AcqRel, Relaxed).is_ok() {
-            crash_point!("multi.claimed");
+        let won = try_for(seat, first, count, || {
+            // Release: pairs with `claimed`, so recovery never sees the claim without the range that owns it.
+            // Acquire: so that a tap that sees this claim can rely on the gates that allowed the earlier ones.
+            word.compare_exchange(first, first + count as u64, AcqRel, Relaxed).is_ok()
+        });
+        if won {
             // Release: pairs with the fence in `tap::copy`. A tap that sees a byte of the new event also sees this claim.
             fence(Release);
             return Some((first, count));
         }
-        crash_point!("multi.lost");
-        // A range that was not won must not stand, or it hides the hole of a winner that dies.
-        seat.range.store(0, Release);
         losses += 1;
         back_off(losses);
     }
 }
 
+/// Shows a range in `seat`, and has `swap` try to win it. Returns whether it did.
+#[inline(always)]
+pub(super) fn try_for(seat: &ProducerSeat, first: u64, count: usize, swap: impl FnOnce() -> bool) -> bool {
+    seat.range.store(SeatRange::new(first, count).0, Release);
+    crash_point!("multi.announced");
+    if swap() {
+        crash_point!("multi.claimed");
+        return true;
+    }
+    crash_point!("multi.lost");
+    // A range that was not won must not stand, or it hides the hole of a winner that dies.
+    seat.range.store(0, Release);
+    false
+}
+
 /// Leaves the claim word to the winner for a while: taking turns at it event by event is the slowest way to share it.
 #[cold]
-fn back_off(losses: u32) {
+pub(super) fn back_off(losses: u32) {
     let pauses = if cfg!(loom) { 0 } else { 16 << losses.min(4) };
     (0..pauses).for_each(|_| spin_loop());
 }

@@ -74,7 +74,7 @@ pub(super) fn pass_gaps(region: &Region, from: u64, limit: u64) -> u64 {
 
 /// Whether `sequence`, which is short of [`read_limit`], is a committed event of this lap.
 pub(super) fn is_event(region: &Region, sequence: u64) -> bool {
-    !next_run(region, sequence..sequence, sequence + 1).is_empty()
+    !next_run(region, sequence..sequence, sequence.saturating_add(1)).is_empty()
 }
 
 /// Whether nothing but gaps lies from `from` to `to`.

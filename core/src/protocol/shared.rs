@@ -8,6 +8,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 use std::time::Duration;
 
+use crate::error::invalid;
 use crate::format::{Region, Shape};
 use crate::limits::SEQUENCE_END;
 use crate::sync::{Instant, Ordering::Relaxed, sleep};
@@ -116,6 +117,10 @@ impl SharedRing {
             length if length <= most => Ok(length),
             length => Err(self.corrupt(format_args!("message {sequence} has {length} bytes, and the most is {most}"))),
         }
+    }
+
+    pub fn no_heap(&self) -> Error {
+        invalid!("{} has no heap, so its events have no payloads", self.label)
     }
 
     pub fn corrupt(&self, fault: impl std::fmt::Display) -> Error {

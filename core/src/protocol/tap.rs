@@ -4,9 +4,9 @@
 //! reader's side of a sequence lock, in which the end of the furthest claim is the lock. The ring does not know of a tap,
 //! so its death leaves nothing to clear up.
 
+use super::event::Copied;
+use super::heap::Location;
 use super::{Barrier, SharedRing, sequencer};
-use crate::arch::copy_racing;
-use crate::buffer::Destination;
 use crate::format::Region;
 use crate::sync::{Ordering::Acquire, fence};
 use crate::{Error, Result};
@@ -23,6 +23,22 @@ pub(crate) struct Progress {
 impl Progress {
     /// Moves past what has been overwritten, and past gaps. Returns whether the event at `position` is then readable.
     pub fn find_event(&mut self, ring: &SharedRing) -> Result<bool> {
+        // At most a lap of payloads is passed at a time, so that a fast producer cannot keep the caller here.
+        for _ in 0..ring.region.slots() {
+            if !self.find_slot(ring)? {
+                return Ok(false);
+            }
+            // A record that is being written again may say anything. The copy then finds out.
+            let is_gone = |payload: Location| !payload.is_intact(ring, self.position);
+            if !ring.region.has_heap() || !Location::of(ring, self.position).is_ok_and(is_gone) {
+                return Ok(true);
+            }
+            self.miss_to(self.position + 1);
+        }
+        self.find_slot(ring)
+    }
+
+    fn find_slot(&mut self, ring: &SharedRing) -> Result<bool> {
         let region = &ring.region;
         loop {
             self.miss_to(sequencer::oldest_intact(region));
@@ -58,30 +74,33 @@ impl Progress {
         }
     }
 
-    /// Copies the readable event at `position`, and moves past it. Returns its length, or `None` if it may have been
+    /// Has `copy` copy the readable event at `position`, and moves past it. Returns `None` if it may have been
     /// overwritten meanwhile.
-    pub fn copy(&mut self, ring: &SharedRing, buffer: &mut (impl Destination + ?Sized)) -> Result<Option<usize>> {
+    pub fn copy(&mut self, ring: &SharedRing, copy: impl FnOnce(u64) -> Result<Copied>) -> Result<Option<Copied>> {
         let sequence = self.position;
-        let copied = ring.event_length(sequence).and_then(|length| buffer.fit(length)).map(|event| {
-            // SAFETY: the length is checked against the slot and the buffer.
-            unsafe { copy_racing(ring.region.slot(sequence).as_ptr(), event.as_mut_ptr(), event.len()) };
-            event.len()
-        });
+        let copied = copy(sequence);
         // Acquire: pairs with the fence after every claim. If the copy saw a byte of a newer event, this sees its claim.
         fence(Acquire);
         if sequencer::oldest_intact(&ring.region) > sequence {
             return Ok(None);
         }
-        let length = copied?;
-        self.position += 1;
-        Ok(Some(length))
+        let copied =
+            Some(copied?).filter(|copied| copied.payload.is_none_or(|payload| payload.is_intact(ring, sequence)));
+        self.position += u64::from(copied.is_some());
+        Ok(copied)
     }
 
     /// Jumps ahead after being lapped during a copy, for the `times`-th time in a row. The oldest event would go the same
     /// way, so it leaves a margin, which grows each time.
     pub fn catch_up(&mut self, region: &Region, times: u32) {
         let margin = region.slots() - (region.slots() >> times.min(32)).max(1);
-        self.miss_to((sequencer::oldest_intact(region) + margin).min(sequencer::cursor(region).saturating_sub(1)));
+        let newest = sequencer::cursor(region).saturating_sub(1);
+        // A heap may hold far fewer events than there are slots, so there the margin goes by what is left to read.
+        let target = match region.has_heap() {
+            true => self.position + newest.saturating_sub(self.position) / 2,
+            false => sequencer::oldest_intact(region) + margin,
+        };
+        self.miss_to(target.min(newest));
     }
 
     fn miss_to(&mut self, position: u64) {

@@ -4,10 +4,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Consumer, Producer, Received, Ring, Tap};
+use super::{Consumer, Destination, Producer, Received, Ring, Tap};
 use crate::arch::{prefetch_ahead, prefetch_distance};
 pub use crate::error::RoutineError;
-use crate::protocol::{plan, sequencer};
+use crate::protocol::{event, plan, sequencer};
 use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
 pub use crate::wait::{Deadline, SignalCheck, check_halt};
@@ -64,18 +64,27 @@ pub unsafe fn publish_in_place<T>(
 #[inline]
 pub unsafe fn recv_value<T: Copy>(consumer: &mut Consumer, timeout: Duration) -> Result<T> {
     consumer.recv_with(timeout, |consumer, sequence| {
+        if consumer.region().has_heap() {
+            return Err(event::would_lose_the_payload(&consumer.ring));
+        }
         // SAFETY: the event is readable, slots start on a page, and the caller vouches for the rest.
         Ok(unsafe { consumer.region().slot_at(sequence, size_of::<T>()).cast::<T>().read() })
     })
 }
 
-/// Copies out the next event, and releases it. If there is no memory for the copy, it stays unreleased.
-pub fn recv_vec(consumer: &mut Consumer, timeout: Duration) -> Result<Vec<u8>> {
-    consumer.recv_vec(timeout)
+/// Like [`Consumer::recv_into`], into a buffer that is chosen once the event's length is known.
+#[inline]
+pub fn recv(consumer: &mut Consumer, buffer: &mut (impl Destination + ?Sized), timeout: Duration) -> Result<Received> {
+    consumer.recv_whole(buffer, timeout)
 }
 
-/// Makes `buffer` a copy of a tap's next event, or of its newest.
-pub fn tap_into_vec(tap: &mut Tap, buffer: &mut Vec<u8>, newest: bool, timeout: Duration) -> Result<Received> {
+/// The same for a tap's next event, or its newest.
+pub fn tap_recv(
+    tap: &mut Tap,
+    buffer: &mut (impl Destination + ?Sized),
+    newest: bool,
+    timeout: Duration,
+) -> Result<Received> {
     tap.read(buffer, newest, timeout)
 }
 

@@ -26,7 +26,7 @@ impl Producer {
             None => self.find_room(Request::Exactly(count), timeout.into())?.first,
         };
         prefetch_ahead(self.region.slot(first).as_ptr(), count * self.region.stride(), self.region.prefetch_distance());
-        self.hand_out(Claimed { first, count })
+        self.hand_out(Claimed { first, count }, &[])
     }
 
     /// Claims as many slots as are free before the ring wraps: at least one, and at most `most`.
@@ -35,7 +35,7 @@ impl Producer {
             return Err(self.bad_count(most));
         }
         let claim = self.find_room(Request::UpTo(most), timeout.into())?;
-        self.hand_out(claim)
+        self.hand_out(claim, &[])
     }
 
     /// Commits the first `count` slots of the open claim, all at once, and aborts the rest.
@@ -62,13 +62,17 @@ impl Producer {
     #[inline]
     pub fn abort(&mut self) {
         if self.claimer.open_claim().count != 0 && !self.claimer.generation.has_forked() {
+            self.claimer.give_back(&self.region, 0);
             self.claimer.end_open_claim(&self.region, 0);
         }
     }
 
     /// Sets the length of a message in the open claim, as writing to its span's `lengths` would, but with checks.
+    /// On a ring with a heap it sets that of the payload, which can be no longer than it was claimed.
     pub fn set_length(&mut self, index: usize, length: usize) -> Result<()> {
-        if !self.region.is_message() {
+        if self.region.has_heap() {
+            return self.shorten_payload(index, length).map(drop);
+        } else if !self.region.is_message() {
             return Err(invalid!("{} has {}, which have no length to set", self.ring.label, self.layout().in_words()));
         } else if index >= self.claimer.open_claim().count {
             return Err(invalid!("slot {index} is outside a claim of {}", self.claimer.open_claim().count));
@@ -80,11 +84,13 @@ impl Producer {
     }
 
     /// Copies into the open claim from its slot `index` on: one message, whose length it sets, or any number of whole
-    /// equal slots. It is the safe way to fill a claim.
+    /// equal slots. On a ring of payloads alone it copies one payload. It is the safe way to fill a claim.
     pub fn write(&mut self, index: usize, bytes: &[u8]) -> Result<()> {
         self.claimer.generation.check()?;
         let (open, stride) = (self.claimer.open_claim(), self.region.stride());
-        if self.region.is_message() {
+        if self.layout().is_payloads() {
+            return self.write_payload(index, bytes);
+        } else if self.region.is_message() {
             self.set_length(index, bytes.len())?;
         } else if !bytes.len().is_multiple_of(stride)
             || index >= open.count
@@ -100,11 +106,15 @@ impl Producer {
     }
 
     #[inline(always)]
-    fn hand_out(&mut self, claim: Claimed) -> Result<Span> {
+    pub(super) fn hand_out(&mut self, claim: Claimed, payload_sizes: &[usize]) -> Result<Span> {
         self.claimer.keep_open(claim);
         let data = if self.wraps(claim) { self.copy_to_wrap_buffer()? } else { self.region.slot(claim.first) };
         let lengths = if self.region.is_message() { Some(self.zero_lengths()?) } else { None };
-        Ok(Span { data, count: claim.count, stride: self.region.stride(), first: claim.first, lengths })
+        let payloads = match self.region.has_heap() {
+            true => Some(self.list_payloads(payload_sizes).inspect_err(|_| self.abort())?),
+            false => None,
+        };
+        Ok(Span { data, count: claim.count, stride: self.region.stride(), first: claim.first, lengths, payloads })
     }
 
     #[inline(always)]
@@ -123,7 +133,7 @@ impl Producer {
     #[cold]
     fn copy_to_wrap_buffer(&mut self) -> Result<NonNull<u8>> {
         if self.wrap_buffer.get().is_none() {
-            match memory::map_private(self.region.slots() as usize * self.region.stride()) {
+            match memory::map_private(self.region.slots() as usize * self.region.stride().max(1)) {
                 Ok(mapping) => drop(self.wrap_buffer.set(mapping)),
                 Err(cause) => {
                     self.abort();
@@ -175,6 +185,8 @@ impl Producer {
         }
         if self.region.is_message() {
             self.store_lengths(count)?;
+        } else if self.region.has_heap() {
+            self.settle_payloads(count)?;
         }
         if self.wraps(self.claimer.open_claim()) {
             self.copy_from_wrap_buffer(count);
@@ -197,7 +209,7 @@ impl Producer {
     }
 
     #[cold]
-    fn bad_count(&self, count: usize) -> Error {
+    pub(super) fn bad_count(&self, count: usize) -> Error {
         invalid!("a claim on {} is for 1 to {} slots, not {count}", self.ring.label, self.region.slots())
     }
 

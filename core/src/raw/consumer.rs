@@ -7,13 +7,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::reading::{EventsAhead, NextEvents, StageWatch};
-use super::{Memory, Received, Span};
-use crate::arch::copy_racing;
+use super::{Memory, Payload, Received, Span};
 use crate::buffer::Destination;
 use crate::error::invalid;
 use crate::format::Region;
+use crate::protocol::heap::Location;
 use crate::protocol::reader::{Reader, Seat};
-use crate::protocol::{Editor, Phase, RESTART_GRACE, StageId, editor, stage};
+use crate::protocol::{Editor, Phase, RESTART_GRACE, StageId, editor, event, stage};
 use crate::ring::Attachment;
 use crate::ring::failures::Handling;
 use crate::sync::{Instant, Ordering::Relaxed};
@@ -21,7 +21,7 @@ use crate::sys::fork::ForkGeneration;
 use crate::wait::{Goal, Notifier, Waiter};
 use crate::{Error, Interrupter, Layout, Result, Wait};
 
-/// The most messages in a batch, since their lengths are copied.
+/// The most messages or payloads in a batch, since they are listed in the handle.
 const MAX_MESSAGES: usize = 4096;
 
 /// Works a stage: takes a batch, then releases it. What it does not release goes to the stage's next consumer.
@@ -34,8 +34,10 @@ pub struct Consumer {
     pub(crate) generation: ForkGeneration,
     /// The checked lengths of the batch's messages.
     pub(super) lengths: Vec<u32>,
-    /// The sequence of the first of those messages.
-    pub(super) lengths_from: u64,
+    /// The checked places of its payloads.
+    pub(super) payloads: Vec<Payload>,
+    /// The sequence of the first of those messages or payloads.
+    pub(super) listed_from: u64,
     waiter: Waiter,
     notifier: Option<Box<Notifier>>,
     name: Option<String>,
@@ -68,7 +70,8 @@ impl Consumer {
             reader,
             generation: ForkGeneration::current(),
             lengths: Vec::with_capacity(if region.is_message() { MAX_MESSAGES } else { 0 }),
-            lengths_from: 0,
+            payloads: Vec::with_capacity(if region.has_heap() { MAX_MESSAGES } else { 0 }),
+            listed_from: 0,
             waiter: Waiter::new(&region),
             notifier: None,
             name,
@@ -100,27 +103,37 @@ impl Consumer {
     }
 
     /// Copies the next event into `buffer`, and releases it. If it does not fit, it stays unreleased.
+    ///
+    /// On a ring of payloads alone it copies the payload. Where events have a record and a payload, it is refused.
     #[inline]
     pub fn recv_into(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<Received> {
+        self.recv_whole(buffer, timeout)
+    }
+
+    /// Copies the next event's slot into `record` and its payload into `payload`, and releases it. If either does not
+    /// fit, it stays unreleased.
+    pub fn recv_with_payload(
+        &mut self,
+        record: &mut [u8],
+        payload: &mut (impl Destination + ?Sized),
+        timeout: Duration,
+    ) -> Result<Received> {
+        if !self.region.has_heap() {
+            return Err(self.ring.no_heap());
+        }
         self.recv_with(timeout, |consumer, sequence| {
-            let event = buffer.fit(consumer.ring.event_length(sequence)?)?;
-            // SAFETY: the event is readable, and its length is checked. A stage beside this one may be writing it.
-            unsafe { copy_racing(consumer.region.slot(sequence).as_ptr(), event.as_mut_ptr(), event.len()) };
-            Ok(Received { sequence, length: event.len() })
+            event::copy_apart(&consumer.ring, sequence, record, payload).map(|copied| Received::new(sequence, copied))
         })
     }
 
-    /// Like [`recv_into`](Self::recv_into), into a new vector of the event's length.
-    pub(super) fn recv_vec(&mut self, timeout: Duration) -> Result<Vec<u8>> {
+    #[inline]
+    pub(super) fn recv_whole(
+        &mut self,
+        buffer: &mut (impl Destination + ?Sized),
+        timeout: Duration,
+    ) -> Result<Received> {
         self.recv_with(timeout, |consumer, sequence| {
-            let (mut event, length) = (Vec::new(), consumer.ring.event_length(sequence)?);
-            crate::buffer::reserve(&mut event, length, "a copy of an event")?;
-            // SAFETY: as in `recv_into`. The vector has room for that many bytes, and the copy writes them all.
-            unsafe {
-                copy_racing(consumer.region.slot(sequence).as_ptr(), event.as_mut_ptr(), length);
-                event.set_len(length);
-            }
-            Ok(event)
+            event::copy_whole(&consumer.ring, sequence, buffer).map(|copied| Received::new(sequence, copied))
         })
     }
 
@@ -286,18 +299,35 @@ impl Consumer {
     fn span(&mut self, run: Range<u64>, max_events: usize) -> Result<Span> {
         let first = run.start;
         let mut count = max_events.min((run.end - first) as usize).min(self.region.until_wrap(first));
-        let mut lengths = None;
+        let (mut lengths, mut payloads) = (None, None);
         if self.region.is_message() {
             count = self.copy_lengths(first, count)?;
             lengths = NonNull::new(self.lengths.as_mut_ptr());
+        } else if self.region.has_heap() {
+            count = self.list_payloads(first, count)?;
+            payloads = NonNull::new(self.payloads.as_mut_ptr());
         }
-        Ok(Span { data: self.region.slot(first), count, stride: self.region.stride(), first, lengths })
+        Ok(Span { data: self.region.slot(first), count, stride: self.region.stride(), first, lengths, payloads })
+    }
+
+    /// Returns how many it listed. A damaged one ends the batch, and is an error once it comes first.
+    fn list_payloads(&mut self, first: u64, count: usize) -> Result<usize> {
+        let ring = &*self.ring;
+        let find = |sequence| {
+            Location::of(ring, sequence).map(|found| Payload { data: found.start(&ring.region), size: found.size })
+        };
+        self.payloads.clear();
+        self.listed_from = first;
+        self.payloads.push(find(first)?);
+        self.payloads
+            .extend((first + 1..first + count.min(MAX_MESSAGES) as u64).map_while(|sequence| find(sequence).ok()));
+        Ok(self.payloads.len())
     }
 
     /// Returns how many it copied. A damaged length ends the batch, and is an error once it comes first.
     fn copy_lengths(&mut self, first: u64, count: usize) -> Result<usize> {
         self.lengths.clear();
-        self.lengths_from = first;
+        self.listed_from = first;
         self.lengths.push(self.ring.event_length(first)? as u32);
         let rest = (first + 1..first + count.min(MAX_MESSAGES) as u64).map(|sequence| self.ring.event_length(sequence));
         self.lengths.extend(rest.map_while(|length| Some(length.ok()? as u32)));

@@ -3,8 +3,8 @@
 use std::os::fd::BorrowedFd;
 use std::sync::{Arc, OnceLock};
 
-use super::Memory;
 use super::room::RoomWatch;
+use super::{Memory, Payload};
 use crate::error::invalid;
 use crate::format::Region;
 use crate::protocol::claimer::Claimer;
@@ -23,6 +23,13 @@ pub struct Producer {
     pub(super) size: usize,
     /// The lengths of the open claim's messages, which the caller sets.
     pub(super) lengths: Vec<u32>,
+    /// The largest payload, on a ring with a heap.
+    pub(super) max_payload: Option<usize>,
+    /// The open claim's payloads as they were claimed, and as the caller has left them.
+    pub(super) claimed_payloads: Vec<Payload>,
+    pub(super) payloads: Vec<Payload>,
+    /// After a call that found the heap full, the least that the gate must reach for that to change. Otherwise 0.
+    pub(super) gate_for_bytes: u64,
     /// Where a claim that wraps around the end of the ring is filled, so that it is contiguous too. It is mapped on
     /// first use, and never moves.
     pub(super) wrap_buffer: Arc<OnceLock<Mapping>>,
@@ -40,6 +47,10 @@ impl Producer {
             claimer,
             size: ring.shape.layout.size(),
             lengths: Vec::new(),
+            max_payload: ring.shape.max_payload(),
+            claimed_payloads: Vec::new(),
+            payloads: Vec::new(),
+            gate_for_bytes: 0,
             wrap_buffer: Arc::default(),
             waiter: Waiter::new(&ring.region),
             notifier: None,
@@ -82,7 +93,7 @@ impl Producer {
     /// finished, and stays so until the next `Full`. Never read or close it. The first call starts a thread.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
         self.claimer.generation.check()?;
-        Notifier::descriptor(&mut self.notifier, &self.ring, 0, || RoomWatch)
+        Notifier::descriptor(&mut self.notifier, &self.ring, self.gate_for_bytes, || RoomWatch)
     }
 
     /// Keeps the memory of this handle's claims mapped.

@@ -14,6 +14,8 @@ use crate::wait::{Deadline, SignalCheck};
 
 impl Producer {
     /// Copies in one event and commits it. Returns its sequence.
+    ///
+    /// On a ring of payloads alone, the event is the payload. On any other with a heap, its payload is empty.
     #[inline]
     pub fn publish(&mut self, event: &[u8], timeout: Duration) -> Result<u64> {
         self.publish_at_once(event).map_or_else(|| self.check_and_copy(event, timeout), Ok)
@@ -33,6 +35,9 @@ impl Producer {
     /// Kept out of line, so that a caller's loop holds only the commonest case.
     #[inline(never)]
     fn check_and_copy(&mut self, event: &[u8], timeout: Duration) -> Result<u64> {
+        if self.size == 0 {
+            return self.copy_with_payload(&[], &[event], timeout.into());
+        }
         self.check_size(event.len())?;
         self.fill_next_slot(self.region.stride(), timeout, copy_of(event))
     }
@@ -58,7 +63,7 @@ impl Producer {
     ///
     /// The timeout covers the whole call. If it fails, a prefix was published: see [`published`](Self::published).
     pub fn publish_packed(&mut self, events: &[u8], timeout: Duration) -> Result<()> {
-        if self.region.is_message() || !events.len().is_multiple_of(self.size) {
+        if self.region.is_message() || self.size == 0 || !events.len().is_multiple_of(self.size) {
             let (label, slots) = (&self.ring.label, self.ring.shape.layout.in_words());
             return Err(invalid!(
                 "{label} has {slots}, so {} bytes are not a whole number of its events",
@@ -77,6 +82,9 @@ impl Producer {
     ///
     /// The timeout covers the whole call. If it fails, a prefix was published: see [`published`](Self::published).
     pub fn publish_each(&mut self, events: &[&[u8]], timeout: Duration) -> Result<()> {
+        if self.layout().is_payloads() {
+            return self.publish_payloads(events, timeout);
+        }
         for (index, event) in events.iter().enumerate() {
             self.check_size(event.len()).map_err(|error| invalid!("event {index}: {error}"))?;
         }

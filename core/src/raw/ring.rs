@@ -87,6 +87,26 @@ impl Ring {
         &self.ring.shape.layout
     }
 
+    /// The bytes that the heap was created with, if the ring has one.
+    pub fn heap(&self) -> Option<usize> {
+        self.ring.shape.heap.map(|heap| heap.initial as usize)
+    }
+
+    /// The bytes that the heap may grow to, if the ring has one.
+    pub fn max_heap(&self) -> Option<usize> {
+        self.ring.shape.heap.map(|heap| heap.max as usize)
+    }
+
+    /// The largest payload, if the ring has a heap: `max_heap`, or a quarter of it if the ring overwrites.
+    pub fn max_payload(&self) -> Option<usize> {
+        self.ring.shape.max_payload()
+    }
+
+    /// The version of the format that the ring is in: the oldest that can hold it.
+    pub fn format_version(&self) -> u32 {
+        self.ring.shape.version()
+    }
+
     /// The sequence that the ring started at.
     pub fn first_sequence(&self) -> u64 {
         self.ring.shape.first_sequence

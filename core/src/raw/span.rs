@@ -3,6 +3,7 @@
 use std::ptr::NonNull;
 use std::sync::{Arc, OnceLock};
 
+use crate::protocol::event::Copied;
 use crate::sys::memory::Mapping;
 
 /// A contiguous run of slots with consecutive sequences: a claim or a batch.
@@ -23,7 +24,25 @@ pub struct Span {
     /// On a message ring, `count` lengths in the handle's own memory, valid until its next claim or read. A claim's
     /// start at zero, for the producer to set; a batch's have been checked.
     pub lengths: Option<NonNull<u32>>,
+    /// On a ring with a heap, `count` payloads. The list is in the handle's own memory, valid until its next claim or
+    /// read, and has been checked. The payloads are in the heap, and are held for as long as their slots.
+    pub payloads: Option<NonNull<Payload>>,
 }
+
+/// An event's payload, in place.
+#[derive(Debug, Clone, Copy)]
+#[repr(C)]
+pub struct Payload {
+    /// Its first byte, which is never null. It is aligned to 8, or to 64 if 4 KiB or more were claimed.
+    pub data: *mut u8,
+    /// How many bytes it has.
+    pub size: usize,
+}
+
+// SAFETY: like a span, it only describes memory.
+unsafe impl Send for Payload {}
+// SAFETY: as above.
+unsafe impl Sync for Payload {}
 
 // SAFETY: a span only describes memory. Every access through it is unsafe, and states its own terms.
 unsafe impl Send for Span {}
@@ -55,11 +74,15 @@ impl Span {
             lengths: self
                 .lengths
                 .map(|lengths| lengths.map_addr(|start| start.saturating_add(gone * size_of::<u32>()))),
+            payloads: self
+                .payloads
+                .map(|list| list.map_addr(|start| start.saturating_add(gone * size_of::<Payload>()))),
             ..self
         }
     }
 
-    /// The event at `index`: the whole slot, or as much of it as its message fills. Panics if there is none.
+    /// The event at `index`: the whole slot, or as much of it as its message fills, or on a ring of payloads alone
+    /// its payload. Panics if there is none.
     ///
     /// # Safety
     /// The span must be as its handle returned it, and still held for all of `'a`, during which no one writes the event.
@@ -68,10 +91,27 @@ impl Span {
         let slot = self.slot(index);
         // SAFETY: `slot` checked the index, and the caller vouches for the span.
         unsafe {
+            if self.stride == 0 {
+                return self.payload(index);
+            }
             let length =
                 self.lengths.map_or(self.stride, |lengths| (lengths.add(index).read() as usize).min(self.stride));
             std::slice::from_raw_parts(slot.as_ptr(), length)
         }
+    }
+
+    /// The payload at `index`, which is empty on a ring with no heap. Panics if there is no such event.
+    ///
+    /// # Safety
+    /// As for [`event`](Self::event), and the handle has made no claim or read since it returned the span.
+    #[inline]
+    pub unsafe fn payload<'a>(&self, index: usize) -> &'a [u8] {
+        assert!(index < self.count, "payload {index} is outside a span of {}", self.count);
+        // SAFETY: the index is within the list, whose entries are within the heap, and the caller vouches for the span.
+        self.payloads.map_or(&[], |list| unsafe {
+            let Payload { data, size } = list.add(index).read();
+            std::slice::from_raw_parts(data, size)
+        })
     }
 }
 
@@ -83,6 +123,15 @@ pub struct Received {
     pub sequence: u64,
     /// How many bytes of the buffer it fills.
     pub length: usize,
+    /// How many bytes its payload has.
+    pub payload_length: usize,
+}
+
+impl Received {
+    #[inline]
+    pub(super) fn new(sequence: u64, copied: Copied) -> Self {
+        Self { sequence, length: copied.length, payload_length: copied.payload.map_or(0, |payload| payload.size) }
+    }
 }
 
 /// Keeps the slots of a handle's spans mapped after the handle has closed. It holds no place in the ring.

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::Received;
 use crate::buffer::Destination;
+use crate::protocol::event::{self, Copied};
 use crate::protocol::tap::Progress;
 use crate::protocol::{Barrier, Bell, explain, recovery, sequencer, stage};
 use crate::ring::Attachment;
@@ -36,6 +37,8 @@ impl Tap {
     }
 
     /// Copies the next event that is still in the ring into `buffer`. If the call fails, the buffer holds no event.
+    ///
+    /// On a ring of payloads alone it copies the payload. Where events have a record and a payload, it is refused.
     pub fn recv_into(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<Received> {
         self.read(buffer, false, timeout)
     }
@@ -102,23 +105,65 @@ impl Tap {
         })
     }
 
+    /// Like [`recv_into`](Self::recv_into), for an event's slot and its payload, each into its own buffer.
+    pub fn recv_with_payload(
+        &mut self,
+        record: &mut [u8],
+        payload: &mut (impl Destination + ?Sized),
+        timeout: Duration,
+    ) -> Result<Received> {
+        self.read_apart(record, payload, false, timeout)
+    }
+
+    /// Like [`latest_into`](Self::latest_into), for an event's slot and its payload, each into its own buffer.
+    pub fn latest_with_payload(
+        &mut self,
+        record: &mut [u8],
+        payload: &mut (impl Destination + ?Sized),
+        timeout: Duration,
+    ) -> Result<Received> {
+        self.read_apart(record, payload, true, timeout)
+    }
+
     pub(super) fn read(
         &mut self,
         buffer: &mut (impl Destination + ?Sized),
         newest: bool,
         timeout: Duration,
     ) -> Result<Received> {
+        self.read_with(newest, timeout, |ring, sequence| event::copy_whole(ring, sequence, buffer))
+    }
+
+    fn read_apart(
+        &mut self,
+        record: &mut [u8],
+        payload: &mut (impl Destination + ?Sized),
+        newest: bool,
+        timeout: Duration,
+    ) -> Result<Received> {
+        if !self.ring.region.has_heap() {
+            return Err(self.ring.no_heap());
+        }
+        self.read_with(newest, timeout, |ring, sequence| event::copy_apart(ring, sequence, record, payload))
+    }
+
+    fn read_with(
+        &mut self,
+        newest: bool,
+        timeout: Duration,
+        copy: impl FnMut(&Attachment, u64) -> Result<Copied>,
+    ) -> Result<Received> {
         self.generation.check()?;
-        let outcome = self.copy_until_whole(buffer, newest, Deadline::after(timeout));
+        let outcome = self.copy_until_whole(newest, Deadline::after(timeout), copy);
         self.notifier.iter().for_each(|notifier| notifier.update(self.progress.position));
         outcome
     }
 
     fn copy_until_whole(
         &mut self,
-        buffer: &mut (impl Destination + ?Sized),
         newest: bool,
         deadline: Deadline,
+        mut copy: impl FnMut(&Attachment, u64) -> Result<Copied>,
     ) -> Result<Received> {
         let (ring, progress) = (&*self.ring, &mut self.progress);
         for copies in 1.. {
@@ -129,8 +174,8 @@ impl Tap {
                 progress.pass_to_newest(&ring.region);
             }
             let sequence = progress.position;
-            if let Some(length) = progress.copy(ring, buffer)? {
-                return Ok(Received { sequence, length });
+            if let Some(copied) = progress.copy(ring, |sequence| copy(ring, sequence))? {
+                return Ok(Received::new(sequence, copied));
             }
             progress.catch_up(&ring.region, copies);
             if copies >= COPIES_BETWEEN_CHECKS {

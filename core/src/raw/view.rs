@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Consumer, Span};
+use super::{Consumer, Payload, Span};
 use crate::arch::copy_racing;
 use crate::error::invalid;
 use crate::format::Region;
@@ -17,6 +17,8 @@ pub struct BatchView<'a> {
     first: u64,
     count: usize,
     lengths: Option<&'a [u32]>,
+    /// Empty on a ring with no heap.
+    payloads: &'a [Payload],
 }
 
 impl Consumer {
@@ -37,15 +39,17 @@ impl Consumer {
         self.generation.check()?;
         let (region, &Span { first, count, .. }) = (self.region(), batch);
         let lengths = region.is_message().then(|| {
-            self.lengths.get(first.wrapping_sub(self.lengths_from) as usize..).and_then(|lengths| lengths.get(..count))
+            self.lengths.get(first.wrapping_sub(self.listed_from) as usize..).and_then(|lengths| lengths.get(..count))
         });
         let is_held = first >= self.position()
             && count <= region.until_wrap(first)
             && count as u64 <= self.handed_out.saturating_sub(first);
-        if !is_held || lengths == Some(None) {
+        let payloads =
+            self.payloads.get(first.wrapping_sub(self.listed_from) as usize..).and_then(|list| list.get(..count));
+        if !is_held || lengths == Some(None) || region.has_heap() && payloads.is_none() {
             return Err(invalid!("the {count} events from {first} on are not this consumer's latest batch"));
         }
-        Ok(BatchView { region, first, count, lengths: lengths.flatten() })
+        Ok(BatchView { region, first, count, lengths: lengths.flatten(), payloads: payloads.unwrap_or_default() })
     }
 }
 
@@ -72,21 +76,39 @@ impl<'a> BatchView<'a> {
         unsafe { copy_racing(self.slots(index, target.len()), target.as_mut_ptr(), target.len()) };
     }
 
-    /// Appends the events at `indexes` to `target`, end to end. Panics if the batch ends first.
+    /// Appends the slots or messages at `indexes` to `target`, end to end, without their payloads. Panics if the batch ends first.
     pub fn append_to(&self, indexes: Range<usize>, target: &mut Vec<u8>) -> Result<()> {
-        let mut append = |index, size| {
-            buffer::reserve(target, size, "a copy of a batch")?;
-            // SAFETY: `slots` checks the size. There is room for that many bytes, and the copy writes them all.
-            unsafe {
-                copy_racing(self.slots(index, size), target.as_mut_ptr().add(target.len()), size);
-                target.set_len(target.len() + size);
-            }
-            Ok(())
-        };
+        // SAFETY: `slots` checks the size.
+        let mut append = |index, size| unsafe { append(self.slots(index, size), size, target) };
         match self.lengths {
             Some(lengths) => indexes.into_iter().try_for_each(|index| append(index, lengths[index] as usize)),
             None => append(indexes.start, indexes.len().saturating_mul(self.region.stride())),
         }
+    }
+
+    /// How many bytes the payload at `index` has: 0 on a ring with no heap.
+    #[inline]
+    pub fn payload_size(&self, index: usize) -> usize {
+        assert!(index < self.count, "the batch is shorter");
+        self.payloads.get(index).map_or(0, |payload| payload.size)
+    }
+
+    /// Fills `target` with the bytes of the payload at `index`, from `offset` on. Panics if the payload ends first.
+    #[inline]
+    pub fn copy_payload_to(&self, index: usize, offset: usize, target: &mut [u8]) {
+        let size = self.payload_size(index);
+        assert!(offset <= size && target.len() <= size - offset, "the payload is shorter");
+        if let Some(payload) = self.payloads.get(index) {
+            // SAFETY: the consumer has checked the payload against the heap, and `target` is the caller's alone.
+            unsafe { copy_racing(payload.data.add(offset), target.as_mut_ptr(), target.len()) };
+        }
+    }
+
+    /// Appends the payload at `index` to `target`.
+    pub fn append_payload_to(&self, index: usize, target: &mut Vec<u8>) -> Result<()> {
+        let size = self.payload_size(index);
+        // SAFETY: the consumer has checked the payload against the heap.
+        self.payloads.get(index).map_or(Ok(()), |payload| unsafe { append(payload.data, size, target) })
     }
 
     /// The start of `size` bytes of the batch, from the slot at `index` on.
@@ -95,4 +117,17 @@ impl<'a> BatchView<'a> {
         assert!(index <= self.count && size <= (self.count - index) * self.region.stride(), "the batch is shorter");
         self.region.slot(self.first + index as u64).as_ptr()
     }
+}
+
+/// # Safety
+/// `size` bytes are mapped at `from`.
+#[inline]
+unsafe fn append(from: *const u8, size: usize, target: &mut Vec<u8>) -> Result<()> {
+    buffer::reserve(target, size, "a copy of a batch")?;
+    // SAFETY: as the caller says. There is room for that many bytes, and the copy writes them all.
+    unsafe {
+        copy_racing(from, target.as_mut_ptr().add(target.len()), size);
+        target.set_len(target.len() + size);
+    }
+    Ok(())
 }

@@ -55,7 +55,7 @@ impl Attachment {
     pub fn prefault(&self) {
         let generation = ForkGeneration::current().offset() + 1;
         if self.prefaulted.swap(generation, Relaxed) != generation {
-            memory::prefault(self.region.mapping());
+            memory::prefault(self.region.mapping(), 0..self.shape.reserved_size() as u64);
         }
     }
 }

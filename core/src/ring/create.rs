@@ -6,14 +6,14 @@ use std::path::Path;
 use super::attachment::ANONYMOUS;
 use super::{Attachment, directory};
 use crate::error::invalid;
-use crate::format::Shape;
-use crate::protocol::Editor;
+use crate::format::{HeapShape, Shape};
 use crate::protocol::plan::{self, StagePlan};
+use crate::protocol::{Editor, heap};
 use crate::sync::Ordering::Relaxed;
 use crate::sys::namespace::Name;
 use crate::sys::segment::Segment;
 use crate::sys::{self, Descriptor, crash_point, memory};
-use crate::{Error, IfExists, OpenOptions, Reason, Result, RingOptions};
+use crate::{Error, IfExists, Layout, OpenOptions, Reason, Result, RingOptions};
 
 /// Prepares one slot, given its index.
 pub(crate) type Initialiser<'a> = &'a mut dyn FnMut(usize, &mut [u8]) -> Result<()>;
@@ -66,6 +66,8 @@ fn check_same_options(ring: &Attachment, wanted: &Shape) -> Result<()> {
             format!("slots = {}", shape.slots),
             format!("max_producers = {}", shape.max_producers),
             format!("overwrite = {}", shape.overwrite),
+            format!("heap = {}", shape.heap.map_or(0, |heap| heap.initial)),
+            format!("max_heap = {}", shape.heap.map_or(0, |heap| heap.max)),
             format!("stages = {:?}", shape.declared),
         ]
     };
@@ -78,6 +80,9 @@ fn check_same_options(ring: &Attachment, wanted: &Shape) -> Result<()> {
 }
 
 fn shape_of(options: &RingOptions, stages: &[StagePlan]) -> Result<Shape> {
+    if options.heap.is_none() && options.max_heap.is_some() {
+        return Err(invalid!("max_heap needs a heap to grow from"));
+    }
     let shape = Shape {
         id: sys::random_id().map_err(|cause| Error::io("cannot draw a ring's id", cause))?,
         slots: options.slots,
@@ -86,7 +91,12 @@ fn shape_of(options: &RingOptions, stages: &[StagePlan]) -> Result<Shape> {
         max_producers: options.max_producers,
         max_stages: options.max_stages,
         max_consumers: options.max_consumers,
-        layout: options.layout.clone().map_or_else(|| crate::Layout::from_parts(None, None, None), Ok)?,
+        layout: match (&options.layout, options.heap) {
+            (Some(layout), _) => layout.clone(),
+            (None, Some(_)) => Layout::payloads(),
+            (None, None) => Layout::from_parts(None, None, None)?,
+        },
+        heap: options.heap.map(|heap| HeapShape { initial: heap as u64, max: options.max_heap.unwrap_or(heap) as u64 }),
         declared: plan::canonical(stages),
         alignment: memory::page_size(),
     };
@@ -112,14 +122,17 @@ fn build(
     stages: &[StagePlan],
     init: Option<Initialiser<'_>>,
 ) -> Result<Attachment> {
-    let (label, size) = (name.map_or(ANONYMOUS, |name| &name.label), shape.file_size() as u64);
+    let (label, size) = (name.map_or(ANONYMOUS, |name| &name.label), shape.reserved_size() as u64);
     let no_room = |cause| Error::io(format!("cannot reserve the {size} bytes that {label} needs"), cause);
     segment.allocate(0..size).and_then(|()| segment.write_at(&shape.encode(), 0)).map_err(no_room)?;
+    let no_address = |cause| Error::io(format!("cannot make room for the max_heap of {label}"), cause);
+    segment.extend_to(shape.file_size() as u64).map_err(no_address)?;
     crash_point!("create.reserved");
 
     let ring = Attachment::new(segment, shape, name)?;
     let (control, first) = (ring.region.control(), ring.shape.first_sequence);
     [&*control.cursor, &control.claims.end, &control.graph.floor].iter().for_each(|word| word.store(first, Relaxed));
+    ring.shape.heap.into_iter().for_each(|shape| heap::initialise(&ring.region, shape));
     if !stages.is_empty() {
         Editor::new(&ring)?.add(stages)?;
     }

@@ -11,7 +11,7 @@ pub enum IfExists {
     /// Fail with [`AlreadyExists`](std::io::ErrorKind::AlreadyExists).
     #[default]
     Error,
-    /// Open it, if its slots, layout, `max_producers`, `overwrite` and declared stages agree.
+    /// Open it, if its slots, layout, heap, `max_producers`, `overwrite` and declared stages agree.
     Open,
     /// Remove it, unless any handle has it open.
     Replace,
@@ -23,6 +23,8 @@ pub enum IfExists {
 pub struct RingOptions {
     pub(crate) slots: usize,
     pub(crate) layout: Option<Layout>,
+    pub(crate) heap: Option<usize>,
+    pub(crate) max_heap: Option<usize>,
     pub(crate) stages: String,
     pub(crate) max_producers: usize,
     pub(crate) max_stages: usize,
@@ -46,6 +48,8 @@ impl RingOptions {
         Self {
             slots,
             layout: None,
+            heap: None,
+            max_heap: None,
             stages: String::new(),
             max_producers: 1,
             max_stages: Self::DEFAULT_MAX_STAGES,
@@ -60,6 +64,18 @@ impl RingOptions {
     /// What the slots hold. A ring of a sized type defaults to plain slots of that size; any other needs this.
     pub fn layout(self, layout: Layout) -> Self {
         Self { layout: Some(layout), ..self }
+    }
+
+    /// Gives the ring a heap of so many bytes, and each event one payload in it, of any size.
+    ///
+    /// With a [`layout`](Self::layout), an event is a record in its slot and a payload. Without, it is a payload alone.
+    pub fn heap(self, bytes: usize) -> Self {
+        Self { heap: Some(bytes), ..self }
+    }
+
+    /// Lets the heap grow to so many bytes, which is also the largest payload. Until it does, they take no memory.
+    pub fn max_heap(self, bytes: usize) -> Self {
+        Self { max_heap: Some(bytes), ..self }
     }
 
     /// The stages that hold the ring from its first event, such as `journal, risk -> strategy; risk -> detect*4`.

@@ -1,7 +1,7 @@
 //! How a ring stands.
 
 use crate::format::locks;
-use crate::protocol::{Gate, Phase, SharedRing, StageId, sequencer, skip, stage};
+use crate::protocol::{Gate, Phase, SharedRing, StageId, heap, sequencer, skip, stage};
 use crate::sync::Ordering::Relaxed;
 
 /// A look at a ring. Events may flow while it is taken, so its figures are not all from one instant.
@@ -30,6 +30,20 @@ pub struct Stats {
     pub stages: Vec<StageStats>,
     /// The index in `stages` of the one that holds the ring back, unless all have caught up.
     pub slowest: Option<usize>,
+    /// The heap, if the ring has one.
+    pub heap: Option<HeapStats>,
+}
+
+/// A look at a ring's heap, in bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct HeapStats {
+    /// What unreleased payloads take, with their padding and any space that was passed over between them.
+    pub used: u64,
+    /// What has been given memory so far. It never falls.
+    pub allocated: u64,
+    /// What it may grow to.
+    pub max: u64,
 }
 
 /// A look at one stage.
@@ -137,6 +151,11 @@ impl Stats {
             producers: live.map(|(_, seat)| seat.pid.load(Relaxed)).collect(),
             slowest: slowest.and_then(|slowest| ids.iter().position(|&id| id == slowest)),
             stages,
+            heap: ring.shape.heap.map(|shape| HeapStats {
+                used: heap::in_use(region, shape, gate).min(shape.max),
+                allocated: heap::allocated(region).min(shape.max),
+                max: shape.max,
+            }),
         }
     }
 }

@@ -68,7 +68,8 @@ impl<T: Plain + Immutable + Copy> Consumer<T> {
 impl Consumer<[u8]> {
     /// Copies out the next message, and releases it.
     pub fn recv_timeout(&mut self, timeout: Duration) -> Result<Vec<u8>> {
-        binding::recv_vec(&mut self.raw, timeout)
+        let mut message = Vec::new();
+        binding::recv(&mut self.raw, &mut message, timeout).map(|_| message)
     }
 
     blocking_and_try!(recv, try_recv, recv_timeout() -> Vec<u8>);

@@ -128,8 +128,12 @@ impl Claim<'_, [u8]> {
     /// Makes the message at `index` so many bytes long, and returns them to fill. Each message starts out empty.
     pub fn message(&mut self, index: usize, length: usize) -> Result<&mut [u8]> {
         self.producer.set_length(index, length)?;
-        // SAFETY: the slot is claimed, and `set_length` checked the index and the length.
-        Ok(unsafe { std::slice::from_raw_parts_mut(self.span.slot(index).as_ptr(), length) })
+        // SAFETY: the slot or the payload is claimed, and `set_length` checked the index and the length.
+        unsafe {
+            let start =
+                self.span.payloads.map_or_else(|| self.span.slot(index).as_ptr(), |list| list.add(index).read().data);
+            Ok(std::slice::from_raw_parts_mut(start, length))
+        }
     }
 }
 

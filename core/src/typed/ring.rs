@@ -93,7 +93,7 @@ impl<T: Event + ?Sized> Ring<T> {
     fn check(layout: &Layout, ring: &str) -> Result<()> {
         match T::layout()? {
             Some(expected) => layout.admit(&expected, ring),
-            None if layout.is_message() => Ok(()),
+            None if layout.is_message() || layout.is_payloads() => Ok(()),
             None => Err(Reason::OtherLayout
                 .error(format_args!("{ring} has {}, but messages are expected here", layout.in_words()))),
         }

@@ -63,6 +63,6 @@ impl Tap<[u8]> {
 
     fn copy(&mut self, newest: bool, timeout: Duration) -> Result<Vec<u8>> {
         let mut message = Vec::new();
-        raw::binding::tap_into_vec(&mut self.raw, &mut message, newest, timeout).map(|_| message)
+        raw::binding::tap_recv(&mut self.raw, &mut message, newest, timeout).map(|_| message)
     }
 }

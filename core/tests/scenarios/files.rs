@@ -114,7 +114,7 @@ fn each_wrong_file_has_its_own_error_with_what_was_expected_and_found() {
             fs::write(&path, bytes).unwrap();
             Ring::<u64>::open(&path, &OpenOptions::new().timeout(disruptor_core::FOREVER))
         };
-        assert_fails!(open_changed(&|bytes| bytes[8] = 2), Error::Mismatch(_), "version 2", "up to version 1");
+        assert_fails!(open_changed(&|bytes| bytes[8] = 3), Error::Mismatch(_), "version 3", "up to version 2");
         assert_fails!(open_changed(&|bytes| bytes[0] = b'X'), Error::Corrupt(_), "\"DISRUPTR\"", "\"XISRUPTR\"");
         let expected = format!("expected at least {} bytes, found 5000", whole.len());
         assert_fails!(open_changed(&|bytes| bytes.truncate(5000)), Error::Corrupt(_), &expected);

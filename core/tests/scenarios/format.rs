@@ -13,7 +13,7 @@ fn open<T: disruptor_core::Event + ?Sized>(name: &str) -> Ring<T> {
     Ring::open(copy.path(), &OpenOptions::new()).unwrap()
 }
 
-const _: () = assert!(FORMAT_VERSION == 1, "add rings of the new format, and tests of them");
+const _: () = assert!(FORMAT_VERSION == 2, "add rings of the new format, and tests of them");
 
 /// Eleven events from sequence 100 on, the last with a bookmark. Their producer died in its next claim.
 #[test]

@@ -14,6 +14,7 @@ mod format;
 mod graphs;
 mod handlers;
 mod layouts;
+mod payloads;
 mod pools;
 mod stages;
 mod surroundings;

@@ -1,6 +1,7 @@
 //! Mappings.
 
 use std::io;
+use std::ops::Range;
 
 pub(crate) use memmap2::MmapRaw as Mapping;
 use memmap2::{Advice, MmapOptions};
@@ -17,11 +18,12 @@ pub(crate) fn map_private(size: usize) -> io::Result<Mapping> {
     Ok(MmapOptions::new().len(size).no_reserve_swap().map_anon().map_err(name_the_address_limit)?.into())
 }
 
-/// Takes every page fault now, so that the first lap runs as fast as the rest.
-pub(crate) fn prefault(mapping: &Mapping) {
-    if mapping.advise(Advice::PopulateWrite).is_err() {
+/// Takes the page faults of `bytes` now, so that the first lap runs as fast as the rest.
+pub(crate) fn prefault(mapping: &Mapping, bytes: Range<u64>) {
+    let bytes = bytes.start as usize..mapping.len().min(bytes.end as usize);
+    if mapping.advise_range(Advice::PopulateWrite, bytes.start, bytes.len()).is_err() {
         // Before Linux 5.14. Reading maps a shared-memory page for writing too.
-        for offset in (0..mapping.len()).step_by(4096) {
+        for offset in bytes.step_by(4096) {
             // SAFETY: the offset is inside the mapping, and the value, which a peer may be changing, is not used.
             unsafe { mapping.as_ptr().add(offset).read_volatile() };
         }

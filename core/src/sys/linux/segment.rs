@@ -51,6 +51,12 @@ impl Segment {
         self.0.get()?.write_all_at(bytes, offset)
     }
 
+    /// Makes the segment longer, and gives the new bytes no memory.
+    pub fn extend_to(&self, size: u64) -> io::Result<()> {
+        limits::check_file_size(size)?;
+        self.0.get()?.set_len(size)
+    }
+
     /// Gives `bytes` their memory, so that a shortage is an error now and not a signal later. The segment grows to
     /// include them.
     pub fn allocate(&self, bytes: Range<u64>) -> io::Result<()> {
