@@ -14,8 +14,9 @@
  * Signals    A signal handler may call the functions that interrupt, clear an interrupt or signal a halt. It may also
  *            call disruptor_publish() with a timeout of zero and valid arguments, on a producer that no other call
  *            is using, whose descriptor has not been asked for, and whose ring handle runs no handler that has
- *            failed. That may change errno and the thread's last error. Nothing else is safe there. If the library
- *            was loaded by dlopen, a thread must have called disruptor_last_error() before its first such signal.
+ *            failed. That may change errno and the thread's last error, but frees no text that the thread is
+ *            reading. Nothing else is safe there. If the library was loaded by dlopen, a thread must have called
+ *            disruptor_last_error() before its first such signal.
  * Fork       A ring handle survives it. In the child, other handles return DISRUPTOR_FORKED and may only be closed.
  * Timeouts   Nanoseconds. Zero or less tries once, and DISRUPTOR_FOREVER never runs out.
  * Options    Start from the struct's _INIT. Structs only grow, so a program keeps working with a newer library.
@@ -211,7 +212,7 @@
 #define DISRUPTOR_VERSION (((DISRUPTOR_VERSION_MAJOR * 1000000) + (DISRUPTOR_VERSION_MINOR * 1000)) + DISRUPTOR_VERSION_PATCH)
 
 /**
- * Works a stage: takes a batch, then releases it. What it does not release goes to the stage's next consumer.
+ * Reads a stage's events a batch at a time, and releases them. What it does not release goes to the next consumer.
  */
 typedef struct disruptor_consumer disruptor_consumer;
 
@@ -226,8 +227,8 @@ typedef struct disruptor_journal_reader disruptor_journal_reader;
 typedef struct disruptor_producer disruptor_producer;
 
 /**
- * Works a stage by writing its events to a journal on disk, and releases them once they are stored. It may be killed
- * at any moment: the next one cuts off what was half written, and stores no event twice.
+ * A consumer that writes its stage's events to a journal on disk, and releases them once they are stored. It may be
+ * killed at any moment: the next one cuts off what was half written, and stores no event twice.
  */
 typedef struct disruptor_recorder disruptor_recorder;
 
@@ -248,7 +249,7 @@ typedef struct disruptor_ring disruptor_ring;
 typedef struct disruptor_running disruptor_running;
 
 /**
- * Reads checked copies without ever holding a producer back, and counts what it misses.
+ * Reads copies of events without ever holding a producer back, and counts what it misses.
  */
 typedef struct disruptor_tap disruptor_tap;
 
@@ -270,7 +271,7 @@ typedef struct {
      */
     uint64_t sequence;
     /**
-     * The cause, in words.
+     * The message of the cause.
      */
     const char *message;
     /**
@@ -801,7 +802,7 @@ typedef int32_t (*disruptor_batch_fn)(void *context, const disruptor_span *batch
 typedef int32_t (*disruptor_event_fn)(void *context, void *event, size_t size, uint64_t sequence, bool end_of_batch);
 
 /**
- * What disruptor_journal_verify() found in a sound journal.
+ * What disruptor_journal_verify() found in an undamaged journal.
  */
 typedef struct {
     /**
@@ -833,7 +834,7 @@ typedef struct {
      */
     uint64_t torn_bytes;
     /**
-     * The library's.
+     * Reserved for the library.
      */
     uint64_t reserved[9];
 } disruptor_journal_report;
@@ -896,7 +897,7 @@ typedef struct {
 } disruptor_journal_info;
 
 /**
- * A look at one stage. The library may add fields at the end.
+ * The statistics of one stage. The library may add fields at the end.
  */
 typedef struct {
     /**
@@ -942,7 +943,7 @@ typedef struct {
 } disruptor_stage_stats;
 
 /**
- * A look at a ring, taken while events may flow. The library may add fields at the end.
+ * The statistics of a ring, read while events may flow. The library may add fields at the end.
  */
 typedef struct {
     /**
@@ -1020,7 +1021,7 @@ typedef struct {
 #define DISRUPTOR_FINISHED 3
 
 /**
- * An argument is NULL, out of range or malformed, or the call came out of turn.
+ * An argument is NULL, out of range or malformed, or the handle is not in a state that allows the call.
  */
 #define DISRUPTOR_INVALID_ARGUMENT 4
 
@@ -1035,12 +1036,12 @@ typedef struct {
 #define DISRUPTOR_TIMED_OUT 6
 
 /**
- * A seat, stage or ring is in someone else's hands.
+ * A seat, a stage, a ring or a journal is in use, or the ring has no room for a stage: see disruptor_last_reason().
  */
 #define DISRUPTOR_BUSY 7
 
 /**
- * The ring is not what the caller expects, or is in a newer format.
+ * The ring is not what the caller expects, or is in a newer format: see disruptor_last_reason().
  */
 #define DISRUPTOR_MISMATCH 8
 
@@ -1099,7 +1100,7 @@ extern "C" {
 #endif // __cplusplus
 
 /**
- * This thread's last failure, in words; "" if there has been none. Never NULL.
+ * The message of this thread's last failure; "" if there has been none. Never NULL.
  *
  * The text is the library's, and lasts until the thread's next call that fails. Threads: any.
  */
@@ -1138,7 +1139,7 @@ const disruptor_failure *disruptor_last_failure(void);
 const char *disruptor_status_name(disruptor_status status);
 
 /**
- * Puts a callback's failure into words: `return disruptor_fail("the disk is full");`
+ * Gives a callback's failure a message: `return disruptor_fail("the disk is full");`
  *
  * The message is copied. Threads: any. Returns DISRUPTOR_CALLBACK_FAILED.
  */
@@ -1607,7 +1608,7 @@ disruptor_status disruptor_tap_latest(disruptor_tap *tap,
 disruptor_status disruptor_tap_seek(disruptor_tap *tap, uint64_t sequence);
 
 /**
- * Gets how many events the tap has not got, since it was opened. Threads: one.
+ * Gets how many events the tap has missed since it was opened. Threads: one.
  */
 disruptor_status disruptor_tap_missed(const disruptor_tap *tap, uint64_t *missed);
 
@@ -1707,14 +1708,14 @@ disruptor_status disruptor_wiring_add_events(disruptor_wiring *wiring,
                                              void *context);
 
 /**
- * Begins a group: the handlers that are added from now on follow stages, a list such as "journal, risk" or NULL, as
- * well as their own after. Threads: one.
+ * Begins a group of handlers. Each handler that is added from now on follows the stages in this list, such as
+ * "journal, risk" or NULL, as well as those in its own after argument. Threads: one.
  */
 disruptor_status disruptor_wiring_after(disruptor_wiring *wiring, const char *stages);
 
 /**
- * Begins a group that follows all the stages of the current one. If that one has no handlers, the new group follows
- * what it would have. Threads: one.
+ * Begins a group that follows all the stages of the current one. If the current group has no handlers, the new one
+ * follows the same stages as it did. Threads: one.
  */
 disruptor_status disruptor_wiring_then(disruptor_wiring *wiring);
 
@@ -1774,7 +1775,7 @@ void disruptor_running_close(disruptor_running *running);
 /**
  * Reads every byte of the journal in directory, and checks it.
  *
- * Threads: any. Statuses: DISRUPTOR_NOT_FOUND; DISRUPTOR_CORRUPT, whose words name the file and the sequence;
+ * Threads: any. Statuses: DISRUPTOR_NOT_FOUND; DISRUPTOR_CORRUPT, whose message names the file and the sequence;
  * DISRUPTOR_MISMATCH for a newer format.
  */
 disruptor_status disruptor_journal_verify(const char *directory, disruptor_journal_report *report);
@@ -1809,15 +1810,17 @@ void disruptor_recorder_close(disruptor_recorder *recorder);
 /**
  * Records until the stream is finished and all of it is on the disk, and then returns DISRUPTOR_OK.
  *
- * Threads: one. Statuses: DISRUPTOR_INTERRUPTED; DISRUPTOR_SYSTEM as for disruptor_recorder_record_batch().
+ * Threads: one. Statuses: as disruptor_recorder_record_batch(), but never DISRUPTOR_EMPTY or DISRUPTOR_FINISHED.
  */
 disruptor_status disruptor_recorder_run(disruptor_recorder *recorder);
 
 /**
  * Stores from 1 to max_events waiting events with one sync, and releases them. count, unless NULL, gets how many.
  *
- * Threads: one. Statuses: DISRUPTOR_EMPTY, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED. DISRUPTOR_SYSTEM, as on a full
- * disk, leaves the batch unreleased and stops this recorder for good: close it, and open another to go on.
+ * Threads: one. Statuses: DISRUPTOR_EMPTY, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_SYSTEM, as on a full
+ * disk; DISRUPTOR_NOT_FOUND if the file that is being written was removed or replaced; DISRUPTOR_CORRUPT if another
+ * program changed its size. Each of the last three leaves the batch unreleased and stops this recorder for good: close
+ * it, and open another to go on.
  */
 disruptor_status disruptor_recorder_record_batch(disruptor_recorder *recorder,
                                                  size_t max_events,
@@ -1953,7 +1956,7 @@ disruptor_status disruptor_replay_clear_interrupt(const disruptor_replay *replay
 disruptor_status disruptor_ring_feed(const disruptor_ring *ring, uint32_t *feed);
 
 /**
- * Takes a look at the ring, which changes nothing.
+ * Reads the ring's statistics, which changes nothing in it.
  *
  * The caller frees the result with disruptor_stats_free(). It may outlive the ring. Threads: any.
  */

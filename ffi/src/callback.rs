@@ -20,7 +20,7 @@ pub struct disruptor_failure {
     pub stage: *const c_char,
     /// The event that a handler failed on; for a batch handler, the first unreleased one of its batch.
     pub sequence: u64,
-    /// The cause, in words.
+    /// The message of the cause.
     pub message: *const c_char,
     /// What was given to disruptor_fail_with(), or NULL.
     pub payload_type: *const c_char,
@@ -63,7 +63,7 @@ pub(crate) struct Foreign {
 }
 
 impl Foreign {
-    /// What a callback meant by `code`. If that is the status of its last call into the library, the words come along.
+    /// Why a callback returned `code`. If its last call into the library failed with that status, that is the cause.
     #[cold]
     pub fn returned(code: i32) -> Box<Self> {
         let message = match take_last(code) {
@@ -116,7 +116,7 @@ impl FailureView {
     }
 }
 
-/// Puts a callback's failure into words: `return disruptor_fail("the disk is full");`
+/// Gives a callback's failure a message: `return disruptor_fail("the disk is full");`
 ///
 /// The message is copied. Threads: any. Returns DISRUPTOR_CALLBACK_FAILED.
 #[unsafe(no_mangle)]

@@ -17,7 +17,7 @@ use crate::span::disruptor_span;
 use crate::status::{Result, boundary, close, disruptor_status, invalid};
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
-/// Works a stage: takes a batch, then releases it. What it does not release goes to the stage's next consumer.
+/// Reads a stage's events a batch at a time, and releases them. What it does not release goes to the next consumer.
 pub struct disruptor_consumer(pub(crate) Handle<Consumer>);
 
 /// How a consumer works.

@@ -1,4 +1,4 @@
-//! What producers, consumers and taps have in common: one thread works the handle, while any may interrupt it.
+//! What producers, consumers and taps have in common: one thread uses the handle, while any may interrupt it.
 
 use std::cell::{Cell, UnsafeCell};
 

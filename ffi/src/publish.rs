@@ -48,7 +48,7 @@ pub unsafe extern "C" fn disruptor_publish(
     DISRUPTOR_OK
 }
 
-/// All but the commonest case of `disruptor_publish`, which then needs no frame, and jumps here.
+/// Every case of `disruptor_publish` but the commonest. With this out of line, that case needs no stack frame.
 #[inline(never)]
 unsafe extern "C" fn publish(
     producer: *mut disruptor_producer,

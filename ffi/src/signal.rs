@@ -29,8 +29,8 @@ impl<T> Deref for Signalled<T> {
 
 impl<T> Drop for Signalled<T> {
     fn drop(&mut self) {
-        // The caller could free the target itself, but not safely from a signal handler. After a fork, though, the call
-        // may be on a thread that does not exist here.
+        // Without this wait, a call could be left to free the target, which is not safe in a signal handler. A forked
+        // child does not wait, because the call may be on a thread that exists only in its parent.
         while Arc::strong_count(&self.target) > 1 && !self.generation.has_forked() {
             std::thread::sleep(std::time::Duration::from_micros(10));
         }

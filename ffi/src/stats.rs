@@ -1,4 +1,4 @@
-//! How a ring stands.
+//! Statistics of a ring and its stages.
 
 use std::ffi::{CString, c_char};
 use std::mem::MaybeUninit;
@@ -21,7 +21,7 @@ pub const DISRUPTOR_FEED_DIED: u32 = 3;
 /// The stream is finished.
 pub const DISRUPTOR_FEED_FINISHED: u32 = 4;
 
-/// A look at one stage. The library may add fields at the end.
+/// The statistics of one stage. The library may add fields at the end.
 #[repr(C)]
 pub struct disruptor_stage_stats {
     /// NULL for an unnamed consumer's.
@@ -46,7 +46,7 @@ pub struct disruptor_stage_stats {
     pub failures: u64,
 }
 
-/// A look at a ring, taken while events may flow. The library may add fields at the end.
+/// The statistics of a ring, read while events may flow. The library may add fields at the end.
 #[repr(C)]
 pub struct disruptor_stats {
     /// The first sequence that is not yet committed or skipped.
@@ -155,7 +155,7 @@ pub extern "C" fn disruptor_ring_feed(
     disruptor_ring::query(ring, feed, |ring| Ok(feed_code(ring.feed())))
 }
 
-/// Takes a look at the ring, which changes nothing.
+/// Reads the ring's statistics, which changes nothing in it.
 ///
 /// The caller frees the result with disruptor_stats_free(). It may outlive the ring. Threads: any.
 #[unsafe(no_mangle)]

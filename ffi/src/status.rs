@@ -25,15 +25,15 @@ pub const DISRUPTOR_FULL: disruptor_status = 1;
 pub const DISRUPTOR_EMPTY: disruptor_status = 2;
 /// The stream has ended: nothing more can be published, or everything has been read.
 pub const DISRUPTOR_FINISHED: disruptor_status = 3;
-/// An argument is NULL, out of range or malformed, or the call came out of turn.
+/// An argument is NULL, out of range or malformed, or the handle is not in a state that allows the call.
 pub const DISRUPTOR_INVALID_ARGUMENT: disruptor_status = 4;
 /// The handle was interrupted, and the call would have had to wait.
 pub const DISRUPTOR_INTERRUPTED: disruptor_status = 5;
 /// A drain, a join or a shutdown ran out of time.
 pub const DISRUPTOR_TIMED_OUT: disruptor_status = 6;
-/// A seat, stage or ring is in someone else's hands.
+/// A seat, a stage, a ring or a journal is in use, or the ring has no room for a stage: see disruptor_last_reason().
 pub const DISRUPTOR_BUSY: disruptor_status = 7;
-/// The ring is not what the caller expects, or is in a newer format.
+/// The ring is not what the caller expects, or is in a newer format: see disruptor_last_reason().
 pub const DISRUPTOR_MISMATCH: disruptor_status = 8;
 /// A handler failed and stopped: see disruptor_last_failure().
 pub const DISRUPTOR_STAGE_FAILED: disruptor_status = 9;
@@ -121,10 +121,10 @@ impl Fault {
     }
 }
 
-/// A thread's last failure. It is put into words only when someone asks, so a failed try costs no formatting.
+/// A thread's last failure. Its text is made only when someone asks for it.
 struct Last {
     fault: Fault,
-    words: OnceCell<CString>,
+    message: OnceCell<CString>,
     reason: OnceCell<CString>,
     failure: OnceCell<Option<Box<FailureView>>>,
 }
@@ -132,17 +132,22 @@ struct Last {
 thread_local! {
     /// It has no destructor of its own, so it still works in an `atexit` handler or a static object's destructor.
     static LAST: ManuallyDrop<RefCell<Option<Last>>> = const { ManuallyDrop::new(RefCell::new(None)) };
-    /// A failure that came after `LAST`. Noting one here allocates and frees nothing, so a signal handler may do so.
+    /// A routine failure that came after `LAST`, and so hides it. A signal handler may note one here: that allocates
+    /// nothing, and leaves alive the text of `LAST`, which the code that the signal interrupted may be reading.
     static ROUTINE: Cell<Option<RoutineError>> = const { Cell::new(None) };
-    static SWEEPER: Sweeper = const { Sweeper };
+    /// The message of each routine failure that the thread has asked about. Like `LAST`, it has no destructor.
+    static ROUTINE_MESSAGES: ManuallyDrop<RefCell<Vec<(RoutineError, CString)>>> =
+        const { ManuallyDrop::new(RefCell::new(Vec::new())) };
+    static FREE_AT_EXIT: FreeAtExit = const { FreeAtExit };
 }
 
-/// Drops the last failure when its thread ends.
-struct Sweeper;
+/// Empties `LAST` and `ROUTINE_MESSAGES` when their thread ends. Its first use on a thread arranges that.
+struct FreeAtExit;
 
-impl Drop for Sweeper {
+impl Drop for FreeAtExit {
     fn drop(&mut self) {
         LAST.with(|last| last.take());
+        ROUTINE_MESSAGES.with(|messages| messages.take());
     }
 }
 
@@ -177,19 +182,25 @@ fn record(fault: Fault) -> disruptor_status {
 }
 
 fn replace_last(fault: Fault) {
-    let _ = SWEEPER.try_with(|_| ());
-    let new = Last { fault, words: OnceCell::new(), reason: OnceCell::new(), failure: OnceCell::new() };
+    let _ = FREE_AT_EXIT.try_with(|_| ());
+    let new = Last { fault, message: OnceCell::new(), reason: OnceCell::new(), failure: OnceCell::new() };
     // The cell is in use only if this is a signal handler, and then the failure that its thread is reading must stay.
     let old = LAST.with(|last| last.try_borrow_mut().map(|mut last| last.replace(new)));
     // Only now that the cell is free again, because a payload's destructor may call the library.
     drop(old);
 }
 
-/// Makes `LAST` the last failure.
-fn catch_up() {
-    if let Some(routine) = ROUTINE.take() {
-        replace_last(Fault::Core(routine.into()));
-    }
+/// The text lasts until the thread ends.
+fn routine_message(routine: RoutineError) -> *const c_char {
+    let _ = FREE_AT_EXIT.try_with(|_| ());
+    ROUTINE_MESSAGES.with(|messages| {
+        let mut messages = messages.borrow_mut();
+        let index = messages.iter().position(|(known, _)| *known == routine).unwrap_or_else(|| {
+            messages.push((routine, c_string(Error::from(routine).to_string())));
+            messages.len() - 1
+        });
+        messages[index].1.as_ptr()
+    })
 }
 
 #[cold]
@@ -201,21 +212,28 @@ fn record_panic(payload: Box<dyn Any + Send>) -> disruptor_status {
 
 /// Takes this thread's last failure, if it had this status.
 pub(crate) fn take_last(status: disruptor_status) -> Option<Fault> {
-    catch_up();
+    if let Some(routine) = ROUTINE.get() {
+        return Some(Fault::Core(routine.into())).filter(|fault| fault.status() == status).inspect(|_| {
+            ROUTINE.set(None);
+            drop(LAST.with(|last| last.take()));
+        });
+    }
     LAST.with(|last| last.borrow_mut().take_if(|last| last.fault.status() == status)).map(|last| last.fault)
 }
 
+/// Looks at this thread's last failure, unless that was a routine one.
 fn with_last<T>(look: impl FnOnce(&Last) -> Option<T>) -> Option<T> {
-    catch_up();
-    LAST.with(|last| last.borrow().as_ref().and_then(look))
+    LAST.with(|last| last.borrow().as_ref().filter(|_| ROUTINE.get().is_none()).and_then(look))
 }
 
-/// This thread's last failure, in words; "" if there has been none. Never NULL.
+/// The message of this thread's last failure; "" if there has been none. Never NULL.
 ///
 /// The text is the library's, and lasts until the thread's next call that fails. Threads: any.
 #[unsafe(no_mangle)]
 pub extern "C" fn disruptor_last_error() -> *const c_char {
-    with_last(|last| Some(last.words.get_or_init(|| c_string(last.fault.to_string())).as_ptr())).unwrap_or(c"".as_ptr())
+    with_last(|last| Some(last.message.get_or_init(|| c_string(last.fault.to_string())).as_ptr()))
+        .or_else(|| ROUTINE.get().map(routine_message))
+        .unwrap_or(c"".as_ptr())
 }
 
 /// Which kind of DISRUPTOR_BUSY or DISRUPTOR_MISMATCH this thread's last failure was, such as "no-free-seat"; "" if it
@@ -246,7 +264,7 @@ pub extern "C" fn disruptor_last_gated() -> bool {
         Fault::Core(Error::Empty(stall) | Error::Full(stall)) => Some(stall.is_gated()),
         _ => None,
     })
-    .unwrap_or(false)
+    .unwrap_or_else(|| matches!(ROUTINE.get(), Some(RoutineError::EmptyGated | RoutineError::FullGated)))
 }
 
 /// What lies behind this thread's last failure, if that was DISRUPTOR_STAGE_FAILED or DISRUPTOR_CALLBACK_FAILED;

@@ -16,7 +16,7 @@ use crate::signal::signal;
 use crate::status::{Result, boundary, close, disruptor_status};
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
-/// Reads checked copies without ever holding a producer back, and counts what it misses.
+/// Reads copies of events without ever holding a producer back, and counts what it misses.
 pub struct disruptor_tap(Handle<Tap>);
 
 /// How a tap works.
@@ -129,7 +129,7 @@ pub unsafe extern "C" fn disruptor_tap_seek(tap: *mut disruptor_tap, sequence: u
     boundary(|| Ok(unsafe { disruptor_tap::get(tap) }?.seek(sequence)?))
 }
 
-/// Gets how many events the tap has not got, since it was opened. Threads: one.
+/// Gets how many events the tap has missed since it was opened. Threads: one.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_tap_missed(
     tap: *const disruptor_tap,

@@ -99,8 +99,8 @@ pub unsafe extern "C" fn disruptor_wiring_add_events(
     unsafe { add(wiring, (stage, after), options, Callback::Event(handler), context) }
 }
 
-/// Begins a group: the handlers that are added from now on follow stages, a list such as "journal, risk" or NULL, as
-/// well as their own after. Threads: one.
+/// Begins a group of handlers. Each handler that is added from now on follows the stages in this list, such as
+/// "journal, risk" or NULL, as well as those in its own after argument. Threads: one.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_wiring_after(
     wiring: Option<&mut disruptor_wiring>,
@@ -110,8 +110,8 @@ pub unsafe extern "C" fn disruptor_wiring_after(
     boundary(|| unsafe { stage_list(stages) }.and_then(|stages| unstarted(wiring).map(|wiring| wiring.after(&stages))))
 }
 
-/// Begins a group that follows all the stages of the current one. If that one has no handlers, the new group follows
-/// what it would have. Threads: one.
+/// Begins a group that follows all the stages of the current one. If the current group has no handlers, the new one
+/// follows the same stages as it did. Threads: one.
 #[unsafe(no_mangle)]
 pub extern "C" fn disruptor_wiring_then(wiring: Option<&mut disruptor_wiring>) -> disruptor_status {
     boundary(|| unstarted(wiring).map(Wiring::then))
@@ -193,5 +193,10 @@ pub unsafe extern "C" fn disruptor_running_signal_halt(running: *const disruptor
 /// Threads: one.
 #[unsafe(no_mangle)]
 pub extern "C" fn disruptor_running_close(running: Option<Box<disruptor_running>>) {
+    // The handlers end while the handle is still whole, because until then one of them may signal a halt through it.
+    boundary(|| {
+        running.iter().for_each(|running| running.0.halt_before_drop());
+        Ok(())
+    });
     close(running);
 }

@@ -27,13 +27,13 @@ TEST(full_and_empty_allocate_only_when_put_into_words) {
         disruptor_ring_options options = numbers(8, "a");
         options.max_producers = producers;
         rig r = set_up(options, "a");
-        /* A thread's first failure registers a destructor with the C library. */
         fill_and_empty(r);
         size_t before = allocations;
         for (int round = 0; round < 20; round++, nap()) fill_and_empty(r);
         CHECK_EQUAL(allocations, before);
-        CHECK_TEXT(disruptor_last_error(), "the ring is empty");
-        CHECK(allocations > before);
         tear_down(r);
     }
+    size_t before = allocations;
+    CHECK_TEXT(disruptor_last_error(), "the ring is empty");
+    CHECK(allocations > before);
 }

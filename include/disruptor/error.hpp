@@ -17,7 +17,7 @@
 
 namespace disruptor {
 
-/// Any failure of the library's.
+/// Any failure that the library reports.
 class Error : public std::runtime_error {
 public:
     Error(disruptor_status status, const std::string &message, const char *reason = "")
@@ -90,7 +90,7 @@ namespace detail {
 
 inline constexpr char exception_type[] = "std::exception_ptr";
 
-/// Throws what a callback threw; or, if it was not written in C++, an Error with its words.
+/// Throws what a callback threw; or, if it was not written in C++, an Error with its message.
 [[noreturn]] inline void throw_cause(const disruptor_failure &failure) {
     if (failure.payload && failure.payload_type && std::strcmp(failure.payload_type, exception_type) == 0) {
         std::rethrow_exception(*static_cast<const std::exception_ptr *>(failure.payload));

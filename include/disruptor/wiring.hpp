@@ -23,13 +23,13 @@ struct Stage {
     RunOptions options;
 };
 
-/// A stage that one handler works, on a thread that is named after it. Use std::ref to keep the handler yourself.
+/// A stage with one handler, on a thread that is named after the stage. Use std::ref to keep the handler yourself.
 template <class Handler>
 Stage<Handler, false> stage(std::string name, Handler handler, RunOptions options = {}) {
     return {std::move(name), 1, std::move(handler), std::move(options)};
 }
 
-/// A stage that several copies of a handler work. Each event goes to one of them.
+/// A stage that is shared by several copies of a handler. Each event goes to one of them.
 template <class Handler>
 Stage<Handler, true> pool(std::string name, std::size_t workers, Handler handler, RunOptions options = {}) {
     if (workers == 0) throw InvalidArgument("a pool needs at least one worker");
@@ -54,13 +54,13 @@ public:
     void signal_halt() const noexcept { disruptor_running_signal_halt(raw()); }
 };
 
-/// Groups of handlers that follow one another. A stage that the ring has is worked as it stands; any other is added.
+/// Groups of handlers that follow one another. A stage that the ring has is used as it is, and any other is added.
 template <class T>
 class [[nodiscard]] Wiring : public detail::Handle<disruptor_wiring, disruptor_wiring_close> {
 public:
     using Handle::Handle;
 
-    /// Adds stages, side by side, that follow nothing but what they already do.
+    /// Adds stages side by side. New ones follow the producers, and existing ones keep their place in the graph.
     template <class... Group>
     Wiring &handle_with(Group... group) {
         return after({}).then(std::move(group)...);

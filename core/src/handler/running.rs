@@ -14,7 +14,7 @@ use crate::protocol::{StageId, bell};
 use crate::raw::drain::{Subset, drain};
 use crate::raw::{Consumer, Ring};
 use crate::sys::fork::ForkGeneration;
-use crate::wait::{Deadline, check_thread};
+use crate::wait::{Deadline, HaltScope, check_thread};
 use crate::{Error, FOREVER, Failure, Interrupter, Result};
 
 /// How long a wait for the threads goes without calling the [wait check](crate::set_wait_check).
@@ -24,8 +24,8 @@ const CHECK_INTERVAL: Duration = Duration::from_millis(100);
 const STACK_SIZE: usize = 8 << 20;
 
 thread_local! {
-    /// What this thread shares with its owner, if it runs a handler. Asking for a thread's id instead would allocate a handle that a C program's
-    /// main thread never frees.
+    /// What this thread shares with its owner, if it runs a handler. Comparing thread ids instead would allocate a
+    /// handle that a C program's main thread never frees.
     static SERVING: Cell<*const Shared> = const { Cell::new(ptr::null()) };
 }
 
@@ -190,6 +190,16 @@ impl Running {
         self.attached.iter().for_each(|handler| handler.interrupter.interrupt());
     }
 
+    /// Does the halting and joining that a drop does, for a binding whose handlers can reach this until they end.
+    #[doc(hidden)]
+    pub fn halt_before_drop(&self) {
+        if !self.overdue.load(Relaxed) {
+            // A drop cannot report a failure. Whoever wants to know of one calls `halt` first.
+            let _ = HaltScope::suspend(|| self.halt(FOREVER));
+        }
+    }
+
+    /// After a shutdown has timed out: halts the handlers without waiting, and makes those who wait for them fail.
     fn abandon(&self, explanation: String) -> Error {
         let ring = &self.ring.ring;
         self.signal_halt();
@@ -245,8 +255,8 @@ impl Drop for Running {
     fn drop(&mut self) {
         if self.generation.has_forked() {
             let _ = ManuallyDrop::new(std::mem::take(&mut self.threads)); // They do not exist in this process.
-        } else if !self.overdue.load(Relaxed) {
-            let _ = self.halt(FOREVER);
+        } else {
+            self.halt_before_drop();
         }
     }
 }

@@ -90,7 +90,15 @@ impl HaltScope {
         Self { is_outermost }
     }
 
-    /// Whether a halt has ended one of this thread's waits, so that the work in hand may be unfinished.
+    /// Runs `wait`, which a halt of this thread's handler must not cut short.
+    pub fn suspend<T>(wait: impl FnOnce() -> T) -> T {
+        let halt = HALT.take();
+        let outcome = wait();
+        HALT.set(halt);
+        outcome
+    }
+
+    /// Whether a halt has ended one of this thread's waits, so that the current event or batch may be unfinished.
     pub fn has_ended_a_wait() -> bool {
         HALT_ENDED_A_WAIT.get()
     }

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc;
+use std::time::Duration;
 
 use disruptor_core::{Error, FailurePolicy, Flow, Handler, RunOptions};
 
@@ -82,5 +83,37 @@ fn an_empty_group_leaves_the_groups_around_it_in_order() {
         drop(wiring.after(["a*2"]).then([("c", idle_handler())]).start().unwrap());
         let stats = ring.stats();
         assert_eq!(["b", "c"].map(|stage| stats.stage(stage).unwrap().after.join(",")), ["a", "a"]);
+    });
+}
+
+#[test]
+fn a_halted_handler_that_drops_handlers_of_its_own_still_waits_for_them() {
+    static HAS_ENDED: AtomicBool = AtomicBool::new(false);
+    check(|| {
+        let (outer, inner, output) = (ring(8, "", 1), ring(8, "", 1), ring(1, "idle", 1));
+        [&outer, &inner, &output].into_iter().for_each(|ring| publish(ring, 0..1));
+        let ((let_go, is_let_go), (enter, entered), (tell, told)) = (mpsc::channel(), mpsc::channel(), mpsc::channel());
+        let slow = Handler::each(move |_: &u64, _, _| {
+            enter.send(())?;
+            is_let_go.recv()?;
+            HAS_ENDED.store(true, SeqCst);
+            Ok(Flow::Continue)
+        });
+        let mut nested = Some(inner.wire().handle_with([("slow", slow)]).start().unwrap());
+        entered.recv().unwrap();
+        let mut blocked = output.producer().unwrap();
+        let owner = Handler::each(move |&event, _, _| {
+            let published = blocked.publish(event);
+            drop(nested.take());
+            tell.send(HAS_ENDED.load(SeqCst))?;
+            published.map(|_| Flow::Continue).map_err(Into::into)
+        });
+        let running = outer.wire().handle_with([("owner", owner)]).start().unwrap();
+        wait_until(|| output.stats().found_full == 1);
+
+        assert_fails!(running.halt(Duration::from_millis(600)), Error::TimedOut(_));
+        let_go.send(()).unwrap();
+        assert!(told.recv().unwrap());
+        running.halt(PATIENCE).unwrap();
     });
 }

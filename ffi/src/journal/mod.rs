@@ -26,7 +26,7 @@ fn start(from: u64) -> Option<u64> {
     (from != u64::MAX).then_some(from)
 }
 
-/// What disruptor_journal_verify() found in a sound journal.
+/// What disruptor_journal_verify() found in an undamaged journal.
 #[repr(C)]
 pub struct disruptor_journal_report {
     /// The sequence at which the oldest segment starts.
@@ -43,13 +43,13 @@ pub struct disruptor_journal_report {
     pub bytes: u64,
     /// The size of an unfinished write at the very end, which the next recorder cuts off.
     pub torn_bytes: u64,
-    /// The library's.
+    /// Reserved for the library.
     pub reserved: [u64; 9],
 }
 
 /// Reads every byte of the journal in directory, and checks it.
 ///
-/// Threads: any. Statuses: DISRUPTOR_NOT_FOUND; DISRUPTOR_CORRUPT, whose words name the file and the sequence;
+/// Threads: any. Statuses: DISRUPTOR_NOT_FOUND; DISRUPTOR_CORRUPT, whose message names the file and the sequence;
 /// DISRUPTOR_MISMATCH for a newer format.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_journal_verify(

@@ -16,8 +16,8 @@ use crate::signal::signal;
 use crate::status::{Result, boundary, close, disruptor_status, invalid};
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
-/// Works a stage by writing its events to a journal on disk, and releases them once they are stored. It may be killed
-/// at any moment: the next one cuts off what was half written, and stores no event twice.
+/// A consumer that writes its stage's events to a journal on disk, and releases them once they are stored. It may be
+/// killed at any moment: the next one cuts off what was half written, and stores no event twice.
 pub struct disruptor_recorder(Handle<Recorder>);
 
 /// How a recorder writes. The defaults sync every batch and keep everything.
@@ -121,7 +121,7 @@ pub extern "C" fn disruptor_recorder_close(recorder: Option<Box<disruptor_record
 
 /// Records until the stream is finished and all of it is on the disk, and then returns DISRUPTOR_OK.
 ///
-/// Threads: one. Statuses: DISRUPTOR_INTERRUPTED; DISRUPTOR_SYSTEM as for disruptor_recorder_record_batch().
+/// Threads: one. Statuses: as disruptor_recorder_record_batch(), but never DISRUPTOR_EMPTY or DISRUPTOR_FINISHED.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_recorder_run(recorder: *mut disruptor_recorder) -> disruptor_status {
     // SAFETY: the header's terms.
@@ -130,8 +130,10 @@ pub unsafe extern "C" fn disruptor_recorder_run(recorder: *mut disruptor_recorde
 
 /// Stores from 1 to max_events waiting events with one sync, and releases them. count, unless NULL, gets how many.
 ///
-/// Threads: one. Statuses: DISRUPTOR_EMPTY, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED. DISRUPTOR_SYSTEM, as on a full
-/// disk, leaves the batch unreleased and stops this recorder for good: close it, and open another to go on.
+/// Threads: one. Statuses: DISRUPTOR_EMPTY, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_SYSTEM, as on a full
+/// disk; DISRUPTOR_NOT_FOUND if the file that is being written was removed or replaced; DISRUPTOR_CORRUPT if another
+/// program changed its size. Each of the last three leaves the batch unreleased and stops this recorder for good: close
+/// it, and open another to go on.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_recorder_record_batch(
     recorder: *mut disruptor_recorder,

@@ -93,3 +93,56 @@ TEST(a_signal_handler_may_try_to_publish_while_its_thread_reads_the_last_error) 
     CHECK_EQUAL(found_otherwise, 0);
     tear_down(full);
 }
+
+TEST(the_text_of_an_error_outlasts_a_signal_handlers_try_to_publish) {
+    rig full = set_up(numbers(1, "a"), NULL);
+    uint64_t position;
+    put_range(full_producer = full.producer, 0, 1);
+    void (*before)(int) = signal(SIGUSR1, try_to_publish);
+    CHECK_EQUAL(disruptor_ring_position(full.ring, "b", &position), DISRUPTOR_UNKNOWN_STAGE);
+    const char *text = disruptor_last_error();
+    char *copy = strdup(text);
+    raise(SIGUSR1);
+    CHECK(found_full == 1 && disruptor_last_errno() == 0 && disruptor_last_gated());
+    CHECK_TEXT(disruptor_last_error(), "the ring is full");
+    CHECK_TEXT(text, copy);
+    free(copy);
+    signal(SIGUSR1, before);
+    tear_down(full);
+}
+
+typedef struct {
+    rig blocked;
+    disruptor_running *running;
+    uint64_t calls, frees;
+} late_halter;
+
+/* Its wait for room ends only when the handlers are being closed. */
+static int32_t signal_halt_once_closing(void *context, const disruptor_span *batch) {
+    late_halter *own = context;
+    (void)batch;
+    BUMP(own->calls);
+    CHECK_EQUAL(put(own->blocked.producer, 1, PATIENCE), DISRUPTOR_INTERRUPTED);
+    return disruptor_running_signal_halt(own->running);
+}
+
+static void count_free(void *context) { BUMP(((late_halter *)context)->frees); }
+
+TEST(a_handler_may_signal_a_halt_while_its_owner_is_closing_it) {
+    rig source = set_up(numbers(8, "a"), NULL);
+    late_halter own = {.blocked = set_up(numbers(1, "a"), NULL)};
+    disruptor_run_options options = DISRUPTOR_RUN_OPTIONS_INIT;
+    disruptor_wiring *wiring;
+    options.free_context = count_free;
+    OK(disruptor_wiring_open(source.ring, &wiring));
+    OK(disruptor_wiring_add(wiring, "a", NULL, &options, signal_halt_once_closing, &own));
+    OK(disruptor_wiring_start(wiring, &own.running));
+    disruptor_wiring_close(wiring);
+    put_range(own.blocked.producer, 0, 1);
+    put_range(source.producer, 0, 1);
+    AWAIT(LOAD(own.calls));
+    disruptor_running_close(own.running);
+    CHECK(own.calls == 1 && own.frees == 1);
+    tear_down(own.blocked);
+    tear_down(source);
+}
