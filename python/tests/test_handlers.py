@@ -302,3 +302,35 @@ def test_a_bad_handler_is_refused_and_adds_no_stage(make, error, words):
 def test_wiring_must_agree_with_declared_stages():
     with pytest.raises(Mismatch, match='does not follow "a"'):
         numbers(stages="a, b").wire().after("a").then(b=collect([])).start()
+
+
+def test_an_empty_group_leaves_the_groups_around_it_in_order():
+    ring = numbers()
+    wiring = ring.wire()
+    wiring.handle_with(a=collect([]), b=collect([])).then().then(c=collect([]))
+    wiring.after("a").then().then(d=collect([]))
+    wiring.start().halt(DEADLINE)
+    follows = {name: stage.after for name, stage in ring.stats().stages.items()}
+    assert follows == {"a": (), "b": (), "c": ("a", "b"), "d": ("a",)}
+
+
+def test_a_halt_reaches_a_handler_that_is_queued_behind_another_thread():
+    source, full = numbers(1), numbers(1, slots=1, stages="a")
+    shared, entered = full.producer(), threading.Event()
+    ahead = in_thread(shared.publish, 10)
+    until(lambda: full.stats().found_full == 1)
+
+    def forward(event, *_):
+        entered.set()
+        shared.publish(event)
+
+    running = source.wire().handle_with(forward=Handler.each(forward)).start()
+    assert entered.wait(DEADLINE)
+    running.halt(DEADLINE)
+
+    assert source.stats().stages["forward"].failures == 0
+    assert waiting(source.consumer("forward")) == [0]
+    assert not ahead.done()
+    with full.consumer("a") as consumer:
+        assert [consumer.recv(timeout=DEADLINE) for _ in range(2)] == [0, 10]
+    assert ahead.result(DEADLINE) == 1

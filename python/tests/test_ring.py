@@ -205,3 +205,17 @@ def test_importing_loads_no_network_code_and_no_numpy():
         print({"socket", "_socket", "ssl", "asyncio", "numpy"} & set(sys.modules))
     """
     assert run_python(program) == "set()\n"
+
+
+def test_busy_and_mismatch_have_a_reason():
+    ring = numbers(stages="a")
+    with ring.consumer("a"):
+        with pytest.raises(Busy) as taken:
+            ring.consumer("a")
+        with pytest.raises(Busy) as in_use:
+            ring.remove_stage("a")
+    with pytest.raises(Mismatch) as differs:
+        Ring.from_fd(ring.fileno(), dtype="f4")
+    errors = [taken.value, in_use.value, differs.value]
+    assert [error.reason for error in errors] == ["no-free-seat", "stage-in-use", "other-layout"]
+    assert pickle.loads(pickle.dumps(taken.value)).reason == "no-free-seat"

@@ -118,6 +118,29 @@ fn what_a_dead_unnamed_consumer_had_not_released_is_kept_for_the_next_and_its_se
 }
 
 #[test]
+fn the_backlog_of_the_only_consumer_survives_a_restart_if_it_is_named_or_was_reaped_first() {
+    for (graph, is_reaped_first, expected) in
+        [("", true, &[1, 2, 3][..]), ("", false, &[3]), ("only", false, &[1, 2, 3])]
+    {
+        let scene = Scene::new(1, graph);
+        let attach = || if graph.is_empty() { scene.ring.unnamed_consumer(&[]) } else { scene.ring.consumer(graph) };
+        scene.publish(0..3);
+        let mut old = scene.peer(if graph.is_empty() { "unnamed" } else { "consumer only" });
+        old.run("take 3; release 1");
+        // Until it is reaped, a killed process may still hold its locks, just as this live one does.
+        let early = (!is_reaped_first).then(attach);
+        old.kill();
+        let mut new = match early {
+            None | Some(Err(Error::Busy(_))) => attach().unwrap(),
+            Some(attached) => attached.unwrap(),
+        };
+        scene.publish([3]);
+        scene.ring.finish().unwrap();
+        assert_eq!(read_to_end(&mut new), expected);
+    }
+}
+
+#[test]
 fn a_dead_unnamed_consumer_is_in_no_ones_way() {
     let scene = Scene::new(1, "reader");
     let mut visitor = scene.peer("unnamed reader");

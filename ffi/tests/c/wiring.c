@@ -220,3 +220,56 @@ TEST(a_context_is_freed_once_whatever_fails) {
     CHECK_EQUAL(own.frees, 5);
     tear_down(r);
 }
+
+static void add_idle(disruptor_wiring *wiring, const char *stage, const char *after) {
+    OK(disruptor_wiring_add(wiring, stage, after, NULL, double_each, NULL));
+}
+
+TEST(groups_follow_one_another_and_an_empty_one_is_passed_over) {
+    rig r = set_up(numbers(8, NULL), NULL);
+    disruptor_wiring *wiring;
+    OK(disruptor_wiring_open(r.ring, &wiring));
+    add_idle(wiring, "a", NULL);
+    add_idle(wiring, "b*2", NULL);
+    OK(disruptor_wiring_then(wiring));
+    OK(disruptor_wiring_then(wiring));
+    add_idle(wiring, "c", NULL);
+    OK(disruptor_wiring_after(wiring, "a"));
+    add_idle(wiring, "d", "c");
+    OK(disruptor_wiring_after(wiring, NULL));
+    add_idle(wiring, "e", NULL);
+    REFUSED(disruptor_wiring_then(NULL), "wiring is NULL");
+    disruptor_running_close(start(wiring));
+
+    disruptor_stats *stats;
+    trace graph = "";
+    OK(disruptor_ring_stats(r.ring, &stats));
+    for (size_t index = 0; index < stats->stage_count; index++) {
+        const disruptor_stage_stats *stage = stats->stages[index];
+        NOTE(graph, " %s:", stage->name);
+        for (size_t before = 0; before < stage->after_count; before++) NOTE(graph, "%s", stage->after[before]);
+    }
+    CHECK_TEXT(graph, " a: b: c:ab d:ac e:");
+    disruptor_stats_free(stats);
+    tear_down(r);
+}
+
+TEST(busy_and_mismatch_have_a_reason_and_other_failures_have_none) {
+    rig r = set_up(numbers(8, "a, b"), "a");
+    tally own = fresh;
+    disruptor_producer *second;
+    disruptor_running *running;
+    FAILS(disruptor_producer_open(r.ring, NULL, &second), DISRUPTOR_BUSY, "");
+    CHECK_TEXT(disruptor_last_reason(), "no-free-seat");
+    FAILS(disruptor_ring_remove_stage(r.ring, "a"), DISRUPTOR_BUSY, "");
+    CHECK_TEXT(disruptor_last_reason(), "stage-in-use");
+    FAILS(peek(r.consumer, 0), DISRUPTOR_EMPTY, "");
+    CHECK_TEXT(disruptor_last_reason(), "");
+    disruptor_wiring *wiring = wire(r, "b", "a", counted(), &own);
+    FAILS(disruptor_wiring_start(wiring, &running), DISRUPTOR_MISMATCH, "");
+    CHECK_TEXT(disruptor_last_reason(), "other-graph");
+    FAILS(disruptor_ring_remove_stage(r.ring, "c"), DISRUPTOR_UNKNOWN_STAGE, "");
+    CHECK_TEXT(disruptor_last_reason(), "");
+    disruptor_wiring_close(wiring);
+    tear_down(r);
+}

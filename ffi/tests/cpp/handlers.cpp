@@ -176,3 +176,31 @@ TEST(handlers_are_destroyed_however_their_wiring_ends) {
     }
     CHECK_EQUAL(token.use_count(), 1);
 }
+
+TEST(an_empty_group_leaves_the_groups_around_it_in_order) {
+    auto ring = Numbers::anonymous(RingOptions(8));
+    const auto idle = [](const char *name) { return stage(name, [](std::uint64_t) {}); };
+    auto wiring = ring.wire();
+    wiring.handle_with(idle("a"), idle("b")).then().then(idle("c"));
+    wiring.after({"a"}).then().then(idle("d")).start().halt();
+    std::vector<Stages> follows;
+    for (const auto &added : ring.stats().stages) follows.push_back(added.after);
+    CHECK((follows == std::vector<Stages>{{}, {}, {"a", "b"}, {"a"}}));
+}
+
+TEST(busy_and_mismatch_have_a_reason_and_other_errors_have_none) {
+    auto ring = Numbers::anonymous(RingOptions(8).stages("a, b"));
+    auto consumer = ring.consumer("a");
+    const auto reason_of = [](auto call) {
+        try {
+            static_cast<void>(call());
+        } catch (const Error &error) {
+            return std::string(error.reason());
+        }
+        return std::string("not thrown");
+    };
+    CHECK(reason_of([&] { return ring.consumer("a"); }) == "no-free-seat");
+    CHECK(reason_of([&] { return ring.wire().after({"a"}).then(stage("b", [](std::uint64_t) {})).start(); }) ==
+          "other-graph");
+    CHECK(reason_of([&] { return ring.consumer("c"); }).empty());
+}
