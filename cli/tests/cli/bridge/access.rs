@@ -175,7 +175,7 @@ fn tls_checks_both_ends_and_never_falls_back_to_plain_text() {
 #[test]
 fn a_server_that_wants_the_tls_handshake_first_is_reached_with_tlsfirst() {
     require_server!();
-    if Server::start().version() < (2, 11) {
+    if Server::start().is_older_than((2, 11)) {
         return;
     }
     let keys = TempDir::new().unwrap();

@@ -34,11 +34,14 @@ pub fn is_missing() -> bool {
     let missing = program().is_none();
     if missing {
         assert!(env::var_os("CI").is_none(), "CI must install nats-server");
-        // Written directly, because the test harness would capture `eprintln!`.
-        let test = std::thread::current();
-        let _ = writeln!(io::stderr(), "SKIPPED {}: nats-server is not installed", test.name().unwrap());
+        announce_skip("nats-server is not installed");
     }
     missing
+}
+
+fn announce_skip(why: &str) {
+    // Written directly, because the test harness would capture `eprintln!`.
+    let _ = writeln!(io::stderr(), "SKIPPED {}: {why}", std::thread::current().name().unwrap());
 }
 
 /// A port that nothing else takes while its server is down. It lies below the range from which the kernel assigns
@@ -102,8 +105,18 @@ impl Server {
         format!("nats://127.0.0.1:{}", self.port.number)
     }
 
-    /// The major and minor version. A test of a later setting asks for it, and runs under `make test-bridge-newest`.
-    pub fn version(&self) -> (u32, u32) {
+    /// Whether the server is too old for a test, or for one of its cases. If it is, this says that it is skipped.
+    /// `make test-bridge-newest` runs them all.
+    pub fn is_older_than(&self, (major, minor): (u32, u32)) -> bool {
+        let is_older = self.version() < (major, minor);
+        if is_older {
+            announce_skip(&format!("the test, or one of its cases, needs nats-server {major}.{minor}"));
+        }
+        is_older
+    }
+
+    /// The major and minor version.
+    fn version(&self) -> (u32, u32) {
         let log = self.process.log();
         let mut numbers = log.split_once("Version:").unwrap().1.split('.').map(|number| number.trim().parse());
         (numbers.next().unwrap().unwrap(), numbers.next().unwrap().unwrap())

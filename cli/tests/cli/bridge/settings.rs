@@ -31,7 +31,7 @@ fn a_stream_that_does_not_survive_its_server_is_written_only_if_the_loss_is_acce
     require_server!();
     for (version, setting, value) in [((2, 9), "storage", "memory"), ((2, 12), "persist_mode", "async")] {
         let server = Server::start();
-        if server.version() < version {
+        if server.is_older_than(version) {
             continue;
         }
         create_stream(&server, json!({ setting: value }));
@@ -59,7 +59,7 @@ fn harmless_settings_of_a_stream_change_nothing() {
         ((2, 11), json!({ "allow_msg_ttl": true, "subject_delete_marker_ttl": 60_000_000_000_u64 })),
         ((2, 12), json!({ "allow_atomic": true, "allow_msg_schedules": true })),
     ];
-    for (_, settings) in cases.into_iter().filter(|(version, _)| server.version() >= *version) {
+    for (_, settings) in cases.into_iter().filter(|(version, _)| !server.is_older_than(*version)) {
         create_stream(&server, settings.clone());
         assert_eq!(Route::new(&server, plain(16)).carry(&[]), "", "with {settings}");
         assert_eq!(stream_state(&server)["messages"], 1, "with {settings}");
@@ -85,7 +85,7 @@ fn settings_with_which_a_stream_cannot_work_are_named_by_both_bridges() {
         ((2, 9), json!({ "no_ack": true }), "no_ack"),
         ((2, 12), json!({ "allow_msg_counter": true }), "allow_msg_counter"),
     ];
-    for (_, settings, words) in cases.into_iter().filter(|(version, ..)| server.version() >= *version) {
+    for (_, settings, words) in cases.into_iter().filter(|(version, ..)| !server.is_older_than(*version)) {
         create_stream(&server, settings);
         both_fail_with(words);
     }
@@ -98,7 +98,7 @@ fn settings_with_which_a_stream_cannot_work_are_named_by_both_bridges() {
 fn a_new_stream_with_a_first_seq_is_not_mistaken_for_a_purged_one() {
     require_server!();
     let server = Server::start();
-    if server.version() < (2, 10) {
+    if server.is_older_than((2, 10)) {
         return;
     }
     create_stream(&server, json!({ "first_seq": 1000 }));
@@ -117,7 +117,7 @@ fn a_new_stream_with_a_first_seq_is_not_mistaken_for_a_purged_one() {
 fn a_receiver_goes_on_after_a_short_inactive_threshold_has_removed_its_consumer() {
     require_server!();
     let server = Server::start();
-    if server.version() < (2, 10) {
+    if server.is_older_than((2, 10)) {
         return;
     }
     create_stream(&server, json!({ "consumer_limits": { "inactive_threshold": 200_000_000 } }));
@@ -135,7 +135,7 @@ fn a_receiver_goes_on_after_a_short_inactive_threshold_has_removed_its_consumer(
 fn a_subject_transform_does_not_make_the_sender_overfill_the_stream() {
     require_server!();
     let server = Server::start();
-    if server.version() < (2, 10) {
+    if server.is_older_than((2, 10)) {
         return;
     }
     let transform = json!({ "src": "wire", "dest": "x".repeat(1000) });
