@@ -10,7 +10,7 @@ pub(crate) struct Instant(Duration);
 
 impl Instant {
     pub fn now() -> Self {
-        Self(execution::with(|execution| execution.now + execution.thread().skew))
+        Self(execution::with(|execution| execution.now + execution.thread().clock_offset))
     }
 
     pub fn elapsed(&self) -> Duration {
@@ -36,7 +36,7 @@ impl Sub for Instant {
 
 /// Moves this thread's own clock on, without letting others run.
 pub(crate) fn spend(time: Duration) {
-    execution::with(|execution| execution.thread().skew += time);
+    execution::with(|execution| execution.thread().clock_offset += time);
 }
 
 /// One spin outlasts the default wait's spinning, and one yield its yielding.

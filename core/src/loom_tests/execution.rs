@@ -34,7 +34,7 @@ pub(super) struct Thread {
     /// How many more writes it makes before it is killed.
     pub life: Option<usize>,
     /// How far its clock is ahead of the others'.
-    pub skew: Duration,
+    pub clock_offset: Duration,
     sleep: Option<Sleep>,
     ended: bool,
 }
@@ -138,7 +138,7 @@ pub(crate) fn heavy_barrier() {
 /// Sleeps until the timeout, or until someone wakes the futex at that address.
 pub(crate) fn block(timeout: Duration, futex: Option<usize>) {
     let Some(me) = racer() else {
-        return with(|execution| execution.outside.skew += timeout);
+        return with(|execution| execution.outside.clock_offset += timeout);
     };
     let thread = loom::thread::current();
     with(|execution| execution.threads[me].sleep = Some(Sleep { until: execution.now + timeout, futex, thread }));

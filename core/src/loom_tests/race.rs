@@ -111,7 +111,7 @@ impl<'a> Race<'a> {
         }
         execution::with(|all| {
             let time = std::mem::take(all).now;
-            all.outside.skew = time + Duration::from_secs(1);
+            all.outside.clock_offset = time + Duration::from_secs(1);
             time
         })
     }

@@ -16,7 +16,7 @@ impl FromIterator<StageId> for Barrier {
 }
 
 impl Barrier {
-    /// Whether every stage that it follows still exists. Only a tap's can be removed, since the ring does not know of it.
+    /// Whether every stage that it follows still exists. A stage that only taps follow can be removed.
     pub fn is_whole(&self, region: &Region) -> bool {
         self.0.iter().all(|stage| stage.exists(region))
     }
@@ -35,7 +35,7 @@ impl Barrier {
         sequencer::next_run(region, known, limit)
     }
 
-    /// Whether a reader at `position` has an event or a gap before it.
+    /// Whether a reader at `position` has an event or a gap to read next.
     pub fn is_open(&self, region: &Region, position: u64) -> bool {
         self.limit(region) > position && sequencer::is_decided(region, position)
     }

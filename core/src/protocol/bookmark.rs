@@ -1,7 +1,7 @@
 //! A note that the single producer commits together with its events.
 //!
 //! There are two records. The next bookmark goes into the spare one, labelled with the cursor at which it will hold, so
-//! the store that commits the events commits it too. Only the holder of the producer's seat touches them.
+//! the store that commits the events commits it too. Only whoever holds the producer's seat touches them.
 
 use crate::format::Region;
 use crate::sync::Ordering::*;

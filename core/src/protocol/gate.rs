@@ -1,14 +1,15 @@
 //! What holds producers back: the position of the slowest stage.
 //!
 //! A producer reads the gate only when its own copy shows no room. Positions only rise, and no stage joins behind a gate
-//! that anyone has read, so an old copy is always safe. A ring with no stage keeps what is unread, behind its *floor*.
+//! that anyone has read, so an old copy is always safe. A ring with no stage still keeps its unread events:
+//! its gate is then the *floor*, which is the position that the last stage had when it was removed.
 
 use super::stage::stages;
 use super::{Bell, SharedRing, StageId, sequencer};
 use crate::format::Region;
 use crate::sync::{Ordering::*, fence};
 
-/// Repeats `read` until the graph has stood still around it.
+/// Repeats `read` until no stage was added or removed while it ran.
 fn read_consistently<T>(region: &Region, mut read: impl FnMut() -> T) -> T {
     let version = &region.control().graph.version;
     loop {

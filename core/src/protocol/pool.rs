@@ -1,5 +1,8 @@
 //! A stage that several workers share, so that each event goes to one of them.
 //!
+//! Each worker has a [seat](super::shared): a record in the ring, and a lock that the system drops if the worker dies.
+//! A *gap* is a slot that one of several producers claimed and did not use.
+//!
 //! **Taking.** The stage has one word, `taken`, which holds the first sequence that no worker has taken. A worker takes
 //! a *run* of consecutive events by moving that word with a compare-and-swap, and keeps the run's `start..end` in its seat.
 //! It releases events by raising its seat's `start`.
@@ -14,8 +17,9 @@
 //! latest run, and whoever reads the word first *confirms* that run, by raising that seat's `end` for it. A worker writes
 //! `start` before it tries, which by itself claims nothing, because `end` is then no greater than `start`.
 //!
-//! Confirming and advancing write to the stage's record and seats. So their caller holds one of those seats, or the graph
-//! lock: a late write must never land on another stage that has since been given them.
+//! Confirming and advancing write to the stage's record and seats. So their caller holds one of those seats, or the
+//! lock under which stages are added and removed. Otherwise the stage could be removed meanwhile, and a late write
+//! land on another stage that had been given its record or its seats.
 
 use std::ops::Range;
 
@@ -27,8 +31,8 @@ use crate::sys::crash_point;
 use crate::sys::fork::ForkGeneration;
 use crate::sys::lock::LockGuard;
 
-/// `taken` is the low bits of a sequence above a worker's number, counted from 1. The stage's position supplies the
-/// sequence's high bits.
+/// The low bits of `taken` number the worker that won the latest run, from 1. The other 48 are the low bits of the
+/// first untaken sequence. That is never far from the stage's position, which therefore supplies its high bits.
 const WORKER_BITS: u32 = 16;
 
 /// One reading of the word `taken`.
@@ -55,7 +59,7 @@ fn read_taken(region: &Region, stage: StageId) -> Taken {
     Taken { word, end: position.wrapping_add(word.wrapping_sub(position << WORKER_BITS) >> WORKER_BITS) }
 }
 
-/// Reads the word, and sees to it that the latest run is in its winner's seat.
+/// Reads `taken`, and writes the end of the latest run into its winner's seat if the winner has not done so yet.
 fn confirm_latest_run(region: &Region, stage: StageId) -> Taken {
     let (taken, seats) = (read_taken(region, stage), &region.consumers()[stage.seats(region)]);
     let winner = usize::from(taken.word as u16).checked_sub(1).and_then(|worker| seats.get(worker));
@@ -142,7 +146,7 @@ pub(super) fn advance_stage(region: &Region, stage: StageId) {
     }
 }
 
-/// What one worker keeps to itself. The seat that it is in changes when it adopts a run.
+/// One worker's private state. The seat that it is in changes when it adopts a run.
 #[derive(Debug)]
 pub(super) struct Worker {
     stage: StageId,
@@ -155,7 +159,7 @@ pub(super) struct Worker {
 
 impl Worker {
     pub fn new(region: &Region, stage: StageId) -> Self {
-        // The last worker may have died between a release and this.
+        // An earlier worker may have died after releasing events and before advancing the stage.
         advance_stage(region, stage);
         Self { stage, width: stage.seats(region).len() as u64, untaken: 0..0, generation: ForkGeneration::current() }
     }
@@ -187,7 +191,8 @@ impl Worker {
                 }
                 release(region, stage, seat, end);
             }
-            // Finding nothing means something only if the word stood still: otherwise the slots may have been reused.
+            // If other workers have moved on meanwhile, the slots that were looked at may have been reused. So there is
+            // known to be nothing to take only if `taken` has not changed.
             taken = confirm_latest_run(region, stage);
             if taken.end == from {
                 return Ok(None);

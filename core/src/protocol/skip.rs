@@ -1,8 +1,11 @@
 //! Counting skipped events exactly, whenever the one who skips them dies.
 //!
-//! A stage's position and its count of skipped events are two words, and a recorder trusts the count to explain the
-//! position. So the count goes first, beside a note of how to take it back. The note applies for as long as the events
-//! that it names are unreleased, and whoever next holds a seat of the stage acts on it.
+//! A stage's position and its count of skipped events are two words, and a recorder accepts a jump in the position
+//! only if the count explains it. So a skip first leaves a note of the old count and of the first event to be skipped,
+//! then raises the count, and then releases the events. While that event is unreleased, the old count is the true one.
+//! Whoever next takes a seat of the stage writes it back.
+//!
+//! Version 0.1 does not read the note. If it is the next to release those events, they stay counted as skipped.
 
 use super::{StageId, pool};
 use crate::format::Region;

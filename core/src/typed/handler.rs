@@ -38,7 +38,7 @@ pub trait BatchHandler<T: ?Sized>: Hooks {
 /// ```
 #[must_use]
 pub struct Handler<'a, T: ?Sized> {
-    /// Sound only on a ring that was checked against `T`.
+    /// It is safe only on a ring that was checked against `T`.
     pub(super) raw: Box<dyn raw::Handler + Send + 'a>,
     pub(super) options: RunOptions,
     event: PhantomData<fn(&T) -> &T>,

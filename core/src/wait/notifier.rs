@@ -16,9 +16,10 @@ use crate::sys::poll::PollFlag;
 use crate::sys::thread::with_signals_blocked;
 use crate::{Error, Result};
 
-/// Tells from shared memory, whether a handle has something to do.
+/// Tells, from shared memory alone, whether a handle has something to do.
 ///
-/// The handle supplies one number of its own as the `mark`: a consumer its seat, and a tap its position.
+/// The watching thread cannot look into the handle, so the handle passes it the one number that it needs, as `mark`.
+/// A consumer passes the number of its seat, and a tap its position.
 pub(crate) trait Watch: Debug + Send + Sync + 'static {
     fn is_ready(&self, ring: &Attachment, mark: u64) -> bool;
     fn bell<'a>(&self, ring: &'a Attachment, mark: u64) -> Bell<'a>;

@@ -12,7 +12,7 @@ use disruptor_core::raw::{Consumer, Producer, Ring, Span, Tap};
 use disruptor_core::{Bookmark, Layout, RingOptions, Wait};
 
 const STAGES: [&str; 3] = ["first", "pool", "late"];
-/// Long enough to probe for deaths and to word a timeout.
+/// Long enough to check for dead processes and to format a timeout's message.
 const MOMENT: Duration = Duration::from_nanos(1);
 
 pub struct Rig {

@@ -11,7 +11,7 @@ use crate::peer::Peer;
 
 /// Anything that takes longer than this has hung.
 pub const PATIENCE: Duration = Duration::from_secs(30);
-/// A wait that is meant to run out, after several probes.
+/// A wait that is meant to run out, after several checks for dead processes.
 pub const A_WHILE: Duration = Duration::from_millis(20);
 pub const NOW: Duration = Duration::ZERO;
 

@@ -44,9 +44,9 @@ fn a_replay_publishes_all_that_comes_before_damage() {
     let sample = Sample::segmented(FIXED);
     sample.record(batches(0..1000, 50));
     edit(sample.files().last().unwrap(), |bytes| bytes[20] ^= 1);
-    let (ring, sound) = (Ring::anonymous(&target(&sample, 1024)).unwrap(), *sample.firsts().last().unwrap());
-    assert_says(Replay::open(sample.path(), &ring, None).unwrap().run(), &format!("damaged at sequence {sound}"));
-    assert_eq!(consume(&ring, "logic"), sample.events(0..sound));
+    let (ring, intact) = (Ring::anonymous(&target(&sample, 1024)).unwrap(), *sample.firsts().last().unwrap());
+    assert_says(Replay::open(sample.path(), &ring, None).unwrap().run(), &format!("damaged at sequence {intact}"));
+    assert_eq!(consume(&ring, "logic"), sample.events(0..intact));
 }
 
 #[test]

@@ -60,7 +60,8 @@ fn unlock(file: &File, bytes: &Range<u64>) {
 /// To the kernel, a range of no length reaches to the end of the file and beyond.
 const EVERY_BYTE: Range<u64> = 0..0;
 
-/// Whether another description stands in the way of such a lock. A failed probe says yes: death is never guessed.
+/// Whether another description stands in the way of such a lock. If the kernel cannot be asked, the answer is
+/// yes, so that a live process never passes for dead.
 fn is_contended(file: &OwnedFile, bytes: &Range<u64>, access: Access) -> bool {
     let answer = request(file.unchecked(), libc::F_OFD_GETLK, access.lock_type(), bytes);
     !(answer.is_ok_and(|lock| i32::from(lock.l_type) == libc::F_UNLCK) && file.is_open())
