@@ -18,7 +18,7 @@ use super::plan::StagePlan;
 use super::stage::{find, stages};
 use super::{Phase, RESTART_GRACE, SharedRing, StageId, bell, pool, retry, sequencer};
 use crate::error::invalid;
-use crate::format::locks;
+use crate::format::{Region, locks};
 use crate::limits::MAX_NAME;
 use crate::sync::{Ordering::*, fence};
 use crate::sys::crash_point;
@@ -28,7 +28,8 @@ use crate::{Reason, Result};
 /// A change takes microseconds, so a lock that stays taken this long is in a paused process.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// Removes the stages that have no one left, unless the lock stays taken for `patience`: then a later probe will.
+/// Clears up after dead editors, and removes the stages of unnamed consumers that have gone. If the graph lock stays
+/// taken for `patience` this does nothing, and the next waiter that those stages hold up tries again.
 pub(crate) fn sweep(ring: &SharedRing, patience: Duration) -> Result<()> {
     if let Some(lock) = retry(patience, || ring.lock_for_recovery(locks::GRAPH, Access::Exclusive))? {
         Editor::<RecoveryGuard<'_>>::holding(ring, lock);
@@ -36,7 +37,31 @@ pub(crate) fn sweep(ring: &SharedRing, patience: Duration) -> Result<()> {
     Ok(())
 }
 
-/// The right to change the graph.
+/// Finds a stage by name. If an editor died while it was naming that stage and others, this completes the change.
+pub(crate) fn find_or_complete(ring: &SharedRing, name: &str) -> Result<StageId> {
+    find(ring, name).or_else(|_| {
+        if stages(&ring.region).any(|stage| stage.phase() == Phase::Joining && is_committed(&ring.region, stage)) {
+            ring.prepare_for_recovery()?;
+            sweep(ring, RESTART_GRACE)?;
+        }
+        find(ring, name)
+    })
+}
+
+/// Whether a joining stage was added together with one that is named already. Only under the graph lock is this sure.
+fn is_committed(region: &Region, stage: StageId) -> bool {
+    let note = stage.record(region).joins_with.load(Relaxed);
+    let first = usize::from(note as u16);
+    let is_named = |stage: StageId| stage.phase() == Phase::Named;
+    // The stages that it follows are checked because version 0.1 removes every joining stage, and may have died after
+    // removing only some.
+    note == stage.state << 16 | first as u64
+        && first < region.stages().len()
+        && is_named(StageId::at(region, first))
+        && stage.follows(region).all(is_named)
+}
+
+/// The right to change the graph, which is the *graph lock*: a lock on one byte of the ring's file.
 #[derive(Debug)]
 pub(crate) struct Editor<'a, Lock = LockGuard> {
     ring: &'a SharedRing,
@@ -60,7 +85,7 @@ impl Joining<'_> {
     pub fn commit(mut self) -> Vec<StageId> {
         let stages = std::mem::take(&mut self.stages);
         for stage in stages.iter().skip(1) {
-            // Relaxed: only the holder of the graph lock reads it.
+            // Relaxed: it is acted on only under the graph lock.
             stage
                 .record(&self.editor.ring.region)
                 .joins_with
@@ -203,6 +228,7 @@ impl<'a> Editor<'a> {
         Ok(joining)
     }
 
+    /// Writes a new stage's name, seats and predecessors into a free record.
     // Release, throughout: a reader that sees one of these and then checks the state finds that its stage has gone.
     fn describe(&self, stage: StageId, name: &str, follows: &[StageId], seats: &Range<usize>) {
         let record = stage.record(&self.ring.region);
@@ -223,21 +249,23 @@ impl<'a> Editor<'a> {
 }
 
 impl<'a, Lock> Editor<'a, Lock> {
-    /// Begins by clearing up after the dead. A signal handler's try to publish can get here, so nothing is allocated.
+    /// Begins by clearing up after any editor or unnamed consumer that died.
+    ///
+    /// A signal handler's try to publish can get here, so nothing is allocated.
     fn holding(ring: &'a SharedRing, lock: Lock) -> Self {
         let (editor, region) = (Self { ring, _lock: lock }, &ring.region);
         crash_point!("graph.locked");
         editor.raise_version(); // The last editor may have died between its change and this.
         // Stages that are added together take records in rising order, so each comes here after those that it follows.
         for stage in stages(region).filter(|stage| stage.phase() == Phase::Joining) {
-            match editor.is_committed(stage) {
+            match is_committed(region, stage) {
                 true => _ = editor.admit(stage, Phase::Named),
                 false => editor.vacate(stage),
             }
         }
-        // The slowest goes last, since it is the last stage that says what is unread.
-        let deserted = stages(region).filter(|stage| stage.phase() == Phase::Unnamed && !stage.is_attached(ring));
-        let slowest = deserted.reduce(|one, other| {
+        // The slowest goes last, because the last stage to be removed leaves its position as the ring's floor.
+        let unattended = stages(region).filter(|stage| stage.phase() == Phase::Unnamed && !stage.is_attached(ring));
+        let slowest = unattended.reduce(|one, other| {
             let (slower, faster) =
                 if one.position(region) < other.position(region) { (one, other) } else { (other, one) };
             editor.vacate(faster);
@@ -247,19 +275,6 @@ impl<'a, Lock> Editor<'a, Lock> {
         editor
     }
 
-    /// Whether a joining stage is part of a change that has happened.
-    fn is_committed(&self, stage: StageId) -> bool {
-        let region = &self.ring.region;
-        let note = stage.record(region).joins_with.load(Relaxed);
-        let first = usize::from(note as u16);
-        let is_named = |stage: StageId| stage.phase() == Phase::Named;
-        // Version 0.1 removes every joining stage, and may itself have died at that.
-        note == stage.state << 16 | first as u64
-            && first < region.stages().len()
-            && is_named(StageId::at(region, first))
-            && stage.follows(region).all(is_named)
-    }
-
     /// Ends a stage's joining.
     fn admit(&self, stage: StageId, phase: Phase) -> StageId {
         let stage = self.set_phase(stage, phase);
@@ -267,6 +282,7 @@ impl<'a, Lock> Editor<'a, Lock> {
         stage
     }
 
+    /// Removes a stage, and frees its record.
     fn vacate(&self, stage: StageId) {
         let region = &self.ring.region;
         if stage.phase() == Phase::Named && stage.is_pool(region) {

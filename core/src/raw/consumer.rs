@@ -13,7 +13,7 @@ use crate::error::invalid;
 use crate::format::Region;
 use crate::protocol::heap::Location;
 use crate::protocol::reader::{Reader, Seat};
-use crate::protocol::{Editor, Phase, RESTART_GRACE, StageId, editor, event, stage};
+use crate::protocol::{Editor, Phase, RESTART_GRACE, StageId, editor, event};
 use crate::ring::Attachment;
 use crate::ring::failures::Handling;
 use crate::sync::{Instant, Ordering::Relaxed};
@@ -47,7 +47,7 @@ pub struct Consumer {
 impl Consumer {
     pub(super) fn named(ring: &Arc<Attachment>, name: &str) -> Result<Self> {
         loop {
-            let stage = stage::find(ring, name)?;
+            let stage = editor::find_or_complete(ring, name)?;
             let seat = Seat::take(ring, stage, name);
             // Removal needs every seat, so a stage that is still there now stays for as long as this one is held.
             if stage.exists(&ring.region) {

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::{Consumer, Producer, Tap, drain};
 use crate::protocol::plan::StagePlan;
-use crate::protocol::{Editor, Gate, reader, retry, sequencer, stage};
+use crate::protocol::{Editor, Gate, editor, reader, retry, sequencer};
 use crate::ring::{Attachment, create, stats};
 use crate::sys::namespace::Name;
 use crate::wait::check_thread;
@@ -167,7 +167,7 @@ impl Ring {
 
     /// Moves an unattached stage past its next `count` events, or as many as it could read now. Returns how many.
     pub fn skip(&self, stage: &str, count: u64) -> Result<u64> {
-        reader::skip_events(&self.ring, stage::find(&self.ring, stage)?, stage, count)
+        reader::skip_events(&self.ring, editor::find_or_complete(&self.ring, stage)?, stage, count)
     }
 
     /// Ends the stream for good, without waiting. Open claims may still commit; new ones get [`Error::Finished`](crate::Error::Finished).
@@ -205,7 +205,7 @@ impl Ring {
 
     /// The first sequence that a stage has not released.
     pub fn position(&self, stage: &str) -> Result<u64> {
-        Ok(stage::find(&self.ring, stage)?.position(&self.ring.region))
+        Ok(editor::find_or_complete(&self.ring, stage)?.position(&self.ring.region))
     }
 
     /// Whether anyone is publishing: tells an idle feed from a dead one.

@@ -8,7 +8,7 @@ use super::Received;
 use crate::buffer::Destination;
 use crate::protocol::event::{self, Copied};
 use crate::protocol::tap::Progress;
-use crate::protocol::{Barrier, Bell, explain, recovery, sequencer, stage};
+use crate::protocol::{Barrier, Bell, editor, explain, recovery, sequencer};
 use crate::ring::Attachment;
 use crate::sys::fork::ForkGeneration;
 use crate::wait::{Deadline, Goal, Notifier, Waiter, Watch, check_thread};
@@ -29,7 +29,7 @@ pub struct Tap {
 
 impl Tap {
     pub(super) fn open(ring: &Arc<Attachment>, after: &[&str]) -> Result<Self> {
-        let barrier = after.iter().map(|name| stage::find(ring, name)).collect::<Result<_>>()?;
+        let barrier = after.iter().map(|name| editor::find_or_complete(ring, name)).collect::<Result<_>>()?;
         let progress = Progress { position: ring.check_sequence(sequencer::cursor(&ring.region))?, missed: 0, barrier };
         ring.prepare_for_recovery()?;
         let generation = ForkGeneration::current();

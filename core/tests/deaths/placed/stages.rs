@@ -1,5 +1,7 @@
 //! Deaths inside a release, a pool's protocol, and a change to the graph.
 
+use disruptor_core::raw::Ring;
+
 use super::at_every_step;
 use crate::scene::*;
 
@@ -144,6 +146,23 @@ fn every_stage_of_a_wiring_gets_the_backlog_though_its_first_start_died() {
         assert_eq!([journalled, scene.rest("journal")].concat(), [0, 1, 2, 3, 4]);
         assert_eq!([scene.rest("risk"), scene.rest("last")], [[0, 1, 2, 3, 4]; 2]);
     });
+}
+
+#[test]
+fn a_wiring_that_died_has_all_of_its_stages_or_none_for_whoever_names_one() {
+    let lookups: [fn(&Ring, &str) -> bool; 4] = [
+        |ring, stage| ring.consumer(stage).is_ok(),
+        |ring, stage| ring.position(stage).is_ok(),
+        |ring, stage| ring.tap(&[stage]).is_ok(),
+        |ring, stage| ring.skip(stage, 1).is_ok(),
+    ];
+    for exists in lookups {
+        at_every_step("wire first first>second", &["join.promised", "join.admitted"], |victim| {
+            let scene = Scene::new(1, "");
+            victim.run(&scene.path);
+            assert_eq!(exists(&scene.ring, "second"), exists(&scene.ring, "first"));
+        });
+    }
 }
 
 #[test]
