@@ -50,7 +50,7 @@ struct Run<'a, H: ?Sized> {
 /// A batch that is being tried again.
 #[derive(Clone, Copy)]
 struct Rewound {
-    /// It does not grow, or giving up would drop events that had fewer tries.
+    /// The batch's end, which stays fixed. If it grew, giving up would drop events that had not had all their tries.
     end: u64,
     failed_at: u64,
     tries: u32,
@@ -100,7 +100,7 @@ impl<H: Handler + ?Sized> Run<'_, H> {
         });
         let (event, end) = (batch.event, batch.end);
         match outcome {
-            // Whatever the handler made of the interruption, the work in hand is neither done nor failed.
+            // A halt cut a wait short. Whatever the handler then returned, its event or batch is neither done nor failed.
             _ if HaltScope::has_ended_a_wait() => {
                 self.consumer.release_to(event.unwrap_or(span.first)).and(Err(Error::Interrupted))
             }
@@ -147,7 +147,7 @@ impl<H: Handler + ?Sized> Run<'_, H> {
         Error::StageFailed(failure)
     }
 
-    /// Counts a failure and tells the handler. Returns it, or else the failure of the telling.
+    /// Counts a failure and passes it to `on_failure`. Returns it, or as an error the failure of that hook.
     fn report(&mut self, sequence: u64, cause: Cause) -> Result<Arc<Failure>, Arc<Failure>> {
         let consumer = &*self.consumer;
         binding::count_failure(consumer);

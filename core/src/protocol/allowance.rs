@@ -1,4 +1,4 @@
-//! One comparison that stands for all that a single producer must check before it claims.
+//! A single producer's fast path: one comparison in place of all the checks that it must make before it claims.
 
 use crate::format::Region;
 use crate::sys::fork::ForkGeneration;

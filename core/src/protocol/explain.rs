@@ -1,4 +1,4 @@
-//! The errors of calls that found no room or no event. A try gets no words, so that it neither allocates nor formats.
+//! The errors of calls that found no room or no event. A try gets no message, so it neither allocates nor formats.
 
 use std::time::Duration;
 

@@ -194,7 +194,7 @@ pub(super) fn cursor(region: &Region) -> u64 {
     let furthest_stage = stages(region).map(|stage| stage.position(region)).max();
     let known = region.control().graph.floor.load(Acquire).max(furthest_stage.unwrap_or(0));
     let claimed = self::claimed(region);
-    // A claim needs the slots' previous lap settled, so the search is never longer than the ring.
+    // A slot is claimed only after its previous lap was stamped, so the search is never longer than the ring.
     let from = known.max(claimed.saturating_sub(region.slots()));
     (from..claimed).find(|&sequence| !is_stamped(region, sequence)).unwrap_or(claimed)
 }
@@ -245,7 +245,8 @@ pub(super) fn skip_abandoned(ring: &SharedRing, position: u64) -> bool {
 fn skip_claim(ring: &SharedRing, hole: u64, claimed: u64) -> Option<u64> {
     let region = &ring.region;
     crash_point!("recover.suspecting");
-    // Stop at the next range that any seat knows of. A live one must be left alone, and a dead one is counted apart.
+    // The dead claim ends, at the latest, where another seat's range begins. A live producer's range must be left
+    // alone, and another dead one's is counted as a claim of its own.
     let mut bound = claimed;
     for (number, seat) in region.producers().iter().enumerate() {
         let range = SeatRange::of(seat);
@@ -268,7 +269,8 @@ fn skip_claim(ring: &SharedRing, hole: u64, claimed: u64) -> Option<u64> {
     if !is_blank(hole, first) {
         return Some(hole + 1);
     }
-    // A tail after a dead slot is dead, wherever the bound is: it must not be left to pass for an event.
+    // A slot that is stamped as the tail of the dead claim belongs to it even beyond `bound`. If it were left as it is,
+    // readers would take it for an event.
     let is_dead = |sequence, stamp| is_tail(sequence, stamp) || sequence < bound && is_blank(sequence, stamp);
     let end = (hole + 1..claimed).find(|&sequence| !is_dead(sequence, stamp(sequence))).unwrap_or(claimed);
 

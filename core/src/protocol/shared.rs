@@ -16,7 +16,7 @@ use crate::sys::lock::{self, Access, LockGuard, RecoveryGuard, RecoveryLock};
 use crate::sys::segment::Segment;
 use crate::{Error, Result};
 
-/// How long a taken seat is tried again. The kernel frees a killed process's memory before it drops its locks.
+/// How long to keep trying for a seat that is taken. The kernel frees a killed process's memory before it drops its locks.
 pub(crate) const RESTART_GRACE: Duration = Duration::from_millis(if cfg!(fuzzing) { 0 } else { 300 });
 
 /// How many seats are tried in order, before the search for a free one turns to likelier places.
@@ -27,7 +27,7 @@ const SEATS_TRIED_IN_ORDER: usize = 64;
 pub(crate) struct SharedRing {
     pub region: Region,
     pub shape: Shape,
-    /// What messages call the ring: `ring "ticks"`.
+    /// How error messages name the ring: `ring "ticks"`.
     pub label: String,
     pub segment: Segment,
     recovery_lock: RecoveryLock,
@@ -83,7 +83,8 @@ impl SharedRing {
         self.prepare_for_recovery()?;
         let mut guard = self.new_guard()?;
         let rest = seats.end.min(seats.start + SEATS_TRIED_IN_ORDER)..seats.end;
-        // The seats of the dead look taken. If all who replace them began at the same seat, each would try all before it.
+        // A dead process's seat looks taken, so `looks_free` cannot find it. That search starts at a random seat:
+        // otherwise each replacement would first try the seats of all the earlier ones.
         let middle = rest.start + RandomState::new().hash_one(std::process::id()) as usize % rest.len().max(1);
         let mut attempt = || {
             let likely = rest.clone().filter(|&seat| looks_free(seat));

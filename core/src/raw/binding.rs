@@ -1,4 +1,4 @@
-//! What only the layers over [`raw`](super) call: the typed API, the journal, the command and the other languages.
+//! Helpers for the project's own layers over [`raw`](super): the typed API, the journal, the command and the other languages.
 //! None of it is a stable API.
 
 use std::sync::Arc;
@@ -13,7 +13,7 @@ pub use crate::sys::fork::ForkGeneration;
 pub use crate::wait::{Deadline, SignalCheck, check_halt};
 use crate::{Failure, Result};
 
-/// What messages call the ring: `ring "ticks"`.
+/// How error messages name the ring: `ring "ticks"`.
 pub fn label(ring: &Ring) -> &str {
     &ring.ring.label
 }
@@ -109,7 +109,7 @@ pub fn has_new_types(layout: &crate::Layout) -> bool {
     layout.has_new_types()
 }
 
-/// Holds even a partial opener to a size of slot: that of the struct which it will lay over them.
+/// Makes an open require this slot size even if it accepts extra fields, for a caller that indexes slots as structs.
 pub fn with_slot_size(options: crate::OpenOptions, slot_size: Option<usize>) -> crate::OpenOptions {
     crate::OpenOptions { slot_size, ..options }
 }

@@ -11,7 +11,8 @@ use crate::sync::Ordering::Relaxed;
 use crate::sys::memory;
 use crate::{Bookmark, Error, Result, buffer};
 
-/// How much of a slot is copied when its claim wraps, however short its message is. Past this, only the message is.
+/// A claim that wraps is filled in a buffer, and copied to and from the ring. Of each message slot, at least this many
+/// bytes are copied, so small slots keep all that they held. Beyond it the copy stops at the message's length.
 const ALWAYS_COPIED: usize = 4096;
 
 impl Producer {
@@ -100,7 +101,7 @@ impl Producer {
             return Err(invalid!("{size} bytes from slot {index} on are not whole slots of a claim of {count}"));
         }
         let start = if self.wraps(open) { self.wrap_buffer() } else { self.region.slot(open.first) };
-        // SAFETY: the bytes lie within the open claim, as checked above. They may be a kept view of the same slots.
+        // SAFETY: the bytes lie within the open claim, as checked above. They may overlap it, if the caller kept a view.
         unsafe { ptr::copy(bytes.as_ptr(), start.add(index * stride).as_ptr(), bytes.len()) };
         Ok(())
     }
@@ -174,7 +175,7 @@ impl Producer {
         }
     }
 
-    /// Checks a commit, and moves into the ring whatever the claim kept aside.
+    /// Checks a commit, and copies into the ring what was written elsewhere: the lengths, and a claim that wraps.
     #[inline(always)]
     fn prepare_commit(&mut self, count: usize) -> Result<()> {
         if self.claimer.open_claim().count == 0

@@ -24,12 +24,12 @@ use crate::{Error, Interrupter, Layout, Result, Wait};
 /// The most messages or payloads in a batch, since they are listed in the handle.
 const MAX_MESSAGES: usize = 4096;
 
-/// Works a stage: takes a batch, then releases it. What it does not release goes to the stage's next consumer.
+/// Reads a stage's events a batch at a time, and releases them. What it does not release goes to the next consumer.
 #[derive(Debug)]
 pub struct Consumer {
     region: Region,
     reader: Reader,
-    /// The end of what has been handed out, and so may be released.
+    /// The sequence after the last event that the caller has been given. It may release no further.
     pub(super) handed_out: u64,
     pub(crate) generation: ForkGeneration,
     /// The checked lengths of the batch's messages.
@@ -49,7 +49,8 @@ impl Consumer {
         loop {
             let stage = editor::find_or_complete(ring, name)?;
             let seat = Seat::take(ring, stage, name);
-            // Removal needs every seat, so a stage that is still there now stays for as long as this one is held.
+            // The stage may have been removed since it was found. Removal locks all of its seats, so if it still exists
+            // now, it stays for as long as this seat is held.
             if stage.exists(&ring.region) {
                 return Self::attach(ring, stage, seat?, Some(name.into()));
             }
@@ -202,8 +203,8 @@ impl Consumer {
         self.waiter.strategy = wait;
     }
 
-    /// Makes the adaptive wait's pause, if a read that may wait would make it now. A try never does, so this is for
-    /// a binding that always tries first.
+    /// Pauses as the adaptive wait does between small batches, so that the producer can get ahead. A read with a
+    /// timeout of zero never pauses, so a binding that tries such a read before every wait calls this first.
     #[doc(hidden)]
     #[inline]
     pub fn pace(&self, timeout: Duration) {
@@ -257,7 +258,7 @@ impl Consumer {
         self.waiter.interrupter.is_set()
     }
 
-    /// Sees to it that `reader.ready` has events: `wanted` of them if they are there, or else at least one.
+    /// Waits until `reader.ready` has at least one event. If it has fewer than `wanted`, the ring is checked for more.
     #[inline]
     fn find_events(&mut self, wanted: usize, timeout: Duration) -> Result<()> {
         let known = self.reader.ready.end - self.reader.ready.start;
@@ -276,7 +277,7 @@ impl Consumer {
             if !reader.is_worker() {
                 self.waiter.pace(timeout);
             } else if self.waiter.recovery_is_due(Instant::now()) {
-                // Even a worker that never has to wait looks out for a dead one's events.
+                // Waits check for dead workers' events, but on a busy stream a worker may never wait.
                 reader.adopt_orphan(ring)?;
             }
         }
@@ -285,7 +286,7 @@ impl Consumer {
         self.waiter.found(if at_once.is_some() { goal.reader.ready.end.saturating_sub(known) } else { 0 });
         let found = at_once.unwrap_or_else(|| self.waiter.wait(ring, &mut goal, timeout));
         if reader.is_worker() {
-            // Its next run does not follow on from its last.
+            // A worker's new events may lie anywhere in the ring, so what it was given before says nothing of them.
             self.handed_out = reader.ready.start;
         }
         if let Some(notifier) = self.notifier.as_ref().filter(|_| found.is_err() || reader.seat != seat) {

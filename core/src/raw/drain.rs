@@ -12,7 +12,7 @@ use crate::{Error, Interrupter, Result, Wait};
 #[derive(Clone, Copy)]
 pub(crate) struct Subset<'a> {
     pub stages: &'a [StageId],
-    /// Whether a stage has no one left to work it. Neither it nor what is stuck behind it is waited for.
+    /// Whether all of a stage's handlers have ended. The drain waits neither for it nor for stages that it holds up.
     pub is_deserted: &'a dyn Fn(StageId) -> bool,
 }
 

@@ -42,7 +42,7 @@ impl Producer {
         self.fill_next_slot(self.region.stride(), timeout, copy_of(event))
     }
 
-    /// Claims one slot by the quickest way that is open, has `fill` write it, and commits it. A panic aborts the claim.
+    /// Claims one slot by the fastest path that applies, has `fill` write it, and commits it. A panic aborts the claim.
     /// `stride` is the ring's, from a caller who may know it as a constant.
     #[inline(always)]
     pub(super) fn fill_next_slot(&mut self, stride: usize, timeout: Duration, fill: impl Fill) -> Result<u64> {
@@ -73,7 +73,7 @@ impl Producer {
         let size = self.size;
         self.publish_in_runs(events.len() / size, timeout, |producer, first, run| {
             let bytes = &events[run.start * size..run.end * size];
-            // SAFETY: the run is claimed, and stops at the wrap. `events` may be a kept view of the same slots.
+            // SAFETY: the run is claimed, and stops at the wrap. `events` may overlap it, if the caller kept a view.
             unsafe { ptr::copy(bytes.as_ptr(), producer.region.slot(first).as_ptr(), bytes.len()) };
         })
     }
@@ -125,7 +125,7 @@ fn copy_of(event: &[u8]) -> impl Fill {
             length.store(event.len() as u32, Relaxed);
         }
         prefetch_ahead(slot, event.len(), region.prefetch_distance());
-        // SAFETY: the slot is claimed and large enough. `event` may be a kept view of the same slot.
+        // SAFETY: the slot is claimed and large enough. `event` may overlap it, if the caller kept a view.
         unsafe { copy_event(event.as_ptr(), slot, event.len()) };
     }
 }

@@ -10,7 +10,7 @@ use crate::ring::Attachment;
 use crate::wait::{Goal, Watch};
 use crate::{Error, Result};
 
-/// That the reader has events to hand out.
+/// The goal of an ordinary read: the reader has at least one event ready.
 pub(super) struct NextEvents<'a> {
     pub reader: &'a mut Reader,
     /// The most that a pool's worker takes at once.
@@ -26,7 +26,7 @@ impl Goal for NextEvents<'_> {
             return Ok(Some(()));
         }
         let (region, position) = (&ring.region, self.reader.stage_position(&ring.region));
-        // When the event comes, its cache line then travels beside the cursor's, and not after it.
+        // When the event comes, the cache misses on its slot and on the cursor then overlap.
         prefetch_for_read(region.slot(position).as_ptr());
         if sequencer::has_ended(region, position) { Err(Error::Finished) } else { Ok(None) }
     }
@@ -48,7 +48,7 @@ impl Goal for NextEvents<'_> {
     }
 }
 
-/// A run of events at or after `from`, for a sole consumer that has not released those before it.
+/// The goal of `read_ahead`: events at or after `from`, for a consumer that has not released those before them.
 pub(super) struct EventsAhead<'a> {
     pub reader: &'a mut Reader,
     pub from: u64,
@@ -83,7 +83,7 @@ impl Goal for EventsAhead<'_> {
     }
 }
 
-/// What a consumer's descriptor watches, from a thread of its own. The mark is the consumer's seat.
+/// What a consumer's descriptor watches, from a thread of its own. It is passed the number of the consumer's seat.
 #[derive(Debug)]
 pub(super) struct StageWatch {
     stage: StageId,

@@ -14,7 +14,7 @@ use crate::sys::namespace::Name;
 use crate::wait::check_thread;
 use crate::{Feed, Interrupter, Layout, OpenOptions, Result, RingOptions, Stats, sys};
 
-/// A handle to a ring of untyped slots. Its clones are the same handle, and it survives `fork`.
+/// A handle to a ring of untyped slots. Its clones share its mapping and its interrupter, and it survives `fork`.
 ///
 /// Dropping it never finishes the stream or removes the ring, and the handles that were opened from it keep working.
 #[derive(Debug, Clone)]
@@ -218,7 +218,7 @@ impl Ring {
         self.ring.is_open_elsewhere()
     }
 
-    /// How the ring stands. Looking changes nothing.
+    /// The ring's statistics. Reading them changes nothing in the ring.
     pub fn stats(&self) -> Stats {
         Stats::of(&self.ring)
     }

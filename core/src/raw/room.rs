@@ -1,4 +1,4 @@
-//! A producer's slow path: finding room when its copy of the gate shows none.
+//! A producer's slow path: finding room when its copy of the gate, which is the slowest stage's position, shows none.
 
 use std::time::Duration;
 
@@ -66,12 +66,14 @@ impl Goal for Room<'_> {
 
     fn poll(&mut self, ring: &Attachment) -> Result<Option<Claimed>> {
         let region = &ring.region;
-        // While the stage that was in the way has not moved, neither has the gate: leave the other stages' lines alone.
+        // While the stage that was in the way has not moved, neither has the gate. Reading the other stages' positions
+        // would only take their cache lines from their consumers.
         let has_not_moved = |stage: StageId| stage.position(region) == self.gate.position && stage.exists(region);
         if !self.gate.stage.is_some_and(has_not_moved) {
             self.gate = Gate::read(ring);
         }
-        // After the gate is read, so that no room that was made since a fork is taken by the child.
+        // A signal handler may have forked during the wait. This comes after the gate is read, so that the child cannot
+        // claim room that appeared after the fork.
         self.claimer.generation.check()?;
         self.shortage = match self.claimer.claim_behind(ring, self.gate, self.request)? {
             Ok(claim) => return Ok(Some(claim)),

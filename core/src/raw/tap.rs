@@ -49,7 +49,7 @@ impl Tap {
         self.read(buffer, true, timeout)
     }
 
-    /// How many events it has not got, since it was opened. Gaps that were overwritten count too.
+    /// How many events it has missed since it was opened. Gaps that were overwritten count too.
     pub fn missed(&self) -> u64 {
         self.progress.missed
     }
@@ -212,7 +212,7 @@ impl Goal for Progress {
     }
 }
 
-/// What a tap's descriptor watches. The mark is the tap's position.
+/// What a tap's descriptor watches. It is passed the tap's position.
 #[derive(Debug)]
 struct TapWatch(Barrier);
 
