@@ -1895,7 +1895,8 @@ disruptor_status disruptor_journal_reader_position(const disruptor_journal_reade
  * Attaches a producer to ring, to publish the journal in directory from a sequence, or from DISRUPTOR_OLDEST.
  *
  * The caller closes it with disruptor_replay_close(). Threads: any.
- * Statuses: DISRUPTOR_NOT_FOUND; DISRUPTOR_MISMATCH if the layouts differ; DISRUPTOR_BUSY as for a producer.
+ * Statuses: DISRUPTOR_NOT_FOUND; DISRUPTOR_MISMATCH unless the ring has the journal's layout, or has more fields or a
+ * larger max_message; DISRUPTOR_BUSY as for a producer.
  */
 disruptor_status disruptor_replay_open(disruptor_ring *ring,
                                        const char *directory,

@@ -123,7 +123,7 @@ class Replay : public detail::Handle<disruptor_replay, disruptor_replay_close> {
 public:
     using Handle::Handle;
 
-    /// Attaches a producer. Throws Mismatch unless the ring has the journal's layout.
+    /// Attaches a producer. Throws Mismatch unless the ring has the journal's layout, or one grown from it.
     template <class T>
     Replay(const std::string &directory, const Ring<T> &ring, std::uint64_t from = oldest)
         : Handle(detail::get<disruptor_replay *>(disruptor_replay_open, ring.raw(), detail::c_str(directory), from)) {}

@@ -8,6 +8,7 @@ use super::Reader;
 use super::format::SegmentHeader;
 use super::records::Records;
 use crate::error::invalid;
+use crate::layout::Upgrade;
 use crate::raw::binding::{self, SignalCheck};
 use crate::raw::{Producer, Ring, Span};
 use crate::{Bookmark, Error, FOREVER, Interrupter, Result};
@@ -24,6 +25,8 @@ pub struct Replay {
     reader: Reader,
     producer: Producer,
     ring: Ring,
+    /// How to copy each event, if the ring has other fields than the journal.
+    upgrade: Option<Upgrade>,
     /// Identifies this replay in the ring's bookmark. `None` on a ring with several producers, which has no bookmark.
     source: Option<u128>,
     /// How many events at the end of the reader's batch are not yet published.
@@ -34,7 +37,8 @@ pub struct Replay {
 impl Replay {
     /// Attaches a producer to `ring`, to publish the journal in `directory` from a sequence or from its oldest event.
     ///
-    /// The ring must have the journal's layout, and not be the one that the journal is recording.
+    /// The ring must have the journal's layout, or one that has grown from it: more fields, which become zero while the
+    /// others are matched by name, or a larger `max_message`. It must not be the ring that the journal is recording.
     pub fn open(directory: impl AsRef<Path>, ring: &Ring, from: Option<u64>) -> Result<Self> {
         let directory = directory.as_ref();
         let has_bookmark = ring.max_producers() == 1;
@@ -47,7 +51,7 @@ impl Replay {
                 }
                 Err(error) => return Err(error),
             };
-        ring.layout().admit(reader.layout(), binding::label(ring))?;
+        let upgrade = Upgrade::between(reader.layout(), ring.layout(), binding::label(ring))?;
         let mut end = reader.position();
         // An error here is left for the reader to meet, when all that comes before it has been published.
         if let Ok(mut last) = Records::open_last(directory) {
@@ -63,7 +67,7 @@ impl Replay {
             Some(bookmark) => Reader::open_at(directory, bookmark.position)?,
             None => start_error.map_or(Ok(reader), Err)?,
         };
-        Ok(Self { reader, producer, ring: ring.clone(), source, pending: 0, end })
+        Ok(Self { reader, producer, ring: ring.clone(), upgrade, source, pending: 0, end })
     }
 
     /// Publishes to the journal's end, or until it is interrupted. It does not finish the stream.
@@ -131,6 +135,10 @@ impl Replay {
         if let Some(lengths) = batch.lengths() {
             for (index, &length) in lengths[start..][..count].iter().enumerate() {
                 self.producer.write(index, &rest[index * batch.stride()..][..length as usize])?;
+            }
+        } else if let Some(upgrade) = &mut self.upgrade {
+            for (index, event) in rest.chunks(batch.stride()).take(count).enumerate() {
+                self.producer.write(index, upgrade.apply(event))?;
             }
         } else {
             self.producer.write(0, &rest[..count * batch.stride()])?;

@@ -6,6 +6,7 @@ mod parser;
 mod scalar;
 mod schema;
 mod time_unit;
+mod upgrade;
 
 use std::fmt;
 use std::str::FromStr;
@@ -15,6 +16,7 @@ pub use field::Field;
 pub use scalar::Scalar;
 pub use schema::Schema;
 pub use time_unit::TimeUnit;
+pub(crate) use upgrade::Upgrade;
 
 use crate::error::invalid;
 use crate::limits::MAX_SLOT_SIZE;

@@ -29,7 +29,8 @@ impl disruptor_replay {
 /// Attaches a producer to ring, to publish the journal in directory from a sequence, or from DISRUPTOR_OLDEST.
 ///
 /// The caller closes it with disruptor_replay_close(). Threads: any.
-/// Statuses: DISRUPTOR_NOT_FOUND; DISRUPTOR_MISMATCH if the layouts differ; DISRUPTOR_BUSY as for a producer.
+/// Statuses: DISRUPTOR_NOT_FOUND; DISRUPTOR_MISMATCH unless the ring has the journal's layout, or has more fields or a
+/// larger max_message; DISRUPTOR_BUSY as for a producer.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_replay_open(
     ring: *mut disruptor_ring,

@@ -96,3 +96,55 @@ fn a_ring_remembers_only_its_latest_replay() {
     }
     assert_eq!(payloads(consume(&ring, "logic")), payloads(one.events([0, 1, 2, 10, 11, 0, 1, 2])));
 }
+
+/// Replays 20 events of the layout `old` into a small ring of the layout `new`, whose slots are not zeros. Returns each
+/// event as it was recorded and as it was published.
+fn upgraded(old: &str, new: &str) -> Result<Vec<(Vec<u8>, Vec<u8>)>> {
+    let sample = Sample::segmented(old);
+    sample.record(batches(0..20, 7));
+    let ring = Ring::create_with(None, &target(&Sample::segmented(new), 8), |_, slot| {
+        slot.fill(0xff);
+        Ok(())
+    })?;
+    let (mut replay, mut events) = (Replay::open(sample.path(), &ring, None)?, Vec::new());
+    while replay.publish_batch(PATIENCE)? != 0 {
+        events.extend(consume(&ring, "logic"));
+    }
+    assert_eq!(events.len(), 20);
+    Ok(payloads(sample.events(0..20)).into_iter().zip(payloads(events)).collect())
+}
+
+#[test]
+fn a_replay_matches_fields_by_name_and_zeroes_the_new_ones() {
+    let new = "schema 16 venue:u16,size:u32,flag:u8,price:u32";
+    for (old, new) in upgraded("schema 8 price:u32,size:u32", new).unwrap() {
+        assert_eq!(new, [&[0; 4], &old[4..], &[0; 4], &old[..4]].concat());
+    }
+    for (old, new) in upgraded("schema 5 a:u8,r:{x:u8,y:u8}[2]", "schema 7 r:{y:u8,z:u8,x:u8}[2],a:u8").unwrap() {
+        assert_eq!(new, [old[2], 0, old[1], old[4], 0, old[3], old[0]]);
+    }
+}
+
+#[test]
+fn a_replay_goes_into_a_ring_of_longer_messages() {
+    for (old, new) in upgraded(MESSAGES, "message 100").unwrap() {
+        assert_eq!(new, old);
+    }
+}
+
+#[test]
+fn a_replay_refuses_a_ring_that_would_lose_or_change_a_value() {
+    let old = "schema 4 a:u8[2],r:{x:u8,y:u8}";
+    for (old, new, words) in [
+        (old, "schema 2 a:u8[2]", "field \"r\" is a record of 2 bytes in the journal, but missing in"),
+        (old, "schema 4 a:i8[2],r:{x:u8,y:u8}", "field \"a\" is u8[2] in the journal, but i8[2] in"),
+        (old, "schema 5 a:u8[3],r:{x:u8,y:u8}", "but u8[3] in"),
+        (old, "schema 4 a:u8[2],r:{x:u8,z:u8}", "field \"r.y\" is u8 in the journal, but missing in"),
+        (old, "schema 4 a:u8[2],r:bytes[2]", "but bytes[2] in"),
+        (MESSAGES, "message 39", "messages of up to 39 bytes"),
+        (FIXED, "bytes 16", "plain slots of 16 bytes"),
+    ] {
+        let outcome = upgraded(old, new);
+        assert!(matches!(&outcome, Err(Error::Mismatch(message)) if message.contains(words)), "{outcome:?}");
+    }
+}
