@@ -129,3 +129,9 @@ pub use typed::{
     Batch, BatchHandler, Claim, Consumer, Event, EventHandler, Handler, Plain, Producer, Ring, Tap, Wiring,
 };
 pub use wait::{FOREVER, Interrupter, Phases, Wait, set_wait_check};
+
+/// What the expansion of [`schema!`] calls. None of it is a stable API.
+#[doc(hidden)]
+pub mod __schema {
+    pub use crate::typed::schema::{Describe, FieldType, Member, Registration, submit};
+}

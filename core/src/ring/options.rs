@@ -61,7 +61,8 @@ impl RingOptions {
         }
     }
 
-    /// What the slots hold. A ring of a sized type defaults to plain slots of that size; any other needs this.
+    /// What the slots hold. A ring of a sized type defaults to its [schema](crate::schema), or else to plain slots of
+    /// its size; any other needs this.
     pub fn layout(self, layout: Layout) -> Self {
         Self { layout: Some(layout), ..self }
     }

@@ -32,7 +32,7 @@ pub trait Sealed {
 impl<T: Plain> Sealed for T {
     fn layout() -> Result<Option<Layout>> {
         const { assert!(align_of::<T>() <= 4096, "slots are aligned to a page at most") };
-        Layout::bytes(size_of::<T>()).map(Some)
+        super::schema::layout_of::<T>().map(Some)
     }
 
     #[inline]

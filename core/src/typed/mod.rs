@@ -5,6 +5,7 @@ mod event;
 mod handler;
 mod producer;
 mod ring;
+pub mod schema;
 mod tap;
 mod wiring;
 

@@ -30,14 +30,14 @@ impl<T: Event + ?Sized> Ring<T> {
         Self::checked(raw::Ring::anonymous(&Self::complete(options)?)?)
     }
 
-    /// Opens a named ring whose slots suit `T`.
+    /// Opens a named ring whose slots have the size of `T`, and any [schema](crate::schema) that it states.
     pub fn open(name: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
-        Self::checked(raw::Ring::open(name, options)?)
+        Self::opened(raw::Ring::open(name, options)?, options.partial)
     }
 
     /// Opens the ring behind another handle's descriptor, which stays the caller's.
     pub fn from_fd(fd: impl AsFd, options: &OpenOptions) -> Result<Self> {
-        Self::checked(raw::Ring::from_fd(fd, options)?)
+        Self::opened(raw::Ring::from_fd(fd, options)?, options.partial)
     }
 
     /// Gives an untyped handle its type, or fails with [`Error::Mismatch`](crate::Error::Mismatch) if the slots do not suit it.
@@ -56,7 +56,11 @@ impl<T: Event + ?Sized> Ring<T> {
     }
 
     fn checked(raw: raw::Ring) -> Result<Self> {
-        Self::check(raw.layout(), raw::binding::label(&raw)).map(|()| Self { raw, event: PhantomData })
+        Self::opened(raw, false)
+    }
+
+    fn opened(raw: raw::Ring, partial: bool) -> Result<Self> {
+        Self::check(raw.layout(), raw::binding::label(&raw), partial).map(|()| Self { raw, event: PhantomData })
     }
 
     /// Attaches a producer, or fails with [`Error::Busy`](crate::Error::Busy) if `max_producers` live ones are attached.
@@ -86,12 +90,16 @@ impl<T: Event + ?Sized> Ring<T> {
 
     fn complete(options: &RingOptions) -> Result<RingOptions> {
         let layout = options.layout.clone().or(T::layout()?);
-        layout.iter().try_for_each(|layout| Self::check(layout, "the new ring"))?;
+        layout.iter().try_for_each(|layout| Self::check(layout, "the new ring", false))?;
         Ok(RingOptions { layout, ..options.clone() })
     }
 
-    fn check(layout: &Layout, ring: &str) -> Result<()> {
+    fn check(layout: &Layout, ring: &str, partial: bool) -> Result<()> {
         match T::layout()? {
+            Some(expected) if partial => {
+                layout.admit_partial(&expected, ring)?;
+                layout.require_slot_size(expected.size(), ring)
+            }
             Some(expected) => layout.admit(&expected, ring),
             None if layout.is_message() || layout.is_payloads() => Ok(()),
             None => Err(Reason::OtherLayout

@@ -17,6 +17,7 @@ mod layouts;
 mod payloads;
 mod pools;
 mod stages;
+mod structs;
 mod surroundings;
 mod taps;
 mod threads;
