@@ -96,6 +96,19 @@ def struct_columns(column: Any) -> dict[str, Any] | None:
     return None
 
 
+def list_items(column: Any, length: int, what: object) -> Any:
+    """All the items in a list column of Arrow or polars, whose lists must have this length. Else `None`."""
+    is_arrow = str(getattr(column, "type", "")).startswith(("list<", "large_list<", "fixed_size_list<"))
+    if not hasattr(type(column), "null_count") or not (is_arrow or hasattr(getattr(column, "dtype", None), "inner")):
+        return None
+    for row in column:
+        if len(row) != length:
+            raise ConversionError(f"{what} needs a list of {length} values, not {len(row)} values")
+    if is_arrow:
+        return (column.combine_chunks() if hasattr(column, "chunks") else column).flatten()
+    return column.reshape((-1,))
+
+
 def nested_items(values: Any, shape: tuple[int, ...], what: object) -> Iterator[Any]:
     """The items of nested sequences that must have this shape. Unlike NumPy, it leaves each item as it is."""
     if not shape:

@@ -125,10 +125,10 @@ class Codec:
 
         if not self.fields:
             return np.dtype((np.uint8, (self.stride,)))
-        if [field["name"] for field in self.fields] == [UNNAMED_FIELD] and _dtype_of(
-            self.fields[0]
-        ).itemsize == self.size:
-            return _dtype_of(self.fields[0])
+        if [field["name"] for field in self.fields] == [UNNAMED_FIELD]:
+            only = _dtype_of(self.fields[0])
+            if only.itemsize == self.size and not only.names:
+                return only
         return _record_dtype(self.fields, self.size)
 
     @cached_property

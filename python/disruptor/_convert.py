@@ -10,7 +10,7 @@ from __future__ import annotations
 import datetime
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,7 @@ from ._arrays import (
     is_flat_bytes,
     is_masked_array,
     is_sequence,
+    list_items,
     nested_items,
     refuse_missing,
     row_labels,
@@ -110,7 +111,7 @@ class Converter:
     def _fits(self, dtype: np.dtype[Any], shape: tuple[int, ...]) -> bool:
         """Whether an array of this dtype and shape stands for one event."""
         if dtype.kind == "V":
-            return shape == ()
+            return shape == (self._shape if dtype.names and self._base.names else ())
         return (len(self._fields) == 1 and shape == self._fields[0].shape) or shape == self._row_shape()
 
     def _row_shape(self) -> tuple[int] | None:
@@ -133,7 +134,7 @@ class Converter:
             return b""
         if not self._fits(rows.dtype, shape):
             raise self._wrong_shape(rows)
-        if rows.dtype.names is not None:
+        if rows.dtype.names is not None and not shape:
             self.check_names(rows.dtype.names, "field")
             columns = [rows[name] for name in self.names]
         elif rows.dtype.kind == "V" and rows.itemsize == self._dtype.itemsize:
@@ -237,6 +238,12 @@ class RecordField(Field):
 
     def as_column(self, values: Any) -> NDArray[Any]:
         refuse_missing(values, f'column "{self.name}"')
+        # NumPy would lose the names of the fields in such lists, or the units of their times.
+        if self.shape and (items := list_items(values, self.shape[0], self)) is not None:
+            item_field = replace(self, shape=self.shape[1:])
+            column = item_field.as_column(items)
+            item_field.check_shape(column.shape[1:])
+            return column.reshape(len(values), *self.shape)
         table = struct_columns(values) or values
         if (names := column_names(table)) is not None:
             return self.inner.from_table(table, names)

@@ -28,7 +28,8 @@ impl Codec {
     pub fn new(helper: Py<PyAny>, layout: &Layout) -> Self {
         let (size, is_message) = (layout.size(), layout.is_message());
         let fields = layout.as_schema().map_or_else(Vec::new, |schema| schema.fields().to_vec());
-        let is_unstructured = matches!(&*fields, [only] if only.name == "_" && only.size() == size);
+        let is_record = |field: &Field| field.record.is_some() && field.shape.is_empty();
+        let is_unstructured = matches!(&*fields, [only] if only.name == "_" && only.size() == size && !is_record(only));
         let has_schema = !fields.is_empty();
         let copy_type = if has_schema { BytesType::ByteArray } else { BytesType::Bytes };
         Self { helper, size, has_schema, is_message, copy_type, fields, is_unstructured }

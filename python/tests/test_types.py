@@ -69,6 +69,8 @@ def test_a_received_record_can_be_published_again(way):
         ("c8", 1 + 2j, 1 + 2j),
         ("c16", np.float32(3), 3 + 0j),
         ("U3", "añb", "añb"),
+        ("_:{a:u8,b:u8}", ([1, 2],), ((1, 2),)),
+        ("_:{a:u8}[2]", np.array([(1,), (2,)], [("a", "i4")]), [(1,), (2,)]),
         ("U3", np.str_("é"), "é"),
         ("s:utf32[3]", (b"abc",), ("abc",)),
         ("M8[D]", dt.date(2021, 4, 17), dt.date(2021, 4, 17)),
@@ -234,6 +236,17 @@ def test_a_tables_text_and_structs_go_in(table):
     assert stored("s:utf32[2],bid:{price:i64,size:f16}", publish_many, table(columns)) == expected
     assert_refused("s:utf32[1]", publish_many, table({"s": ["ab"]}), "ab")
     assert_refused("s:utf32[8]", publish_many, table({"s": ["a", None]}), '"s"')
+
+
+@pytest.mark.table_libraries
+@pytest.mark.parametrize("table", ["polars", "arrow"], indirect=True)
+def test_a_time_in_a_list_of_structs_keeps_its_unit(table):
+    arrow = pytest.importorskip("pyarrow")
+    lists = arrow.list_(arrow.struct([("t", arrow.timestamp("ns"))]))
+    rows = table({"a": arrow.array([[{"t": 10**9}, {"t": 0}], [{"t": 0}, {"t": 0}]], lists)})
+    zero, one = ((dt.datetime(1970, 1, 1, second=second),) for second in (0, 1))
+    assert stored("a:{t:time[s]}[2]", publish_many, rows) == [([one, zero],), ([zero, zero],)]
+    assert_refused("a:{t:time[s]}[4]", publish_many, rows, "list of 4")
 
 
 OLD = np.dtype([("price", "i8"), ("bid", [("size", "u4")])])
