@@ -1,5 +1,9 @@
 //! Schemas, and what an opener may expect of one.
 
+use std::fs::File;
+use std::os::fd::AsFd;
+use std::os::unix::fs::FileExt;
+
 use disruptor_core::{Error, Layout, OpenOptions, Ring, RingOptions, Scalar, raw};
 
 use crate::support::*;
@@ -123,4 +127,16 @@ fn a_partial_opener_needs_its_own_fields_at_their_offsets_and_no_more() {
     assert_fails!(open("bid:{price:i64;24}@8"), Error::Mismatch(_), "record of 16 bytes", "of 24 bytes");
     assert_fails!(open("time:i64,venue:u8"), Error::Mismatch(_), "\"venue\"", "missing in");
     assert_fails!(open("asks:{price:i64}[2]@24"), Error::Mismatch(_), "[2] records of 16 bytes", "of 8 bytes");
+}
+
+#[test]
+fn a_ring_is_in_format_2_only_if_its_schema_needs_it() {
+    for (schema, version) in [("at:i64,name:bytes[8]", 1), ("at:time[ns]", 2), ("bid:{price:i64}", 2)] {
+        let layout = Layout::schema(schema).unwrap();
+        let ring = raw::Ring::anonymous(&RingOptions::new(8).layout(layout.clone())).unwrap();
+        let mut stored = [0; 4];
+        File::from(ring.as_fd().try_clone_to_owned().unwrap()).read_exact_at(&mut stored, 8).unwrap();
+        assert_eq!(u32::from_le_bytes(stored), version, "{schema}");
+        assert_eq!(raw::Ring::from_fd(&ring, &OpenOptions::new()).unwrap().layout(), &layout);
+    }
 }
