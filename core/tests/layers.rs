@@ -42,6 +42,8 @@ fn sources() -> Vec<(PathBuf, String, String)> {
     let read = |path: PathBuf| {
         let module = path.iter().nth(1).unwrap().to_str().unwrap().trim_end_matches(".rs").to_owned();
         let text = std::fs::read_to_string(&path).unwrap();
+        // The macro `schema!` has to reach itself and its helpers by the paths that its callers see.
+        let text = text.replace("$crate::schema", "$crate::typed").replace("$crate::__schema", "$crate::typed");
         let lines =
             text.lines().take_while(|line| *line != "mod tests {").filter(|line| !line.trim_start().starts_with("//"));
         (path, module, lines.collect::<Vec<_>>().join("\n"))

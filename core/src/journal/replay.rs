@@ -8,8 +8,7 @@ use super::Reader;
 use super::format::SegmentHeader;
 use super::records::Records;
 use crate::error::invalid;
-use crate::layout::Upgrade;
-use crate::raw::binding::{self, SignalCheck};
+use crate::raw::binding::{self, SignalCheck, Upgrade};
 use crate::raw::{Producer, Ring, Span};
 use crate::{Bookmark, Error, FOREVER, Interrupter, Result};
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::{Consumer, Destination, Producer, Received, Ring, Tap};
 use crate::arch::{prefetch_ahead, prefetch_distance};
 pub use crate::error::RoutineError;
+pub(crate) use crate::layout::Upgrade;
 use crate::protocol::{event, plan, sequencer};
 use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
