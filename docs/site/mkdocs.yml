@@ -43,6 +43,7 @@ nav:
   - For contributors:
       - CONTRIBUTING.md
       - docs/architecture.md
+      - docs/protocols.md
       - docs/format.md
       - docs/verification.md
       - bench/README.md

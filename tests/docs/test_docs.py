@@ -98,12 +98,19 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
+def test_the_table_of_reasons_is_the_librarys():
+    listed = re.findall(r"^\| `(Busy|Mismatch)` \| `(.*?)` ", (ROOT / "docs/features.md").read_text(), re.MULTILINE)
+    defined = re.findall(r'\((Busy|Mismatch), "(.*?)"\):', (ROOT / "core/src/error/reason.rs").read_text())
+    assert listed == defined != []
+
+
 def test_the_table_of_features_names_what_exists():
     sources = [
         "".join(path.read_text() for pattern in patterns for path in ROOT.glob(pattern))
         for patterns in (["core/src/**/*.rs"], ["include/*.h"], ["include/*/*.hpp"], ["python/disruptor/*.py*"])
     ]
-    rows = [line.split("|")[2:6] for line in (ROOT / "docs/features.md").read_text().splitlines() if line[:1] == "|"]
+    table = (ROOT / "docs/features.md").read_text().split("\n## ")[0]
+    rows = [line.split("|")[2:6] for line in table.splitlines() if line[:1] == "|"]
     assert len(rows) > 30
     for row in rows:
         for cell, source in zip(row, sources, strict=True):

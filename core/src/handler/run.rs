@@ -100,7 +100,7 @@ impl<H: Handler + ?Sized> Run<'_, H> {
         });
         let (event, end) = (batch.event, batch.end);
         match outcome {
-            // A halt cut a wait short. Whatever the handler then returned, its event or batch is neither done nor failed.
+            // A halt cut a wait short. Whatever the handler returned, its event or batch is neither done nor failed.
             _ if HaltScope::has_ended_a_wait() => {
                 self.consumer.release_to(event.unwrap_or(span.first)).and(Err(Error::Interrupted))
             }

@@ -1,8 +1,8 @@
 //! The lock-free protocols: who gets which sequences, who may read them, and how a death is cleared up.
 //!
 //! Nothing here waits for events or for room, or knows of handles. Each file holds one protocol, with the argument for
-//! its correctness on top. `docs/protocols.md` gives an account of them all. They call one another in this order, from
-//! the bottom up:
+//! its correctness on top. `docs/protocols.md` gives an account of them all. A module calls only those in its own row
+//! of this table or below it:
 //!
 //! | Module | Answers |
 //! |---|---|

@@ -16,7 +16,7 @@ use crate::sys::lock::{self, Access, LockGuard, RecoveryGuard, RecoveryLock};
 use crate::sys::segment::Segment;
 use crate::{Error, Result};
 
-/// How long to keep trying for a seat that is taken. The kernel frees a killed process's memory before it drops its locks.
+/// How long to keep trying for a taken seat. The kernel frees a killed process's memory before it drops its locks.
 pub(crate) const RESTART_GRACE: Duration = Duration::from_millis(if cfg!(fuzzing) { 0 } else { 300 });
 
 /// How many seats are tried in order, before the search for a free one turns to likelier places.

@@ -1,4 +1,4 @@
-//! Helpers for the project's own layers over [`raw`](super): the typed API, the journal, the command and the other languages.
+//! Helpers for the layers over [`raw`](super): the typed API, the journal, the command and the other languages.
 //! None of it is a stable API.
 
 use std::sync::Arc;

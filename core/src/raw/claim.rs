@@ -101,7 +101,7 @@ impl Producer {
             return Err(invalid!("{size} bytes from slot {index} on are not whole slots of a claim of {count}"));
         }
         let start = if self.wraps(open) { self.wrap_buffer() } else { self.region.slot(open.first) };
-        // SAFETY: the bytes lie within the open claim, as checked above. They may overlap it, if the caller kept a view.
+        // SAFETY: the bytes lie within the open claim, as checked above. They may overlap it, through an old view.
         unsafe { ptr::copy(bytes.as_ptr(), start.add(index * stride).as_ptr(), bytes.len()) };
         Ok(())
     }
