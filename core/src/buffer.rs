@@ -1,4 +1,4 @@
-//! Memory whose size goes by a ring's events. It can be large, so a shortage is an error and not an abort.
+//! Memory for copies of a ring's events. It can be large, so a shortage is an error and not an abort.
 
 use crate::error::invalid;
 use crate::sys::error::out_of_memory;

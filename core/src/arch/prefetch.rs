@@ -13,7 +13,7 @@ pub(crate) const fn prefetch_distance(stride: usize) -> usize {
 }
 
 /// For a writer of `size` bytes at `start`: begins to take the lines that it will write `distance` bytes on from whoever last
-/// read them. Otherwise each of those stores waits its turn for a line. The processor sees to long runs by itself.
+/// read them. Otherwise each of those stores waits its turn for a line. The processor prefetches long runs itself.
 #[inline(always)]
 pub(crate) fn prefetch_ahead(start: *const u8, size: usize, distance: usize) {
     let start = start.wrapping_add(distance - DISTANCE);

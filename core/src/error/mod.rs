@@ -29,7 +29,7 @@ pub enum Error {
     /// A drain or a shutdown ran out of time.
     #[error("{0}")]
     TimedOut(String),
-    /// A seat, stage or ring is in someone else's hands. [`reason`](Self::reason) tells which.
+    /// A seat, a stage, a ring or a journal is in use. [`reason`](Self::reason) tells which.
     #[error("{0}")]
     Busy(String),
     /// The ring is not what the caller expects, or is in a newer format. [`reason`](Self::reason) tells how.
@@ -118,7 +118,7 @@ pub enum RoutineError {
 }
 
 impl RoutineError {
-    /// `None` for an error that has words of its own.
+    /// `None` for an error that has a message of its own.
     #[inline]
     pub fn of(error: &Error) -> Option<Self> {
         match error {
@@ -177,7 +177,7 @@ impl fmt::Display for SystemError {
 
 impl std::error::Error for SystemError {}
 
-/// The payload of an [`io::Error`] that has a number of the system's, and better words than that number's.
+/// The payload of an [`io::Error`] that has a number of the system's, and a better message than that number's.
 #[derive(Debug, thiserror::Error)]
 #[error("{explanation}")]
 pub(crate) struct Explained {

@@ -1,4 +1,4 @@
-//! A batch in a handler's hands.
+//! A batch that has been given to a handler.
 
 use crate::raw::{BatchView, Consumer, Memory, Span};
 use crate::wait::HaltScope;
@@ -10,12 +10,12 @@ pub trait Handler: Hooks {
     fn on_batch(&mut self, batch: &mut Delivery<'_>) -> Outcome;
 }
 
-/// A batch in a handler's hands.
+/// A batch that has been given to a handler.
 #[derive(Debug)]
 pub struct Delivery<'a> {
     pub(super) consumer: &'a mut Consumer,
     pub(super) span: Span,
-    /// The event in hand, while they go one at a time.
+    /// The sequence of the event that is being handled, if events are handled one at a time.
     pub(super) event: Option<u64>,
     /// How far to release on success.
     pub(super) end: u64,

@@ -22,7 +22,7 @@ pub enum Flow {
 /// What a handler returns. An error, like a panic, is a failure: see [`FailurePolicy`](crate::FailurePolicy).
 pub type Outcome = Result<Flow, Cause>;
 
-/// The moments of a handler's life besides its events. All are called on the handler's thread, and do nothing by default.
+/// A handler's other callbacks. All are called on the handler's thread, and do nothing by default.
 #[expect(unused_variables, reason = "the defaults ignore their arguments")]
 pub trait Hooks {
     /// Once, before anything else. A failure ends the run, whatever the policy.

@@ -160,8 +160,8 @@ impl Running {
         let deadline = Deadline::after(timeout);
         let stages: Vec<_> = self.attached.iter().map(|handler| handler.stage).collect();
         let count = |stages: &[StageId], stage| stages.iter().filter(|&&other| other == stage).count();
-        let is_deserted = |stage| count(&self.shared.lock().ended, stage) == count(&stages, stage).max(1);
-        let subset = Subset { stages: &stages, is_deserted: &is_deserted };
+        let has_no_handler = |stage| count(&self.shared.lock().ended, stage) == count(&stages, stage).max(1);
+        let subset = Subset { stages: &stages, has_no_handler: &has_no_handler };
         match drain(&self.ring.ring, Some(subset), &self.halted, timeout) {
             Err(Error::TimedOut(explanation)) => Err(self.abandon(explanation)),
             Err(Error::Interrupted) if !self.halted.is_set() => Err(Error::Interrupted),

@@ -11,7 +11,7 @@ use crate::protocol::{Editor, stage};
 use crate::raw::{Consumer, Ring, binding};
 use crate::{FailurePolicy, Reason, Result, RunOptions};
 
-/// Handlers that are to run on threads of their own, and the stages that they will work.
+/// Handlers that are to run on threads of their own, and the stages that they will consume.
 #[derive(Debug)]
 #[must_use = "nothing runs until `start`"]
 pub struct Wiring {
@@ -60,12 +60,12 @@ impl Wiring {
         (self.before, self.group) = (stages.iter().map(|stage| bare_name(stage)).collect(), Vec::new());
     }
 
-    /// Begins a group that follows the current one. If that one has no handlers, it follows what that one would have.
+    /// Begins a group that follows the current one. An empty group is passed over.
     pub fn then(&mut self) {
         self.before = binding::group_after(&self.before, &std::mem::take(&mut self.group));
     }
 
-    /// Adds a handler for `stage`, which follows `after`: stages of this wiring or of the ring, whoever works them.
+    /// Adds a handler for `stage`, which follows `after`: stages of this wiring, or any that the ring has.
     ///
     /// If the ring has that stage, it must already follow those. If not, `start` adds it, and it stays after the
     /// handlers stop. Several handlers for one stage are a pool, as is a stage that is written `name*4`.

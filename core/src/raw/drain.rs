@@ -13,7 +13,7 @@ use crate::{Error, Interrupter, Result, Wait};
 pub(crate) struct Subset<'a> {
     pub stages: &'a [StageId],
     /// Whether all of a stage's handlers have ended. The drain waits neither for it nor for stages that it holds up.
-    pub is_deserted: &'a dyn Fn(StageId) -> bool,
+    pub has_no_handler: &'a dyn Fn(StageId) -> bool,
 }
 
 /// What a drain waits for: that the slowest stage has no event left before `target`.
@@ -48,7 +48,8 @@ impl Goal for Drained<'_> {
     fn poll(&mut self, ring: &Attachment) -> Result<Option<()>> {
         let region = &ring.region;
         let slowest_of = |subset: Subset<'_>| {
-            let moving = |stage: &&StageId| stage.exists(region) && !(subset.is_deserted)(stage.cause_of_delay(region));
+            let moving =
+                |stage: &&StageId| stage.exists(region) && !(subset.has_no_handler)(stage.cause_of_delay(region));
             let gates = subset.stages.iter().filter(moving).map(|&stage| Gate::at(region, stage));
             gates.min_by_key(|gate| gate.position).unwrap_or(Gate { position: self.target, stage: None })
         };

@@ -33,7 +33,7 @@ pub(crate) fn create(name: Option<&Path>, options: &RingOptions, init: Option<In
     }
     let ring = build(name.create_unnamed(options.mode)?, shape, Some(&name), &stages, init)?;
     crash_point!("create.built");
-    // Each round that fails was lost to another creator. Only a name that is taken by a dangling link goes on for ever.
+    // A round fails when another creator took the name first. Only a dangling link could make every round fail.
     for _ in 0..1000 {
         crash_point!("create.linking");
         if name.give_to(&ring.segment)? {

@@ -48,7 +48,7 @@ pub(super) fn remove_unused(name: &Name) -> Result<()> {
     }
     let failed = |cause| name.error("lock", cause);
     let lock = UseLock::new(&segment).map_err(failed)?;
-    // The holder may be a monitor that is only glancing at the ring, or a process that has just been killed.
+    // Whoever has the ring open may be a monitor that is about to close it, or a process that was just killed.
     retry(RESTART_GRACE, || Ok(lock.try_lock(&locks::IN_USE, Access::Exclusive).map_err(failed)?.then_some(())))?
         .ok_or_else(|| Reason::RingInUse.error(format_args!("{} is in use", name.label)))?;
     // With the lock held, no one else can remove this file and put a live ring in its place.

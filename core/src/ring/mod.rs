@@ -1,4 +1,4 @@
-//! A ring as a whole: making it, finding it, one process's attachment to it, and how it stands.
+//! A ring as a whole: making it, finding it, one process's attachment to it, and its statistics.
 
 mod attachment;
 pub(crate) mod create;

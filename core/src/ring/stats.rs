@@ -4,7 +4,7 @@ use crate::format::locks;
 use crate::protocol::{Gate, Phase, SharedRing, StageId, heap, sequencer, skip, stage};
 use crate::sync::Ordering::Relaxed;
 
-/// A look at a ring. Events may flow while it is taken, so its figures are not all from one instant.
+/// A ring's statistics. Events may flow while they are read, so they are not all from one instant.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {

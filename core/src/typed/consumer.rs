@@ -11,7 +11,7 @@ use super::{Event, Handler, Plain, blocking_and_try, handle_methods};
 use crate::Result;
 use crate::raw::{self, Span, binding};
 
-/// Works a stage. Without an event, a call fails with [`Error::Empty`](crate::Error::Empty) once its time is up, and
+/// Reads a stage's events. With none, a call fails with [`Error::Empty`](crate::Error::Empty) once its time is up, and
 /// with [`Error::Finished`](crate::Error::Finished) at the end of the stream.
 #[derive(Debug)]
 pub struct Consumer<T: ?Sized> {

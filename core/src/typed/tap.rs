@@ -17,7 +17,7 @@ pub struct Tap<T: ?Sized> {
 }
 
 impl<T: Event + ?Sized> Tap<T> {
-    /// How many events it has not got, since it was opened. Gaps that were overwritten count too.
+    /// How many events it has missed since it was opened. Gaps that were overwritten count too.
     pub fn missed(&self) -> u64 {
         self.raw.missed()
     }

@@ -39,7 +39,7 @@ impl<T: Event + ?Sized> Wiring<T> {
         Self { raw: Ok(raw::Wiring::new(ring)), event: PhantomData }
     }
 
-    /// Adds a group of handlers, side by side, that follow nothing but what their stages already do.
+    /// Adds a group of handlers side by side. New stages follow the producers, and existing ones keep their place.
     pub fn handle_with<'a>(self, handlers: impl IntoIterator<Item = (&'a str, Handler<'static, T>)>) -> Self {
         self.after([]).then(handlers)
     }
