@@ -10,7 +10,7 @@ pub(crate) use copy::copy_racing;
 pub(crate) use copy::{SMALL_SIZES, copy_event};
 #[cfg(not(loom))]
 pub(crate) use pair::compare_exchange_pair;
-pub(crate) use prefetch::{prefetch_ahead, prefetch_distance, prefetch_for_read};
+pub(crate) use prefetch::{prefetch_ahead, prefetch_distance, prefetch_for_read, prefetch_for_write};
 
 #[cfg(loom)]
 pub(crate) use crate::loom_tests::atomic::{compare_exchange_pair, copy_racing};

@@ -17,21 +17,27 @@ pub(crate) const fn prefetch_distance(stride: usize) -> usize {
 #[inline(always)]
 pub(crate) fn prefetch_ahead(start: *const u8, size: usize, distance: usize) {
     let start = start.wrapping_add(distance - DISTANCE);
-    prefetch_for_write(start);
+    prefetch_past::<DISTANCE>(start);
     if size > LINE && size <= 16 * LINE {
-        (1..size.div_ceil(LINE)).for_each(|line| prefetch_for_write(start.wrapping_add(line * LINE)));
+        (1..size.div_ceil(LINE)).for_each(|line| prefetch_past::<DISTANCE>(start.wrapping_add(line * LINE)));
     }
 }
 
-/// Prefetches the line at [`DISTANCE`] bytes past `address`. The instruction does the addition for nothing.
+/// Starts to take a cache line that is about to be written.
 #[inline(always)]
-fn prefetch_for_write(address: *const u8) {
+pub(crate) fn prefetch_for_write(address: *const u8) {
+    prefetch_past::<0>(address);
+}
+
+/// The same for the line at `OFFSET` bytes past `address`. The instruction does the addition for nothing.
+#[inline(always)]
+fn prefetch_past<const OFFSET: usize>(address: *const u8) {
     // SAFETY: a prefetch is a hint. It accesses nothing, and does not fault at any address.
     unsafe {
         #[cfg(target_arch = "x86_64")]
-        asm!("prefetchw [{} + {}]", in(reg) address, const DISTANCE, options(nostack, preserves_flags, readonly));
+        asm!("prefetchw [{} + {}]", in(reg) address, const OFFSET, options(nostack, preserves_flags, readonly));
         #[cfg(target_arch = "aarch64")]
-        asm!("prfm pstl1keep, [{}, #{}]", in(reg) address, const DISTANCE, options(nostack, preserves_flags, readonly));
+        asm!("prfm pstl1keep, [{}, #{}]", in(reg) address, const OFFSET, options(nostack, preserves_flags, readonly));
     }
 }
 

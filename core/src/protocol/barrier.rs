@@ -29,7 +29,7 @@ impl Barrier {
 
     /// The next run of readable events from `known.start` on, before which are only gaps.
     /// The events in `known` were found readable before.
-    #[inline]
+    #[inline(always)]
     pub fn next_run(&self, region: &Region, known: Range<u64>) -> Range<u64> {
         let limit = self.limit(region).min(known.start.saturating_add(region.slots()));
         sequencer::next_run(region, known, limit)

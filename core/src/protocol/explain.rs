@@ -9,6 +9,7 @@ use crate::sync::Ordering::Relaxed;
 use crate::{Error, Stall};
 
 /// For a producer that `gate` held back, in a try or after it `waited`.
+#[inline(always)]
 pub(crate) fn full(ring: &SharedRing, gate: Gate, shortage: Shortage, waited: Option<Duration>) -> Error {
     let of_what = match shortage {
         Shortage::Slots if !ring.region.has_heap() => "",
@@ -22,12 +23,14 @@ pub(crate) fn full(ring: &SharedRing, gate: Gate, shortage: Shortage, waited: Op
 }
 
 /// For a reader that found nothing at `position`.
+#[inline(always)]
 pub(crate) fn empty(ring: &SharedRing, barrier: &Barrier, position: u64, waited: Option<Duration>) -> Error {
     let in_the_way = barrier.slowest(&ring.region).filter(|_| sequencer::is_decided(&ring.region, position));
     empty_behind(ring, in_the_way, position, waited)
 }
 
 /// The same, for a reader that is known to wait for `stage`, or else for the producers.
+#[inline(always)]
 pub(crate) fn empty_behind(
     ring: &SharedRing,
     stage: Option<StageId>,

@@ -78,7 +78,7 @@ impl Reader {
 
     /// Makes `ready` as long as it can be now, and returns its length. Gaps before it are released. A pool's worker
     /// takes more events only when it has none, and then at most `max_batch`.
-    #[inline]
+    #[inline(always)]
     pub fn refill(&mut self, ring: &SharedRing, max_batch: usize) -> Result<u64> {
         match &mut self.role {
             Role::Sole => {

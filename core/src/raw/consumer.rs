@@ -16,7 +16,7 @@ use crate::protocol::reader::{Reader, Seat};
 use crate::protocol::{Editor, Phase, RESTART_GRACE, StageId, editor, event};
 use crate::ring::Attachment;
 use crate::ring::failures::Handling;
-use crate::sync::{Instant, Ordering::Relaxed};
+use crate::sync::Ordering::Relaxed;
 use crate::sys::fork::ForkGeneration;
 use crate::wait::{Goal, Notifier, Waiter};
 use crate::{Error, Interrupter, Layout, Result, Wait};
@@ -276,15 +276,19 @@ impl Consumer {
         if reader.ready.is_empty() {
             if !reader.is_worker() {
                 self.waiter.pace(timeout);
-            } else if self.waiter.recovery_is_due(Instant::now()) {
+            } else if self.waiter.recovery_is_due() {
                 // Waits check for dead workers' events, but on a busy stream a worker may never wait.
                 reader.adopt_orphan(ring)?;
             }
         }
         let mut goal = NextEvents { reader, max_batch };
         let at_once = goal.poll(ring).transpose();
-        self.waiter.found(if at_once.is_some() { goal.reader.ready.end.saturating_sub(known) } else { 0 });
-        let found = at_once.unwrap_or_else(|| self.waiter.wait(ring, &mut goal, timeout));
+        let has_waited = at_once.is_none();
+        let found = match at_once {
+            Some(found) => found,
+            None => self.waiter.wait(ring, &mut goal, timeout),
+        };
+        self.waiter.found_events(reader.ready.end.saturating_sub(known), has_waited);
         if reader.is_worker() {
             // A worker's new events may lie anywhere in the ring, so what it was given before says nothing of them.
             self.handed_out = reader.ready.start;

@@ -8,7 +8,7 @@ use super::{Memory, Payload};
 use crate::error::invalid;
 use crate::format::Region;
 use crate::protocol::claimer::Claimer;
-use crate::protocol::{bookmark, sequencer};
+use crate::protocol::{Gate, bookmark, sequencer};
 use crate::ring::Attachment;
 use crate::sys::memory::Mapping;
 use crate::wait::{Notifier, Waiter};
@@ -33,6 +33,8 @@ pub struct Producer {
     /// Where a claim that wraps around the end of the ring is filled, so that it is contiguous too. It is mapped on
     /// first use, and never moves.
     pub(super) wrap_buffer: Arc<OnceLock<Mapping>>,
+    /// The gate, as it was last read.
+    pub(super) gate: Gate,
     pub(super) waiter: Waiter,
     pub(super) notifier: Option<Box<Notifier>>,
     pub(super) ring: Arc<Attachment>,
@@ -52,6 +54,7 @@ impl Producer {
             payloads: Vec::new(),
             gate_for_bytes: 0,
             wrap_buffer: Arc::default(),
+            gate: Gate::UNKNOWN,
             waiter: Waiter::new(&ring.region),
             notifier: None,
             ring: ring.clone(),

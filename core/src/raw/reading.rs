@@ -20,7 +20,7 @@ pub(super) struct NextEvents<'a> {
 impl Goal for NextEvents<'_> {
     type Output = ();
 
-    #[inline]
+    #[inline(always)]
     fn poll(&mut self, ring: &Attachment) -> Result<Option<()>> {
         if self.reader.refill(ring, self.max_batch)? != 0 {
             return Ok(Some(()));
@@ -39,6 +39,7 @@ impl Goal for NextEvents<'_> {
         self.reader.recover(ring)
     }
 
+    #[inline(always)]
     fn give_up(&self, ring: &Attachment, waited: Option<Duration>) -> Error {
         let (view, next) = (self.reader.view(), self.reader.view().next_sequence(&ring.region));
         match view.waits_for_own_workers(&ring.region) {

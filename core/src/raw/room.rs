@@ -32,14 +32,16 @@ impl Producer {
     fn wait_for_room(&mut self, request: Request<'_>, timeout: Timeout) -> Result<Claimed> {
         let (ring, may_wait) = (&*self.ring, !timeout.left.is_zero());
         let mut room =
-            Room { claimer: &mut self.claimer, request, gate: Gate::UNKNOWN, shortage: Shortage::Slots, may_wait };
+            Room { claimer: &mut self.claimer, request, gate: &mut self.gate, shortage: Shortage::Slots, may_wait };
         self.waiter.pace(timeout.left);
         let found = room.poll(ring).transpose().unwrap_or_else(|| {
-            room.claimer.seat(&ring.region).found_full.fetch_add(1, Relaxed);
+            // Only the seat's occupant writes this, so it needs no locked instruction.
+            let found_full = &room.claimer.seat(&ring.region).found_full;
+            found_full.store(found_full.load(Relaxed).wrapping_add(1), Relaxed);
             self.waiter.wait(ring, &mut room, timeout)
         });
         self.gate_for_bytes = if found.is_err() { room.gate_for_bytes() } else { 0 };
-        self.waiter.found(found.as_ref().map_or(0, |claim| self.claimer.room_from(claim.first)));
+        self.waiter.found_room(found.as_ref().map_or(0, |claim| self.claimer.room_from(claim.first)));
         found
     }
 }
@@ -49,7 +51,7 @@ struct Room<'a> {
     claimer: &'a mut Claimer,
     request: Request<'a>,
     /// The gate, as it was last read.
-    gate: Gate,
+    gate: &'a mut Gate,
     shortage: Shortage,
     may_wait: bool,
 }
@@ -64,18 +66,19 @@ impl Room<'_> {
 impl Goal for Room<'_> {
     type Output = Claimed;
 
+    #[inline]
     fn poll(&mut self, ring: &Attachment) -> Result<Option<Claimed>> {
         let region = &ring.region;
         // While the stage that was in the way has not moved, neither has the gate. Reading the other stages' positions
         // would only take their cache lines from their consumers.
         let has_not_moved = |stage: StageId| stage.position(region) == self.gate.position && stage.exists(region);
         if !self.gate.stage.is_some_and(has_not_moved) {
-            self.gate = Gate::read(ring);
+            *self.gate = Gate::read(ring);
         }
         // A signal handler may have forked during the wait. This comes after the gate is read, so that the child cannot
         // claim room that appeared after the fork.
         self.claimer.generation.check()?;
-        self.shortage = match self.claimer.claim_behind(ring, self.gate, self.request)? {
+        self.shortage = match self.claimer.claim_behind(ring, *self.gate, self.request)? {
             Ok(claim) => return Ok(Some(claim)),
             Err(shortage) => shortage,
         };
@@ -92,11 +95,12 @@ impl Goal for Room<'_> {
     }
 
     fn recover(&mut self, ring: &Attachment) -> Result<bool> {
-        recovery::at_gate(ring, self.gate)
+        recovery::at_gate(ring, *self.gate)
     }
 
+    #[inline(always)]
     fn give_up(&self, ring: &Attachment, waited: Option<Duration>) -> Error {
-        explain::full(ring, self.gate, self.shortage, waited)
+        explain::full(ring, *self.gate, self.shortage, waited)
     }
 }
 

@@ -13,6 +13,7 @@
 //! | `fence` | A fence that one thread imposes on all others of its process | It may be absent, if `can_fence_all_threads` says so. |
 //! | `fork` | `ForkGeneration` | It changes in a forked child, which holds none of its parent's guards. |
 //! | `thread` | Pinning, the process id, and starting a thread that takes no signals | The id is for display alone. |
+//! | `clock` | `Tick`: a coarse clock that is cheap to read | It changes every few milliseconds. |
 //! | `disk` | Files and directories that outlive the machine, for the journal | What a sync has covered survives a power cut. |
 //! | `error` | The system's own errors for "absent", "taken" and "out of memory" | They carry the numbers that C callers expect. |
 //! | `crash` | In builds with `--cfg crash_points`, dying or pausing at a named step | |
@@ -31,7 +32,7 @@ mod loom;
 pub(crate) use self::loom::{fence, lock, parker};
 #[cfg(crash_points)]
 pub(crate) use linux::crash;
-pub(crate) use linux::{Descriptor, disk, error, fork, memory, namespace, poll, random_id, segment, thread};
+pub(crate) use linux::{Descriptor, clock, disk, error, fork, memory, namespace, poll, random_id, segment, thread};
 #[cfg(not(loom))]
 pub(crate) use linux::{fence, lock, parker};
 

@@ -3,9 +3,11 @@
 mod interrupt;
 mod notifier;
 mod pacing;
+mod recovery_timer;
 mod signals;
 mod strategy;
 mod waiter;
+mod yielding;
 
 use std::time::Duration;
 

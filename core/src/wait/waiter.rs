@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use super::pacing::Pacer;
-use super::{Interrupter, Timeout, Wait, check_thread};
+use super::recovery_timer::{RECOVERY_INTERVAL, RecoveryTimer};
+use super::yielding::Yielder;
+use super::{Interrupter, Phases, Timeout, Wait, check_thread};
 use crate::format::Region;
 use crate::protocol::Bell;
 use crate::ring::Attachment;
@@ -13,10 +15,10 @@ use crate::{Error, Result};
 
 /// Looks between two readings of the clock.
 const SPINS: u32 = if cfg!(loom) { 1 } else { 32 };
+/// Looks before the first reading of the clock, which would make the next event of a fast stream late.
+const FIRST_SPINS: u32 = if cfg!(loom) { 0 } else { SPINS };
 /// Looks between arming a bell and sleeping on it: far longer than a store takes to leave another core.
 const LAST_LOOKS: u32 = if cfg!(loom) { 1 } else { 100 };
-/// The least time before a look for deaths, and between two. Also the first sleep while traffic is dense.
-const RECOVERY_INTERVAL: Duration = Duration::from_millis(1);
 /// The longest sleep while a death could be what is in the way. Also the first sleep while traffic is sparse.
 const WATCHFUL_SLEEP: Duration = Duration::from_millis(16);
 /// The longest sleep of all, since whoever should ring the bell may die first.
@@ -51,7 +53,8 @@ pub(crate) struct Waiter {
     /// Whether the last wait outlasted its spin and ended at the first yield, as when its peer shares the core.
     crowded: bool,
     pacer: Pacer,
-    last_recovery: Option<Instant>,
+    yielder: Yielder,
+    recovery: RecoveryTimer,
     generation: ForkGeneration,
 }
 
@@ -69,77 +72,135 @@ impl Waiter {
 
     pub fn with(region: &Region, strategy: Wait, interrupter: Interrupter) -> Self {
         let (pacer, generation) = (Pacer::new(region), ForkGeneration::current());
-        Self { strategy, interrupter, dense: true, crowded: false, pacer, last_recovery: None, generation }
+        let (yielder, recovery) = (Yielder::default(), RecoveryTimer::default());
+        Self { strategy, interrupter, dense: true, crowded: false, pacer, yielder, recovery, generation }
     }
 
     /// Holds off before a look at a busy peer's cache line, which every look would otherwise take from it.
     #[inline]
     pub fn pace(&self, timeout: Duration) {
         if self.pacer.is_pausing()
+            && !timeout.is_zero()
             && let Wait::Adaptive(phases) = &self.strategy
         {
             self.pacer.pause(phases.pause, timeout);
         }
     }
 
-    /// Notes how many slots a look found without waiting.
+    /// Notes how many free slots a producer found in a ring that it had filled. The consumers have most of a ring still
+    /// to read, so its pauses make no event late, and need not be kept in proportion.
     #[inline]
-    pub fn found(&mut self, count: u64) {
+    pub fn found_room(&mut self, count: u64) {
         self.pacer.found(count);
     }
 
-    /// Whether it is time to look for deaths again. It is never time more than once a millisecond.
-    pub fn recovery_is_due(&mut self, now: Instant) -> bool {
-        let due = self.last_recovery.is_none_or(|last| now - last >= RECOVERY_INTERVAL);
-        if due {
-            self.last_recovery = Some(now);
+    /// Notes how many new events a consumer found.
+    #[inline]
+    pub fn found_events(&mut self, count: u64, has_waited: bool) {
+        match &self.strategy {
+            Wait::Adaptive(phases) if phases.pause == Phases::DEFAULT.pause => self.pacer.found_in_proportion(count),
+            _ => self.pacer.found(if has_waited { 0 } else { count }),
         }
-        due
+    }
+
+    /// Whether it is time to look for deaths again. It is never time more than once a millisecond.
+    #[inline]
+    pub fn recovery_is_due(&mut self) -> bool {
+        self.recovery.is_due_now()
     }
 
     /// Waits for a goal that the caller has just polled in vain.
+    #[inline(always)]
     pub fn wait<G: Goal>(&mut self, ring: &Attachment, goal: &mut G, timeout: impl Into<Timeout>) -> Result<G::Output> {
-        let Timeout { left: timeout, given } = timeout.into();
-        let (spin_until, yield_until) = self.phases();
+        let timeout = timeout.into();
+        self.check_may_wait()?;
+        match timeout.left.is_zero() {
+            true if self.recovery.is_due_now() => last_look(ring, goal, None),
+            true => Err(goal.give_up(ring, None)),
+            false => self.wait_briefly(ring, goal, timeout),
+        }
+    }
+
+    #[inline]
+    fn wait_briefly<G: Goal>(&mut self, ring: &Attachment, goal: &mut G, timeout: Timeout) -> Result<G::Output> {
+        if self.spins_first()
+            && let Some(found) = spin(ring, goal, FIRST_SPINS)?
+        {
+            (self.dense, self.crowded) = (true, false);
+            return self.generation.check().map(|()| found);
+        }
+        self.wait_by_the_clock(ring, goal, timeout)
+    }
+
+    #[inline(never)]
+    fn wait_by_the_clock<G: Goal>(&mut self, ring: &Attachment, goal: &mut G, timeout: Timeout) -> Result<G::Output> {
+        let ((spin_until, yield_until), is_spacing) = (self.phases(), self.spaces_yields());
         let (started, mut waited) = (Instant::now(), Duration::ZERO);
         let (mut yields, mut armed) = (0u32, None);
+        let mut yielded_last;
         let found = loop {
-            // A signal handler may have forked, and returned into this wait in the child.
-            self.generation.check()?;
-            if self.interrupter.is_set() {
-                return Err(Error::Interrupted);
-            }
-            let left = timeout.saturating_sub(waited);
-            let recovering = (left.is_zero() || waited >= RECOVERY_INTERVAL) && self.recovery_is_due(started + waited);
-            let no_death_possible = recovering && !goal.recover(ring)?;
+            self.check_may_wait()?;
+            let (now, left) = (started + waited, timeout.left.saturating_sub(waited));
+            let recovering = (left.is_zero() || waited >= RECOVERY_INTERVAL) && self.recovery.is_due(now);
             if left.is_zero() {
-                let found = if recovering { goal.poll(ring)? } else { None };
-                return found.ok_or_else(|| goal.give_up(ring, (!timeout.is_zero()).then_some(given)));
+                let given = Some(timeout.given);
+                return if recovering { last_look(ring, goal, given) } else { Err(goal.give_up(ring, given)) };
             }
+            let no_death_possible = recovering && !goal.recover(ring)?;
             if recovering {
                 check_thread()?;
             }
 
-            if waited < spin_until {
+            yielded_last = (spin_until..yield_until).contains(&waited) && (!is_spacing || self.yielder.is_due(now));
+            if yielded_last {
+                yields = yields.saturating_add(1);
+                yield_now();
+            } else if waited < yield_until {
                 if let Some(found) = spin(ring, goal, SPINS)? {
                     break found;
                 }
-            } else if waited < yield_until {
-                yields = yields.saturating_add(1);
-                yield_now();
             } else if let Wait::Sleeping(nap) = self.strategy {
                 sleep(nap.min(left).min(LONGEST_SLEEP));
-            } else if let Some(found) = self.block(ring, goal, &mut armed, no_death_possible, left)? {
-                break found;
+            } else {
+                // The peer may have been queued behind this thread all along.
+                self.yielder.reset();
+                if let Some(found) = self.block(ring, goal, &mut armed, no_death_possible, left)? {
+                    break found;
+                }
             }
             waited = started.elapsed();
+            if yielded_last && is_spacing {
+                self.yielder.yielded(now, started + waited);
+            }
             if let Some(found) = goal.poll(ring)? {
                 break found;
             }
         };
-        self.crowded = yields == 1;
+        self.crowded = yields == 1 && yielded_last;
         self.dense = waited < DENSE.saturating_add(self.busy_time()) || yields > 0 && armed.is_none();
         self.generation.check().map(|()| found)
+    }
+
+    #[inline]
+    fn check_may_wait(&self) -> Result<()> {
+        // A signal handler may have forked, and returned into this wait in the child.
+        self.generation.check()?;
+        if self.interrupter.is_set() { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    /// Whether a wait begins with a full spin. One that is crowded spins only for a moment, and does so by the clock.
+    #[inline]
+    fn spins_first(&self) -> bool {
+        match &self.strategy {
+            Wait::Adaptive(phases) => self.dense && !self.crowded && !phases.spin.is_zero(),
+            strategy => *strategy == Wait::BusySpin,
+        }
+    }
+
+    /// Whether to leave out the yields that no thread takes up. Times that a program has chosen are kept to the letter.
+    fn spaces_yields(&self) -> bool {
+        let usual = Phases::DEFAULT;
+        matches!(self.strategy, Wait::Adaptive(phases) if phases.spin == usual.spin && phases.yielding == usual.yielding)
     }
 
     /// When to stop spinning, and when to stop yielding.
@@ -162,7 +223,8 @@ impl Waiter {
         }
     }
 
-    /// Sleeps once on the goal's bell. The sleep is long only if a short one has passed in silence, and no death could hold it up.
+    /// Sleeps once on the goal's bell. The sleep is long only if a short one has passed in silence, and no death could
+    /// hold it up.
     fn block<'a, G: Goal>(
         &self,
         ring: &'a Attachment,
@@ -199,4 +261,11 @@ fn spin<G: Goal>(ring: &Attachment, goal: &mut G, looks: u32) -> Result<Option<G
         }
     }
     Ok(None)
+}
+
+/// Ends a wait whose time is up, unless a look for deaths clears the way.
+#[cold]
+fn last_look<G: Goal>(ring: &Attachment, goal: &mut G, waited: Option<Duration>) -> Result<G::Output> {
+    goal.recover(ring)?;
+    goal.poll(ring)?.ok_or_else(|| goal.give_up(ring, waited))
 }

@@ -1,6 +1,7 @@
 //! The provider for Linux. A segment is a file on a tmpfs or a memfd, a lock is an open-file-description lock, and the
 //! parker is a futex.
 
+pub(crate) mod clock;
 #[cfg(crash_points)]
 pub(crate) mod crash;
 mod descriptor;
