@@ -1,6 +1,6 @@
 /* The least that a ring between two processes can do, inlined into its caller. It cannot block, finish or survive a
  * death, and checks nothing. The setting says how an end waits (`spin`, `hint` or `sleep`), and whether both ends
- * `prefetch` slots as libdisruptor does. */
+ * `prefetch` as libdisruptor does. */
 #define _DEFAULT_SOURCE
 #include <sys/mman.h>
 #include <time.h>
@@ -51,7 +51,10 @@ static inline bool send_event(struct ends *ends, uint64_t index, bool wait) {
         if (!wait) return false;
         idle(ends);
     }
-    if (ends->prefetches) prefetch_for_write(slot_of(ends, next + PREFETCH_LEAD));
+    if (ends->prefetches) {
+        prefetch_for_write(&out->written);
+        prefetch_for_write(slot_of(ends, next + PREFETCH_LEAD));
+    }
     fill_event(slot_of(ends, next), WORDS, index);
     __atomic_store_n(&out->written, out->next = next + 1, __ATOMIC_RELEASE);
     return true;

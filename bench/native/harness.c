@@ -56,15 +56,26 @@ uint32_t *latency_samples(uint64_t count) {
 
 static void meet(void) {
     unsigned all = (__atomic_fetch_add(&board->arrivals, 1, __ATOMIC_SEQ_CST) / ROLES + 1) * ROLES;
-    while (__atomic_load_n(&board->arrivals, __ATOMIC_SEQ_CST) < all) sched_yield();
+    const uint64_t arrived = now();
+    while (__atomic_load_n(&board->arrivals, __ATOMIC_SEQ_CST) < all) {
+        /* A role that has nothing to do must not disturb one that is being timed. */
+        if (now() - arrived < 200000) sched_yield();
+        else usleep(100);
+    }
+}
+
+/* A role may be asleep at the first meeting. Both are awake for the second. */
+static void meet_awake(void) {
+    meet();
+    meet();
 }
 
 void time_laps(int role, lap_fn lap, void *state) {
     struct lane *lane = &board->lanes[role];
-    meet();
+    meet_awake();
     lane->start = now();
     lap(state, warm);
-    meet();
+    meet_awake();
     uint64_t cpu = read_clock(CLOCK_THREAD_CPUTIME_ID);
     lane->start = now();
     lane->checksum = lap(state, events);
