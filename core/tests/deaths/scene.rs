@@ -73,6 +73,14 @@ pub fn claim(producer: &mut Producer, count: usize, value: u64) -> Result<u64> {
     Ok(claim.first)
 }
 
+/// The start of an endless run of bytes that differs for each seed.
+pub fn pattern(seed: u64, size: usize) -> Vec<u8> {
+    let (mut rng, mut bytes) = (fastrand::Rng::with_seed(seed), vec![0; size.next_multiple_of(8)]);
+    bytes.as_chunks_mut().0.iter_mut().for_each(|word| *word = rng.u64(..).to_le_bytes());
+    bytes.truncate(size);
+    bytes
+}
+
 /// The next batch, unreleased.
 pub fn take(consumer: &mut Consumer, most: usize, timeout: Duration) -> Result<Vec<u64>> {
     let batch = consumer.next_batch(most, timeout)?;

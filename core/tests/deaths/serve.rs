@@ -47,6 +47,15 @@ impl Handles {
             }
             ["publish", _] => return Ok(self.producer().publish(&number(1).to_le_bytes(), FOREVER)?.to_string()),
             ["claim", _, "from", _] => return Ok(scene::claim(self.producer(), count(1), number(3))?.to_string()),
+            ["payloads", sizes, "from", _] => {
+                let sizes = Vec::from_iter(sizes.split(',').map(|size| size.parse().unwrap()));
+                let first = self.producer().claim_payloads(&sizes, FOREVER)?.first;
+                for (index, size) in sizes.into_iter().enumerate() {
+                    self.producer().write(index, &scene::pattern(number(3) + index as u64, size))?;
+                }
+                return Ok(first.to_string());
+            }
+            ["shorten", _, "to", _] => self.producer().set_length(count(1), count(3))?,
             ["commit", _] => self.producer().commit(count(1))?,
             ["commit", _, "at", _] => {
                 self.producer().commit_with_bookmark(count(1), Bookmark { source: 1, position: number(3) })?;

@@ -7,7 +7,7 @@ use crate::peer::Peer;
 use crate::scene::*;
 
 /// A peer that has carried out `before`, and is paused at `point` in `order`.
-fn paused(scene: &Scene, before: &str, order: &str, point: &str) -> Peer {
+pub fn paused(scene: &Scene, before: &str, order: &str, point: &str) -> Peer {
     let mut peer = Peer::start(&scene.path, Some(("DISRUPTOR_PAUSE_AT", format!("{point}:1"))));
     peer.run(before);
     peer.tell(order);
@@ -15,7 +15,7 @@ fn paused(scene: &Scene, before: &str, order: &str, point: &str) -> Peer {
     peer
 }
 
-fn resume(peer: &mut Peer) -> Option<String> {
+pub fn resume(peer: &mut Peer) -> Option<String> {
     peer.signal(Signal::CONT);
     peer.answer()
 }
