@@ -41,7 +41,7 @@
 #define DISRUPTOR_FAILURE_POLICY_INIT {DISRUPTOR_ON_FAILURE_DEFAULT, 1, 0, {0, 0}}
 #define DISRUPTOR_RING_OPTIONS_INIT \
     {sizeof(disruptor_ring_options), 0, 0, NULL, 0, NULL, 1, 256, 512, 0, DISRUPTOR_IF_EXISTS_ERROR, 0600, 0, 0, \
-     NULL, NULL}
+     NULL, NULL, 0, 0}
 #define DISRUPTOR_OPEN_OPTIONS_INIT {sizeof(disruptor_open_options), 0, NULL, 0, NULL, 0, 0}
 #define DISRUPTOR_PRODUCER_OPTIONS_INIT {sizeof(disruptor_producer_options), DISRUPTOR_WAIT_INIT}
 #define DISRUPTOR_CONSUMER_OPTIONS_INIT {sizeof(disruptor_consumer_options), NULL, DISRUPTOR_WAIT_INIT}
@@ -82,7 +82,7 @@
 #define DISRUPTOR_IF_EXISTS_ERROR 0
 
 /**
- * Open it, if its slots, layout, max_producers, overwrite and declared stages agree.
+ * Open it, if its slots, layout, heap, max_producers, overwrite and declared stages agree.
  */
 #define DISRUPTOR_IF_EXISTS_OPEN 1
 
@@ -308,7 +308,7 @@ typedef void (*disruptor_free_fn)(void *pointer);
 typedef int32_t (*disruptor_init_fn)(void *context, void *slot, size_t size, size_t index);
 
 /**
- * Everything that is fixed when a ring is created. Give slots, and slot_size, schema or max_message.
+ * Everything that is fixed when a ring is created. Give slots, and slot_size, schema, max_message or heap.
  */
 typedef struct {
     /**
@@ -375,6 +375,15 @@ typedef struct {
      * Passed to init_slot.
      */
     void *init_context;
+    /**
+     * The bytes of a heap, in which each event has one payload of any size; 0 for none. With slot_size or schema an
+     * event is a record and a payload, and without them a payload alone.
+     */
+    size_t heap;
+    /**
+     * The bytes that the heap may grow to, and so the largest payload. With 0 it is the same as heap.
+     */
+    size_t max_heap;
 } disruptor_ring_options;
 
 /**
@@ -430,7 +439,7 @@ typedef struct {
      */
     size_t slots;
     /**
-     * The bytes in each event; 0 on a message ring.
+     * The bytes in each event; 0 on a message ring, and on a ring of payloads alone.
      */
     size_t slot_size;
     /**
@@ -477,6 +486,18 @@ typedef struct {
      * Zero.
      */
     uint32_t reserved;
+    /**
+     * The bytes that the heap was created with; 0 if there is none.
+     */
+    size_t heap;
+    /**
+     * The bytes that it may grow to.
+     */
+    size_t max_heap;
+    /**
+     * The most bytes in one payload: max_heap, or a quarter of it if producers overwrite.
+     */
+    size_t max_payload;
 } disruptor_ring_info;
 
 /**
@@ -606,7 +627,7 @@ typedef struct {
 } disruptor_bookmark;
 
 /**
- * One event to copy in.
+ * Bytes to copy in: one event, or one part of a payload.
  */
 typedef struct {
     /**
@@ -618,6 +639,20 @@ typedef struct {
      */
     size_t size;
 } disruptor_message;
+
+/**
+ * An event's payload, in place in the ring's heap.
+ */
+typedef struct {
+    /**
+     * Its first byte; never NULL. It is aligned to 8, or to 64 if 4 KiB or more were claimed.
+     */
+    void *data;
+    /**
+     * How many bytes it has. A producer may lower this before it commits.
+     */
+    size_t size;
+} disruptor_payload;
 
 /**
  * A claim or a batch: one contiguous run of slots with consecutive sequences, in the ring's own memory.
@@ -647,7 +682,12 @@ typedef struct {
     /**
      * The library's.
      */
-    uint64_t reserved[3];
+    uint64_t reserved[2];
+    /**
+     * On a ring with a heap, each event's payload; otherwise NULL. The array has been checked against the heap, and
+     * lasts until the handle's next claim or read. The bytes are the caller's for as long as their slot is.
+     */
+    disruptor_payload *payloads;
 } disruptor_span;
 
 /**
@@ -798,8 +838,21 @@ typedef int32_t (*disruptor_batch_fn)(void *context, const disruptor_span *batch
 
 /**
  * Handles one event of size bytes in place. It returns what a disruptor_batch_fn does, or DISRUPTOR_RELEASE.
+ * On a ring of payloads alone the event is the payload.
  */
 typedef int32_t (*disruptor_event_fn)(void *context, void *event, size_t size, uint64_t sequence, bool end_of_batch);
+
+/**
+ * Like a disruptor_event_fn, for an event's record and its payload, both in place. On a ring of payloads alone the
+ * record has no bytes, and on a ring with no heap the payload is NULL and has none.
+ */
+typedef int32_t (*disruptor_event_with_payload_fn)(void *context,
+                                                   void *record,
+                                                   size_t record_size,
+                                                   void *payload,
+                                                   size_t payload_size,
+                                                   uint64_t sequence,
+                                                   bool end_of_batch);
 
 /**
  * What disruptor_journal_verify() found in an undamaged journal.
@@ -998,6 +1051,18 @@ typedef struct {
      * The stage that holds the ring back; NULL if all have caught up.
      */
     const disruptor_stage_stats *slowest;
+    /**
+     * The bytes of the heap that unreleased payloads take, padding included; 0 if there is no heap.
+     */
+    uint64_t heap_used;
+    /**
+     * The bytes of the heap that have been given memory so far. It never falls.
+     */
+    uint64_t heap_allocated;
+    /**
+     * The bytes that the heap may grow to.
+     */
+    uint64_t heap_max;
 } disruptor_stats;
 
 /**
@@ -1118,6 +1183,12 @@ const char *disruptor_last_reason(void);
  * The errno value behind this thread's last failure, or 0 if it had none. Threads: any.
  */
 int disruptor_last_errno(void);
+
+/**
+ * If this thread's last failure was a read whose message or payload did not fit its buffer, how many bytes that has;
+ * otherwise 0. The status was DISRUPTOR_INVALID_ARGUMENT, and the event is still to be read. Threads: any.
+ */
+size_t disruptor_last_needed_size(void);
 
 /**
  * Whether a stage was in the way of this thread's last DISRUPTOR_EMPTY or DISRUPTOR_FULL. For a reader, true means
@@ -1364,6 +1435,7 @@ disruptor_status disruptor_producer_bookmark(const disruptor_producer *producer,
 
 /**
  * Copies in one event and commits it. size is the slot size, or on a message ring at most max_message.
+ * On a ring of payloads alone the event is the payload; on any other ring with a heap its payload is empty.
  * sequence, which may be NULL, gets the event's number.
  *
  * Threads: one. Statuses: DISRUPTOR_FULL, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_STAGE_FAILED or
@@ -1376,7 +1448,7 @@ disruptor_status disruptor_publish(disruptor_producer *producer,
                                    uint64_t *sequence);
 
 /**
- * Copies in an array of any number of events, each of size bytes. Not for message rings.
+ * Copies in an array of any number of events, each of size bytes. Not for messages, or payloads alone.
  *
  * The timeout covers the whole call. After a failure, disruptor_producer_published() tells how far it got.
  * Threads: one. Statuses: as disruptor_publish().
@@ -1487,9 +1559,10 @@ disruptor_status disruptor_next_batch(disruptor_consumer *consumer,
 disruptor_status disruptor_release(disruptor_consumer *consumer, size_t count);
 
 /**
- * Copies the next event into buffer, and releases it. If it does not fit, it stays unreleased.
- * size and sequence, either of which may be NULL, get its length and its number.
+ * Copies the next event into buffer, and releases it. size and sequence, either of which may be NULL, get its length
+ * and its number. If it does not fit, it stays unreleased and disruptor_last_needed_size() tells its length.
  *
+ * On a ring of payloads alone it copies the payload. A record with a payload needs disruptor_recv_with_payload().
  * Threads: one. Statuses: as disruptor_next_batch().
  */
 disruptor_status disruptor_recv(disruptor_consumer *consumer,
@@ -1577,6 +1650,7 @@ void disruptor_tap_close(disruptor_tap *tap);
 /**
  * Copies the next event that is still in the ring into buffer, which after a failure holds no event.
  * size and sequence, either of which may be NULL, get its length and its number.
+ * An event that does not fit, and one with a payload, are treated as by disruptor_recv().
  *
  * Threads: one. Statuses: DISRUPTOR_EMPTY, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_UNKNOWN_STAGE once a
  * stage that it follows is removed.
@@ -1643,6 +1717,78 @@ disruptor_status disruptor_tap_clear_interrupt(const disruptor_tap *tap);
 disruptor_status disruptor_tap_fd(disruptor_tap *tap, int *fd);
 
 /**
+ * Copies in one event on a ring with a heap, and commits it. record fills the slot, and the payload is the parts,
+ * joined. sequence, which may be NULL, gets the event's number.
+ *
+ * record_size is the slot size, which is 0 on a ring of payloads alone. A pointer may be NULL if its size or count
+ * is 0. Threads: one. Statuses: as disruptor_publish().
+ */
+disruptor_status disruptor_publish_with_payload(disruptor_producer *producer,
+                                                const void *record,
+                                                size_t record_size,
+                                                const disruptor_message *parts,
+                                                size_t part_count,
+                                                int64_t timeout_ns,
+                                                uint64_t *sequence);
+
+/**
+ * Claims count slots, and for each a payload of as many bytes as sizes says: all of them together, or nothing.
+ *
+ * The payloads are in the claim's payloads, and hold arbitrary bytes. To commit less of one, lower its size there.
+ * Slots and payloads are the caller's until disruptor_commit() or disruptor_abort().
+ * Threads: one. Statuses: as disruptor_publish().
+ */
+disruptor_status disruptor_claim_payloads(disruptor_producer *producer,
+                                          const size_t *sizes,
+                                          size_t count,
+                                          int64_t timeout_ns,
+                                          disruptor_span *claim);
+
+/**
+ * On a ring with a heap, copies the next event's slot into record and its payload into payload, and releases it.
+ * payload_size and sequence, either of which may be NULL, get the payload's length and the event's number.
+ *
+ * If the payload does not fit, the event stays unreleased and disruptor_last_needed_size() tells its length. A buffer
+ * may be NULL if its capacity is 0. Threads: one. Statuses: as disruptor_next_batch().
+ */
+disruptor_status disruptor_recv_with_payload(disruptor_consumer *consumer,
+                                             void *record,
+                                             size_t record_capacity,
+                                             void *payload,
+                                             size_t payload_capacity,
+                                             int64_t timeout_ns,
+                                             size_t *payload_size,
+                                             uint64_t *sequence);
+
+/**
+ * Like disruptor_tap_recv(), into the two buffers of disruptor_recv_with_payload().
+ *
+ * Threads: one. Statuses: as disruptor_tap_recv().
+ */
+disruptor_status disruptor_tap_recv_with_payload(disruptor_tap *tap,
+                                                 void *record,
+                                                 size_t record_capacity,
+                                                 void *payload,
+                                                 size_t payload_capacity,
+                                                 int64_t timeout_ns,
+                                                 size_t *payload_size,
+                                                 uint64_t *sequence);
+
+/**
+ * Like disruptor_tap_latest(), into the two buffers of disruptor_recv_with_payload().
+ *
+ * Threads: one. Statuses: as disruptor_tap_recv().
+ */
+disruptor_status disruptor_tap_latest_with_payload(disruptor_tap *tap,
+                                                   void *record,
+                                                   size_t record_capacity,
+                                                   void *payload,
+                                                   size_t payload_capacity,
+                                                   int64_t timeout_ns,
+                                                   size_t *payload_size,
+                                                   uint64_t *sequence);
+
+/**
  * Runs a batch handler on this thread, until the stream ends or the handler stops: both are DISRUPTOR_OK.
  * The handler must not use the consumer, except to interrupt it.
  *
@@ -1662,6 +1808,16 @@ disruptor_status disruptor_consumer_run_events(disruptor_consumer *consumer,
                                                const disruptor_run_options *options,
                                                disruptor_event_fn handler,
                                                void *context);
+
+/**
+ * Like disruptor_consumer_run(), with a call for each event that is given its record and its payload.
+ *
+ * Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED.
+ */
+disruptor_status disruptor_consumer_run_events_with_payload(disruptor_consumer *consumer,
+                                                            const disruptor_run_options *options,
+                                                            disruptor_event_with_payload_fn handler,
+                                                            void *context);
 
 /**
  * From a batch handler: releases the next count events of its batch now, rather than when it returns.
@@ -1706,6 +1862,16 @@ disruptor_status disruptor_wiring_add_events(disruptor_wiring *wiring,
                                              const disruptor_run_options *options,
                                              disruptor_event_fn handler,
                                              void *context);
+
+/**
+ * Like disruptor_wiring_add(), for a handler that is called with each event's record and payload. Threads: one.
+ */
+disruptor_status disruptor_wiring_add_events_with_payload(disruptor_wiring *wiring,
+                                                          const char *stage,
+                                                          const char *after,
+                                                          const disruptor_run_options *options,
+                                                          disruptor_event_with_payload_fn handler,
+                                                          void *context);
 
 /**
  * Begins a group of handlers. Each handler that is added from now on follows the stages in this list, such as

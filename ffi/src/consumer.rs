@@ -6,8 +6,9 @@ use std::os::fd::AsRawFd;
 use std::ptr;
 
 use disruptor_core::Interrupter;
-use disruptor_core::raw::Consumer;
+use disruptor_core::raw::{Consumer, binding};
 
+use crate::destination::read_into;
 use crate::handle::Handle;
 use crate::options::Options;
 use crate::pointers::{self, borrow, optional_output, optional_text, output, required, stage_list, timeout};
@@ -111,9 +112,10 @@ pub unsafe extern "C" fn disruptor_release(consumer: *mut disruptor_consumer, co
     boundary(|| Ok(unsafe { disruptor_consumer::get(consumer) }?.release(count)?))
 }
 
-/// Copies the next event into buffer, and releases it. If it does not fit, it stays unreleased.
-/// size and sequence, either of which may be NULL, get its length and its number.
+/// Copies the next event into buffer, and releases it. size and sequence, either of which may be NULL, get its length
+/// and its number. If it does not fit, it stays unreleased and disruptor_last_needed_size() tells its length.
 ///
+/// On a ring of payloads alone it copies the payload. A record with a payload needs disruptor_recv_with_payload().
 /// Threads: one. Statuses: as disruptor_next_batch().
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_recv(
@@ -127,7 +129,7 @@ pub unsafe extern "C" fn disruptor_recv(
     boundary(|| {
         // SAFETY: the header's terms.
         let (consumer, buffer) = unsafe { (disruptor_consumer::get(consumer)?, pointers::buffer(buffer, capacity)?) };
-        let received = consumer.recv_into(buffer, timeout(timeout_ns))?;
+        let received = read_into(buffer, |buffer| binding::recv(consumer, buffer, timeout(timeout_ns)))?;
         optional_output(size, received.length);
         optional_output(sequence, received.sequence);
         Ok(())

@@ -17,7 +17,7 @@ use crate::status::{Fault, Result, boundary, disruptor_status, invalid};
 
 /// Fail with DISRUPTOR_EXISTS. The default.
 pub const DISRUPTOR_IF_EXISTS_ERROR: u32 = 0;
-/// Open it, if its slots, layout, max_producers, overwrite and declared stages agree.
+/// Open it, if its slots, layout, heap, max_producers, overwrite and declared stages agree.
 pub const DISRUPTOR_IF_EXISTS_OPEN: u32 = 1;
 /// Remove it, unless any handle has it open.
 pub const DISRUPTOR_IF_EXISTS_REPLACE: u32 = 2;
@@ -29,7 +29,7 @@ pub type disruptor_init_fn =
 /// Is given a ring's name, which lasts for the call. Anything but DISRUPTOR_OK is a failure, and ends the list.
 pub type disruptor_name_fn = Option<unsafe extern "C" fn(context: *mut c_void, name: *const c_char) -> i32>;
 
-/// Everything that is fixed when a ring is created. Give slots, and slot_size, schema or max_message.
+/// Everything that is fixed when a ring is created. Give slots, and slot_size, schema, max_message or heap.
 #[repr(C)]
 pub struct disruptor_ring_options {
     /// Set by DISRUPTOR_RING_OPTIONS_INIT.
@@ -64,6 +64,11 @@ pub struct disruptor_ring_options {
     pub init_slot: disruptor_init_fn,
     /// Passed to init_slot.
     pub init_context: *mut c_void,
+    /// The bytes of a heap, in which each event has one payload of any size; 0 for none. With slot_size or schema an
+    /// event is a record and a payload, and without them a payload alone.
+    pub heap: usize,
+    /// The bytes that the heap may grow to, and so the largest payload. With 0 it is the same as heap.
+    pub max_heap: usize,
 }
 
 // SAFETY: it starts with its size, and is integers and nullable pointers with no padding.
@@ -87,6 +92,8 @@ unsafe impl Options for disruptor_ring_options {
         reserved: 0,
         init_slot: None,
         init_context: ptr::null_mut(),
+        heap: 0,
+        max_heap: 0,
     };
 }
 
@@ -107,8 +114,15 @@ impl disruptor_ring_options {
             return Err(invalid!("overwrite is 0 or 1, not {}", self.overwrite));
         }
         check_reserved(self.reserved, "reserved")?;
-        Ok(RingOptions::new(self.slots)
-            .layout(Layout::from_parts(given(self.slot_size), schema, given(self.max_message))?)
+        let mut options = RingOptions::new(self.slots);
+        options = given(self.heap).into_iter().fold(options, RingOptions::heap);
+        options = given(self.max_heap).into_iter().fold(options, RingOptions::max_heap);
+        let layout = match (given(self.slot_size), schema, given(self.max_message)) {
+            (None, None, None) if self.heap != 0 || self.max_heap != 0 => Layout::payloads(),
+            (slot_size, schema, max_message) => Layout::from_parts(slot_size, schema, max_message)?,
+        };
+        Ok(options
+            .layout(layout)
             .stages(stages.unwrap_or(""))
             .max_producers(self.max_producers)
             .max_stages(self.max_stages)

@@ -5,7 +5,7 @@ use std::ffi::c_void;
 use std::ptr;
 use std::sync::Arc;
 
-use disruptor_core::raw::{Delivery, Handler};
+use disruptor_core::raw::{Delivery, Handler, Span};
 use disruptor_core::{Cause, Failure, Flow, Hooks, Outcome, RunOptions, Shard};
 
 use crate::callback::{FailureView, Foreign, Owned};
@@ -26,6 +26,7 @@ pub const DISRUPTOR_RELEASE: i32 = 1001;
 pub type disruptor_batch_fn = Option<unsafe extern "C" fn(context: *mut c_void, batch: *const disruptor_span) -> i32>;
 
 /// Handles one event of size bytes in place. It returns what a disruptor_batch_fn does, or DISRUPTOR_RELEASE.
+/// On a ring of payloads alone the event is the payload.
 pub type disruptor_event_fn = Option<
     unsafe extern "C" fn(
         context: *mut c_void,
@@ -36,9 +37,24 @@ pub type disruptor_event_fn = Option<
     ) -> i32,
 >;
 
+/// Like a disruptor_event_fn, for an event's record and its payload, both in place. On a ring of payloads alone the
+/// record has no bytes, and on a ring with no heap the payload is NULL and has none.
+pub type disruptor_event_with_payload_fn = Option<
+    unsafe extern "C" fn(
+        context: *mut c_void,
+        record: *mut c_void,
+        record_size: usize,
+        payload: *mut c_void,
+        payload_size: usize,
+        sequence: u64,
+        end_of_batch: bool,
+    ) -> i32,
+>;
+
 pub(crate) enum Callback {
     Batch(disruptor_batch_fn),
     Event(disruptor_event_fn),
+    EventWithPayload(disruptor_event_with_payload_fn),
 }
 
 /// A callback with its hooks and its context.
@@ -69,7 +85,9 @@ impl ForeignHandler {
         let context = Owned { pointer: context, free: hooks.free_context };
         let (options, shard) = (hooks.to_core()?, hooks.shard()?);
         match callback {
-            Callback::Batch(None) | Callback::Event(None) => Err(invalid!("handler is NULL")),
+            Callback::Batch(None) | Callback::Event(None) | Callback::EventWithPayload(None) => {
+                Err(invalid!("handler is NULL"))
+            }
             Callback::Batch(_) if shard != Shard::ALL => Err(invalid!("only an event handler can take a shard")),
             _ => Ok((Self { callback, shard, hooks, context }, options)),
         }
@@ -127,6 +145,28 @@ impl Hooks for ForeignHandler {
     }
 }
 
+/// The start and the size of the slot or message at `index`.
+///
+/// # Safety
+/// The span is as its consumer returned it, and `index` is inside it.
+#[inline(always)]
+unsafe fn slot_at(span: &Span, index: usize) -> (*mut c_void, usize) {
+    // SAFETY: as the caller says.
+    let size = span.lengths.map_or(span.stride, |lengths| unsafe { lengths.add(index).read() } as usize);
+    (span.slot(index).as_ptr().cast(), size)
+}
+
+/// The start and the size of the payload at `index`.
+///
+/// # Safety
+/// As for [`slot_at`].
+#[inline(always)]
+unsafe fn payload_at(span: &Span, index: usize) -> (*mut c_void, usize) {
+    // SAFETY: as the caller says.
+    let payload = span.payloads.map(|list| unsafe { list.add(index).read() });
+    payload.map_or((ptr::null_mut(), 0), |payload| (payload.data.cast(), payload.size))
+}
+
 impl Handler for ForeignHandler {
     fn on_batch(&mut self, batch: &mut Delivery<'_>) -> Outcome {
         let context = self.context.pointer;
@@ -144,11 +184,20 @@ impl Handler for ForeignHandler {
             Callback::Event(Some(handle)) => batch.each_event(self.shard, |span, index, last| {
                 // SAFETY: the terms of `new`. The event is held until it returns, and `index` is inside the span.
                 event_flow(unsafe {
-                    let size = span.lengths.map_or(span.stride, |lengths| lengths.add(index).read() as usize);
-                    handle(context, span.slot(index).as_ptr().cast(), size, span.first + index as u64, last)
+                    let (event, size) = if span.stride == 0 { payload_at(span, index) } else { slot_at(span, index) };
+                    handle(context, event, size, span.first + index as u64, last)
                 })
             }),
-            Callback::Batch(None) | Callback::Event(None) => unreachable!("`new` refuses a NULL handler"),
+            Callback::EventWithPayload(Some(handle)) => batch.each_event(self.shard, |span, index, last| {
+                // SAFETY: as above.
+                event_flow(unsafe {
+                    let ((record, record_size), (payload, size)) = (slot_at(span, index), payload_at(span, index));
+                    handle(context, record, record_size, payload, size, span.first + index as u64, last)
+                })
+            }),
+            Callback::Batch(None) | Callback::Event(None) | Callback::EventWithPayload(None) => {
+                unreachable!("`new` refuses a NULL handler")
+            }
         }
     }
 }
@@ -195,6 +244,20 @@ pub unsafe extern "C" fn disruptor_consumer_run_events(
 ) -> disruptor_status {
     // SAFETY: the header's terms.
     unsafe { run(consumer, options, Callback::Event(handler), context) }
+}
+
+/// Like disruptor_consumer_run(), with a call for each event that is given its record and its payload.
+///
+/// Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn disruptor_consumer_run_events_with_payload(
+    consumer: *mut disruptor_consumer,
+    options: *const disruptor_run_options,
+    handler: disruptor_event_with_payload_fn,
+    context: *mut c_void,
+) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { run(consumer, options, Callback::EventWithPayload(handler), context) }
 }
 
 /// From a batch handler: releases the next count events of its batch now, rather than when it returns.

@@ -9,6 +9,7 @@
 mod status;
 
 mod callback;
+mod destination;
 mod handle;
 mod options;
 mod pointers;
@@ -25,6 +26,8 @@ mod publish;
 
 mod consumer;
 mod tap;
+
+mod payloads;
 
 mod run_options;
 

@@ -72,6 +72,31 @@ pub(crate) unsafe fn buffer<'a>(start: *mut c_void, capacity: usize) -> Result<&
     Ok(unsafe { slice::from_raw_parts_mut(checked(start.cast(), capacity, "buffer")?.as_ptr(), capacity) })
 }
 
+/// An array that may be NULL if it is empty.
+///
+/// # Safety
+/// As for [`array`].
+#[inline(always)]
+pub(crate) unsafe fn optional_array<'a, T>(start: *const T, count: usize, name: &'static str) -> Result<&'a [T]> {
+    // SAFETY: as the caller says.
+    if count == 0 { Ok(&[]) } else { unsafe { array(start, count, name) } }
+}
+
+/// A buffer that may be NULL if it holds nothing.
+///
+/// # Safety
+/// As for [`buffer`].
+#[inline(always)]
+pub(crate) unsafe fn optional_buffer<'a>(
+    start: *mut c_void,
+    capacity: usize,
+    name: &'static str,
+) -> Result<&'a mut [u8]> {
+    let start = if capacity == 0 { NonNull::dangling() } else { checked(start.cast(), capacity, name)? };
+    // SAFETY: as in `buffer`.
+    Ok(unsafe { slice::from_raw_parts_mut(start.as_ptr(), capacity) })
+}
+
 #[inline(always)]
 fn checked<T>(start: *mut T, count: usize, name: &'static str) -> Result<NonNull<T>> {
     match NonNull::new(start) {

@@ -1,5 +1,6 @@
 //! The producer handle.
 
+use std::cell::Cell;
 use std::ffi::c_int;
 use std::mem::MaybeUninit;
 use std::os::fd::AsRawFd;
@@ -16,7 +17,10 @@ use crate::status::{Result, boundary, close, disruptor_status};
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
 /// Claims slots, has them filled in place, then commits or aborts. It has one open claim at a time.
-pub struct disruptor_producer(pub(crate) Handle<Producer>);
+pub struct disruptor_producer(pub(crate) Handle<Producer>, SliceList);
+
+/// Room for a list of the caller's buffers, kept so that a call need not allocate. It is empty between calls.
+type SliceList = Cell<Vec<&'static [u8]>>;
 
 /// How a producer works.
 #[repr(C)]
@@ -50,6 +54,26 @@ impl disruptor_producer {
         // SAFETY: as the caller says.
         unsafe { borrow(producer, "producer")?.0.get() }
     }
+
+    /// Calls `publish` with the producer and a list of `slices`, unless one of those is an error.
+    ///
+    /// # Safety
+    /// As for [`get`](Self::get). The slices need only last for the call.
+    #[inline(always)]
+    pub(crate) unsafe fn with_slices<T>(
+        producer: *const Self,
+        mut slices: impl Iterator<Item = Result<&'static [u8]>>,
+        publish: impl FnOnce(&mut Producer, &[&[u8]]) -> disruptor_core::Result<T>,
+    ) -> Result<T> {
+        // SAFETY: as the caller says.
+        let (kept, producer) = unsafe { (&borrow(producer, "producer")?.1, Self::get(producer)?) };
+        let mut list = kept.take();
+        let listed = slices.try_for_each(|slice| slice.map(|slice| list.push(slice)));
+        let outcome = listed.and_then(|()| Ok(publish(producer, &list)?));
+        list.clear();
+        kept.set(list);
+        outcome
+    }
 }
 
 /// Attaches a producer.
@@ -68,7 +92,7 @@ pub unsafe extern "C" fn disruptor_producer_open(
         output(producer, "producer", || {
             let mut producer = ring.producer()?;
             producer.set_wait(wait);
-            Ok(Box::new(disruptor_producer(Handle::new(producer.interrupter(), producer))))
+            Ok(Box::new(disruptor_producer(Handle::new(producer.interrupter(), producer), SliceList::default())))
         })
     })
 }

@@ -10,12 +10,12 @@ use crate::callback::Foreign;
 use crate::pointers::{array, borrow, optional_output, output, required, timeout};
 use crate::producer::{disruptor_bookmark, disruptor_producer};
 use crate::span::disruptor_span;
-use crate::status::{DISRUPTOR_OK, Fault, Result, boundary, disruptor_status, invalid};
+use crate::status::{DISRUPTOR_OK, Fault, boundary, disruptor_status, invalid};
 
 /// Fills a claim. DISRUPTOR_OK commits all of it; anything else is a failure, and aborts it.
 pub type disruptor_fill_fn = Option<unsafe extern "C" fn(context: *mut c_void, claim: *const disruptor_span) -> i32>;
 
-/// One event to copy in.
+/// Bytes to copy in: one event, or one part of a payload.
 #[repr(C)]
 pub struct disruptor_message {
     /// Its bytes.
@@ -25,6 +25,7 @@ pub struct disruptor_message {
 }
 
 /// Copies in one event and commits it. size is the slot size, or on a message ring at most max_message.
+/// On a ring of payloads alone the event is the payload; on any other ring with a heap its payload is empty.
 /// sequence, which may be NULL, gets the event's number.
 ///
 /// Threads: one. Statuses: DISRUPTOR_FULL, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_STAGE_FAILED or
@@ -65,7 +66,7 @@ unsafe extern "C" fn publish(
     })
 }
 
-/// Copies in an array of any number of events, each of size bytes. Not for message rings.
+/// Copies in an array of any number of events, each of size bytes. Not for messages, or payloads alone.
 ///
 /// The timeout covers the whole call. After a failure, disruptor_producer_published() tells how far it got.
 /// Threads: one. Statuses: as disruptor_publish().
@@ -81,7 +82,7 @@ pub unsafe extern "C" fn disruptor_publish_many(
         // SAFETY: the header's terms.
         let producer = unsafe { disruptor_producer::get(producer) }?;
         let layout = producer.layout();
-        if layout.is_message() {
+        if layout.is_message() || layout.is_payloads() {
             return Err(invalid!("this ring holds messages: use disruptor_publish_messages"));
         } else if size != layout.size() {
             return Err(invalid!("the ring has slots of {} bytes, but these events have {size}", layout.size()));
@@ -103,14 +104,13 @@ pub unsafe extern "C" fn disruptor_publish_messages(
     count: usize,
     timeout_ns: i64,
 ) -> disruptor_status {
-    boundary(|| {
-        // SAFETY: the header's terms.
-        let (producer, messages) = unsafe { (disruptor_producer::get(producer)?, array(messages, count, "messages")?) };
-        // SAFETY: the header's terms.
-        let bytes =
-            |message: &disruptor_message| unsafe { array(message.data.cast(), message.size, "a message's data") };
-        let events = messages.iter().map(bytes).collect::<Result<Vec<&[u8]>>>()?;
-        Ok(producer.publish_each(&events, timeout(timeout_ns))?)
+    // SAFETY: the header's terms.
+    boundary(|| unsafe {
+        let messages = array(messages, count, "messages")?;
+        let events = messages.iter().map(|message| array(message.data.cast(), message.size, "a message's data"));
+        disruptor_producer::with_slices(producer, events, |producer, events| {
+            producer.publish_each(events, timeout(timeout_ns))
+        })
     })
 }
 

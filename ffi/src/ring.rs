@@ -27,7 +27,7 @@ pub struct disruptor_ring_info {
     pub path: *const c_char,
     /// How many slots there are.
     pub slots: usize,
-    /// The bytes in each event; 0 on a message ring.
+    /// The bytes in each event; 0 on a message ring, and on a ring of payloads alone.
     pub slot_size: usize,
     /// The fields, with every offset written out; NULL if there are none.
     pub schema: *const c_char,
@@ -51,6 +51,12 @@ pub struct disruptor_ring_info {
     pub overwrite: u32,
     /// Zero.
     pub reserved: u32,
+    /// The bytes that the heap was created with; 0 if there is none.
+    pub heap: usize,
+    /// The bytes that it may grow to.
+    pub max_heap: usize,
+    /// The most bytes in one payload: max_heap, or a quarter of it if producers overwrite.
+    pub max_payload: usize,
 }
 
 impl disruptor_ring {
@@ -74,6 +80,9 @@ impl disruptor_ring {
             id: ring.id().to_be_bytes(),
             overwrite: ring.overwrites().into(),
             reserved: 0,
+            heap: ring.heap().unwrap_or(0),
+            max_heap: ring.max_heap().unwrap_or(0),
+            max_payload: ring.max_payload().unwrap_or(0),
         };
         Box::new(Self { interrupter: Signalled::new(ring.interrupter()), inner: ring, info, _strings: [path, schema] })
     }

@@ -1,9 +1,26 @@
 //! Runs of slots.
 
 use std::ffi::c_void;
+use std::mem::offset_of;
 use std::ptr::{self, NonNull};
 
-use disruptor_core::raw::Span;
+use disruptor_core::raw::{Payload, Span};
+
+/// An event's payload, in place in the ring's heap.
+#[repr(C)]
+pub struct disruptor_payload {
+    /// Its first byte; never NULL. It is aligned to 8, or to 64 if 4 KiB or more were claimed.
+    pub data: *mut c_void,
+    /// How many bytes it has. A producer may lower this before it commits.
+    pub size: usize,
+}
+
+// A span points C at the core's own list.
+const _: () = assert!(
+    size_of::<disruptor_payload>() == size_of::<Payload>()
+        && offset_of!(disruptor_payload, data) == offset_of!(Payload, data)
+        && offset_of!(disruptor_payload, size) == offset_of!(Payload, size)
+);
 
 /// A claim or a batch: one contiguous run of slots with consecutive sequences, in the ring's own memory.
 #[repr(C)]
@@ -20,7 +37,10 @@ pub struct disruptor_span {
     /// A batch's are a checked copy, which lasts until the consumer's next read.
     pub lengths: *mut u32,
     /// The library's.
-    pub reserved: [u64; 3],
+    pub reserved: [u64; 2],
+    /// On a ring with a heap, each event's payload; otherwise NULL. The array has been checked against the heap, and
+    /// lasts until the handle's next claim or read. The bytes are the caller's for as long as their slot is.
+    pub payloads: *mut disruptor_payload,
 }
 
 impl From<Span> for disruptor_span {
@@ -32,7 +52,8 @@ impl From<Span> for disruptor_span {
             stride: span.stride,
             first: span.first,
             lengths: span.lengths.map_or(ptr::null_mut(), NonNull::as_ptr),
-            reserved: [0; 3],
+            reserved: [0; 2],
+            payloads: span.payloads.map_or(ptr::null_mut(), |list| list.as_ptr().cast()),
         }
     }
 }

@@ -75,6 +75,12 @@ pub struct disruptor_stats {
     pub stage_count: usize,
     /// The stage that holds the ring back; NULL if all have caught up.
     pub slowest: *const disruptor_stage_stats,
+    /// The bytes of the heap that unreleased payloads take, padding included; 0 if there is no heap.
+    pub heap_used: u64,
+    /// The bytes of the heap that have been given memory so far. It never falls.
+    pub heap_allocated: u64,
+    /// The bytes that the heap may grow to.
+    pub heap_max: u64,
 }
 
 /// A [`disruptor_stats`] and all that it points to. It comes first, so a pointer to it is a pointer to this.
@@ -130,6 +136,9 @@ impl Snapshot {
             stages: pointers.as_ptr(),
             stage_count: pointers.len(),
             slowest: source.slowest.map_or(ptr::null(), |index| pointers[index]),
+            heap_used: source.heap.map_or(0, |heap| heap.used),
+            heap_allocated: source.heap.map_or(0, |heap| heap.allocated),
+            heap_max: source.heap.map_or(0, |heap| heap.max),
         };
         Self { public, pointers, stages, source }
     }

@@ -63,6 +63,11 @@ pub(crate) enum Fault {
     Callback(Box<Foreign>),
     Panic(String),
     EndOfJournal,
+    /// An invalid argument: the buffer of a copying read, which would have to hold `needed` bytes.
+    BufferTooSmall {
+        message: String,
+        needed: usize,
+    },
 }
 
 pub(crate) type Result<T, E = Fault> = std::result::Result<T, E>;
@@ -86,6 +91,7 @@ impl fmt::Display for Fault {
             Self::Core(error) => error.fmt(f),
             Self::Callback(cause) => cause.fmt(f),
             Self::EndOfJournal => f.write_str("the journal has no more events"),
+            Self::BufferTooSmall { message, .. } => f.write_str(message),
             Self::Panic(message) => write!(f, "a bug in libdisruptor: {message}"),
         }
     }
@@ -97,6 +103,7 @@ impl Fault {
             Self::Core(error) => error,
             Self::Callback(_) => return DISRUPTOR_CALLBACK_FAILED,
             Self::Panic(_) => return DISRUPTOR_INTERNAL,
+            Self::BufferTooSmall { .. } => return DISRUPTOR_INVALID_ARGUMENT,
             Self::EndOfJournal => return DISRUPTOR_EMPTY,
         };
         match error {
@@ -253,6 +260,14 @@ pub extern "C" fn disruptor_last_reason() -> *const c_char {
 #[unsafe(no_mangle)]
 pub extern "C" fn disruptor_last_errno() -> c_int {
     with_last(|last| if let Fault::Core(Error::Io(error)) = &last.fault { error.raw_os_error() } else { None })
+        .unwrap_or(0)
+}
+
+/// If this thread's last failure was a read whose message or payload did not fit its buffer, how many bytes that has;
+/// otherwise 0. The status was DISRUPTOR_INVALID_ARGUMENT, and the event is still to be read. Threads: any.
+#[unsafe(no_mangle)]
+pub extern "C" fn disruptor_last_needed_size() -> usize {
+    with_last(|last| if let Fault::BufferTooSmall { needed, .. } = last.fault { Some(needed) } else { None })
         .unwrap_or(0)
 }
 

@@ -6,8 +6,9 @@ use std::os::fd::AsRawFd;
 use std::ptr;
 
 use disruptor_core::Interrupter;
-use disruptor_core::raw::Tap;
+use disruptor_core::raw::{Tap, binding};
 
+use crate::destination::read_into;
 use crate::handle::Handle;
 use crate::options::Options;
 use crate::pointers::{self, borrow, optional_output, output, required, stage_list, timeout};
@@ -39,7 +40,7 @@ unsafe impl Options for disruptor_tap_options {
 impl disruptor_tap {
     /// # Safety
     /// The handle is NULL, or is open and this thread's alone throughout `'a`.
-    unsafe fn get<'a>(tap: *const Self) -> Result<&'a mut Tap> {
+    pub(crate) unsafe fn get<'a>(tap: *const Self) -> Result<&'a mut Tap> {
         // SAFETY: as the caller says.
         unsafe { borrow(tap, "tap")?.0.get() }
     }
@@ -76,6 +77,7 @@ pub extern "C" fn disruptor_tap_close(tap: Option<Box<disruptor_tap>>) {
 
 /// Copies the next event that is still in the ring into buffer, which after a failure holds no event.
 /// size and sequence, either of which may be NULL, get its length and its number.
+/// An event that does not fit, and one with a payload, are treated as by disruptor_recv().
 ///
 /// Threads: one. Statuses: DISRUPTOR_EMPTY, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_UNKNOWN_STAGE once a
 /// stage that it follows is removed.
@@ -90,8 +92,8 @@ pub unsafe extern "C" fn disruptor_tap_recv(
 ) -> disruptor_status {
     boundary(|| {
         // SAFETY: the header's terms.
-        let read =
-            unsafe { disruptor_tap::get(tap)?.recv_into(pointers::buffer(buffer, capacity)?, timeout(timeout_ns)) }?;
+        let (tap, buffer) = unsafe { (disruptor_tap::get(tap)?, pointers::buffer(buffer, capacity)?) };
+        let read = read_into(buffer, |buffer| binding::tap_recv(tap, buffer, false, timeout(timeout_ns)))?;
         optional_output(size, read.length);
         optional_output(sequence, read.sequence);
         Ok(())
@@ -114,7 +116,7 @@ pub unsafe extern "C" fn disruptor_tap_latest(
     boundary(|| {
         // SAFETY: the header's terms.
         let (tap, buffer) = unsafe { (disruptor_tap::get(tap)?, pointers::buffer(buffer, capacity)?) };
-        let newest = tap.latest_into(buffer, timeout(timeout_ns))?;
+        let newest = read_into(buffer, |buffer| binding::tap_recv(tap, buffer, true, timeout(timeout_ns)))?;
         optional_output(size, newest.length);
         optional_output(sequence, newest.sequence);
         Ok(())

@@ -6,7 +6,9 @@ use std::mem::MaybeUninit;
 use disruptor_core::Running;
 use disruptor_core::raw::Wiring;
 
-use crate::handler::{Callback, ForeignHandler, disruptor_batch_fn, disruptor_event_fn};
+use crate::handler::{
+    Callback, ForeignHandler, disruptor_batch_fn, disruptor_event_fn, disruptor_event_with_payload_fn,
+};
 use crate::pointers::{borrow, output, required, stage_list, text, timeout};
 use crate::ring::disruptor_ring;
 use crate::run_options::{disruptor_failure_policy, disruptor_run_options};
@@ -97,6 +99,20 @@ pub unsafe extern "C" fn disruptor_wiring_add_events(
 ) -> disruptor_status {
     // SAFETY: the header's terms.
     unsafe { add(wiring, (stage, after), options, Callback::Event(handler), context) }
+}
+
+/// Like disruptor_wiring_add(), for a handler that is called with each event's record and payload. Threads: one.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn disruptor_wiring_add_events_with_payload(
+    wiring: Option<&mut disruptor_wiring>,
+    stage: *const c_char,
+    after: *const c_char,
+    options: *const disruptor_run_options,
+    handler: disruptor_event_with_payload_fn,
+    context: *mut c_void,
+) -> disruptor_status {
+    // SAFETY: the header's terms.
+    unsafe { add(wiring, (stage, after), options, Callback::EventWithPayload(handler), context) }
 }
 
 /// Begins a group of handlers. Each handler that is added from now on follows the stages in this list, such as

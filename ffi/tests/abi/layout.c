@@ -1,4 +1,4 @@
-/* Where every field lies, on x86-64 and aarch64 alike. A line here never changes; a struct that grows gets more. */
+/* Where every field lies, on x86-64 and aarch64 alike. A field never moves; a new one goes at the end, or into reserved words. */
 
 #include <stddef.h>
 
@@ -33,7 +33,9 @@ AT(disruptor_ring_options, overwrite, 88, 4);
 AT(disruptor_ring_options, reserved, 92, 4);
 AT(disruptor_ring_options, init_slot, 96, 8);
 AT(disruptor_ring_options, init_context, 104, 8);
-SIZE(disruptor_ring_options, 112);
+AT(disruptor_ring_options, heap, 112, 8);
+AT(disruptor_ring_options, max_heap, 120, 8);
+SIZE(disruptor_ring_options, 128);
 
 AT(disruptor_open_options, struct_size, 0, 8);
 AT(disruptor_open_options, slot_size, 8, 8);
@@ -76,7 +78,10 @@ AT(disruptor_ring_info, first_sequence, 80, 8);
 AT(disruptor_ring_info, id, 88, 16);
 AT(disruptor_ring_info, overwrite, 104, 4);
 AT(disruptor_ring_info, reserved, 108, 4);
-SIZE(disruptor_ring_info, 112);
+AT(disruptor_ring_info, heap, 112, 8);
+AT(disruptor_ring_info, max_heap, 120, 8);
+AT(disruptor_ring_info, max_payload, 128, 8);
+SIZE(disruptor_ring_info, 136);
 
 AT(disruptor_wait, kind, 0, 4);
 AT(disruptor_wait, reserved, 4, 4);
@@ -103,8 +108,13 @@ AT(disruptor_span, count, 8, 8);
 AT(disruptor_span, stride, 16, 8);
 AT(disruptor_span, first, 24, 8);
 AT(disruptor_span, lengths, 32, 8);
-AT(disruptor_span, reserved, 40, 24);
+AT(disruptor_span, reserved, 40, 16);
+AT(disruptor_span, payloads, 56, 8);
 SIZE(disruptor_span, 64);
+
+AT(disruptor_payload, data, 0, 8);
+AT(disruptor_payload, size, 8, 8);
+SIZE(disruptor_payload, 16);
 
 AT(disruptor_consumer_options, struct_size, 0, 8);
 AT(disruptor_consumer_options, after, 8, 8);
@@ -188,4 +198,7 @@ AT(disruptor_stats, producer_count, 64, 8);
 AT(disruptor_stats, stages, 72, 8);
 AT(disruptor_stats, stage_count, 80, 8);
 AT(disruptor_stats, slowest, 88, 8);
-SIZE(disruptor_stats, 96);
+AT(disruptor_stats, heap_used, 96, 8);
+AT(disruptor_stats, heap_allocated, 104, 8);
+AT(disruptor_stats, heap_max, 112, 8);
+SIZE(disruptor_stats, 120);
