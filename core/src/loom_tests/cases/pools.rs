@@ -135,7 +135,7 @@ fn a_producer_moves_a_pool_past_what_a_dead_worker_released() {
 }
 
 #[test]
-fn a_producer_that_tends_a_pool_never_touches_its_successor() {
+fn a_producer_that_advances_a_pool_never_touches_its_successor() {
     check(NARROW, single(2, "p*2; a"), |rig| {
         let (mut producer, mut victim) = (rig.producer(), away(|| rig.consumer("p")));
         rig.publish(&mut producer, &[1, 2], TRY).unwrap();
