@@ -126,7 +126,8 @@ pub use ring::directory;
 pub use ring::options::{IfExists, OpenOptions, RingOptions};
 pub use ring::stats::{Feed, HeapStats, StageStats, Stats};
 pub use typed::{
-    Batch, BatchHandler, Claim, Consumer, Event, EventHandler, Handler, Plain, Producer, Ring, Tap, Wiring,
+    Batch, BatchHandler, Claim, Consumer, Event, EventHandler, Handler, PayloadHandler, Plain, Producer, Ring, Tap,
+    Wiring,
 };
 pub use wait::{FOREVER, Interrupter, Phases, Wait, set_wait_check};
 

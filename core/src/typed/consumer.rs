@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use zerocopy::Immutable;
 
-use super::event::{slice, slice_mut};
+use super::event::{payload_mut, slice, slice_mut};
 use super::{Event, Handler, Plain, blocking_and_try, handle_methods};
 use crate::Result;
 use crate::raw::{self, Span, binding};
@@ -55,14 +55,22 @@ impl<T: Event + ?Sized> Consumer<T> {
 }
 
 impl<T: Plain + Immutable + Copy> Consumer<T> {
-    /// Copies out the next event, and releases it.
+    /// Copies out the next event, and releases it. A ring with a heap needs
+    /// [`recv_with_payload`](Self::recv_with_payload).
     #[inline]
     pub fn recv_timeout(&mut self, timeout: Duration) -> Result<T> {
         // SAFETY: the ring was checked against `T`, which is plain data with no field that a stage could be writing.
         unsafe { binding::recv_value(&mut self.raw, timeout) }
     }
 
+    /// Copies out the next record, replaces the contents of `payload` with its payload, and releases it.
+    pub fn recv_with_payload_timeout(&mut self, payload: &mut Vec<u8>, timeout: Duration) -> Result<T> {
+        let mut record = T::new_zeroed();
+        self.raw.recv_with_payload(record.as_mut_bytes(), payload, timeout).map(|_| record)
+    }
+
     blocking_and_try!(recv, try_recv, recv_timeout() -> T);
+    blocking_and_try!(recv_with_payload, try_recv_with_payload, recv_with_payload_timeout(payload: &mut Vec<u8>) -> T);
 }
 
 impl Consumer<[u8]> {
@@ -120,6 +128,29 @@ impl<'a, T: Event + ?Sized> Batch<'a, T> {
     #[inline]
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &T> + DoubleEndedIterator {
         (0..self.len()).map(|index| self.event(index))
+    }
+
+    /// The payload of the event at `index`, which is empty on a ring with no heap. Panics if there is no such event.
+    #[inline]
+    pub fn payload(&self, index: usize) -> &[u8] {
+        // SAFETY: the span is held until a release, and the consumer cannot read again while `self` borrows it.
+        unsafe { self.span.payload(index) }
+    }
+
+    /// The payloads, in order.
+    #[inline]
+    pub fn payloads(&self) -> impl ExactSizeIterator<Item = &[u8]> + DoubleEndedIterator {
+        (0..self.len()).map(|index| self.payload(index))
+    }
+
+    /// The payload of the event at `index`, to change at will. Panics if there is no such event.
+    ///
+    /// # Safety
+    /// As for [`as_mut_slice`](Batch::as_mut_slice).
+    #[inline]
+    pub unsafe fn payload_mut(&mut self, index: usize) -> &mut [u8] {
+        // SAFETY: as in `payload`, and the caller vouches that no stage beside this one is looking.
+        unsafe { payload_mut(&self.span, index) }
     }
 
     /// Releases every event, to later stages and then to producers.

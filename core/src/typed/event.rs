@@ -2,7 +2,7 @@
 
 use zerocopy::{FromBytes, IntoBytes};
 
-use crate::raw::Span;
+use crate::raw::{Payload, Span};
 use crate::{Layout, Result};
 
 /// Plain data: any bytes are a value of the type, and it has no padding. Derive [`FromBytes`] and [`IntoBytes`] from
@@ -14,7 +14,7 @@ pub trait Plain: FromBytes + IntoBytes + Sync + 'static {}
 
 impl<T: FromBytes + IntoBytes + Sync + 'static> Plain for T {}
 
-/// What a ring holds: a [`Plain`] type, or `[u8]` for messages of varying length.
+/// What a ring holds: a [`Plain`] type, or `[u8]` for messages or for payloads alone.
 pub trait Event: Sealed + 'static {}
 
 impl<T: Plain> Event for T {}
@@ -68,4 +68,18 @@ pub(super) unsafe fn slice<'a, T: Plain>(span: &Span) -> &'a [T] {
 pub(super) unsafe fn slice_mut<'a, T: Plain>(span: &Span) -> &'a mut [T] {
     // SAFETY: as in `slice`.
     unsafe { std::slice::from_raw_parts_mut(span.data.cast().as_ptr(), span.count) }
+}
+
+/// The payload at `index`, which is empty on a ring with no heap. Panics if there is no such event.
+///
+/// # Safety
+/// As for [`Span::payload`], and no one else touches the payload during `'a`.
+#[inline]
+pub(super) unsafe fn payload_mut<'a>(span: &Span, index: usize) -> &'a mut [u8] {
+    assert!(index < span.count, "payload {index} is outside a span of {}", span.count);
+    // SAFETY: the index is within the list, whose entries are within the heap, and the caller vouches for the rest.
+    span.payloads.map_or(&mut [], |list| unsafe {
+        let Payload { data, size } = list.add(index).read();
+        std::slice::from_raw_parts_mut(data, size)
+    })
 }

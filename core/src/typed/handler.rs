@@ -14,6 +14,12 @@ pub trait EventHandler<T: ?Sized>: Hooks {
     fn on_event(&mut self, event: &T, sequence: u64, end_of_batch: bool) -> Outcome;
 }
 
+/// A handler, with hooks, of one record and its payload at a time.
+pub trait PayloadHandler<T: ?Sized>: Hooks {
+    /// Handles one event. On a ring with no heap its payload is empty.
+    fn on_event(&mut self, record: &T, payload: &[u8], sequence: u64, end_of_batch: bool) -> Outcome;
+}
+
 /// A handler, with hooks, of whole batches.
 pub trait BatchHandler<T: ?Sized>: Hooks {
     /// Handles a batch. On success, whatever is left of it is released.
@@ -55,6 +61,16 @@ impl<'a, T: Event + ?Sized> Handler<'a, T> {
         Self::events_of(shard, Closure(handle))
     }
 
+    /// Calls a closure with each record, its payload, its sequence, and whether it ends its batch.
+    pub fn each_with_payload(handle: impl FnMut(&T, &[u8], u64, bool) -> Outcome + Send + 'a) -> Self {
+        Self::each_with_payload_of(Shard::ALL, handle)
+    }
+
+    /// Like [`each_with_payload`](Self::each_with_payload), for the events of one shard.
+    pub fn each_with_payload_of(shard: Shard, handle: impl FnMut(&T, &[u8], u64, bool) -> Outcome + Send + 'a) -> Self {
+        Self::events_with_payload_of(shard, Closure(handle))
+    }
+
     /// Calls a closure with each batch.
     pub fn batch(handle: impl FnMut(&mut Batch<'_, T>) -> Outcome + Send + 'a) -> Self {
         Self::batches(Closure(handle))
@@ -71,6 +87,22 @@ impl<'a, T: Event + ?Sized> Handler<'a, T> {
             batch.each_event(shard, |span, index, end_of_batch| {
                 // SAFETY: the event is held during the call, and the ring was checked against `T`.
                 handler.on_event(unsafe { T::view(span, index) }, span.first + index as u64, end_of_batch)
+            })
+        })
+    }
+
+    /// Runs a [`PayloadHandler`].
+    pub fn events_with_payload(handler: impl PayloadHandler<T> + Send + 'a) -> Self {
+        Self::events_with_payload_of(Shard::ALL, handler)
+    }
+
+    /// Like [`events_with_payload`](Self::events_with_payload), for the events of one shard.
+    pub fn events_with_payload_of<H: PayloadHandler<T> + Send + 'a>(shard: Shard, handler: H) -> Self {
+        Self::adapt(handler, move |handler, batch| {
+            batch.each_event(shard, |span, index, end_of_batch| {
+                // SAFETY: the event is held during the call, and the ring was checked against `T`.
+                let (record, payload) = unsafe { (T::view(span, index), span.payload(index)) };
+                handler.on_event(record, payload, span.first + index as u64, end_of_batch)
             })
         })
     }
@@ -110,6 +142,13 @@ impl<T: ?Sized, F: FnMut(&T, u64, bool) -> Outcome> EventHandler<T> for Closure<
     #[inline]
     fn on_event(&mut self, event: &T, sequence: u64, end_of_batch: bool) -> Outcome {
         self.0(event, sequence, end_of_batch)
+    }
+}
+
+impl<T: ?Sized, F: FnMut(&T, &[u8], u64, bool) -> Outcome> PayloadHandler<T> for Closure<F> {
+    #[inline]
+    fn on_event(&mut self, record: &T, payload: &[u8], sequence: u64, end_of_batch: bool) -> Outcome {
+        self.0(record, payload, sequence, end_of_batch)
     }
 }
 

@@ -11,7 +11,7 @@ mod wiring;
 
 pub use consumer::{Batch, Consumer};
 pub use event::{Event, Plain};
-pub use handler::{BatchHandler, EventHandler, Handler};
+pub use handler::{BatchHandler, EventHandler, Handler, PayloadHandler};
 pub use producer::{Claim, Producer};
 pub use ring::Ring;
 pub use tap::Tap;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use zerocopy::{Immutable, IntoBytes};
 
-use super::event::{slice, slice_mut};
+use super::event::{payload_mut, slice, slice_mut};
 use super::{Event, Plain, blocking_and_try, handle_methods};
 use crate::Result;
 use crate::raw::{self, Span, binding};
@@ -39,6 +39,27 @@ impl<T: Event + ?Sized> Producer<T> {
 
     blocking_and_try!(claim, try_claim, claim_timeout(count: usize) -> Claim<'_, T>);
 
+    /// Claims a slot and a payload for each of `sizes`, on a ring with a heap: all of them together, or nothing.
+    ///
+    /// ```
+    /// # use disruptor_core::{Ring, RingOptions};
+    /// let ring = Ring::<u64>::anonymous(&RingOptions::new(8).heap(4096).stages("read"))?;
+    /// let mut producer = ring.producer()?;
+    /// let mut claim = producer.claim_payloads(&[1000])?;
+    /// claim[0] = 7;
+    /// claim.payload(0)[..5].copy_from_slice(b"seven");
+    /// claim.set_length(0, 5)?;
+    /// claim.commit()?;
+    /// assert_eq!(ring.consumer("read")?.next_batch(1)?.payload(0), b"seven");
+    /// # Ok::<(), disruptor_core::Error>(())
+    /// ```
+    pub fn claim_payloads_timeout(&mut self, sizes: &[usize], timeout: Duration) -> Result<Claim<'_, T>> {
+        let span = self.raw.claim_payloads(sizes, timeout)?;
+        Ok(Claim { producer: &mut self.raw, span, event: PhantomData })
+    }
+
+    blocking_and_try!(claim_payloads, try_claim_payloads, claim_payloads_timeout(sizes: &[usize]) -> Claim<'_, T>);
+
     /// How many events this handle has committed.
     pub fn published(&self) -> u64 {
         self.raw.published()
@@ -66,7 +87,18 @@ impl<T: Plain> Producer<T> {
         unsafe { binding::publish_in_place(&mut self.raw, timeout, fill) }
     }
 
+    /// Publishes a record and its payload, which is `parts` joined, on a ring with a heap. Returns its sequence.
+    #[inline]
+    pub fn publish_with_payload_timeout(&mut self, mut record: T, parts: &[&[u8]], timeout: Duration) -> Result<u64> {
+        self.raw.publish_with_payload(record.as_mut_bytes(), parts, timeout)
+    }
+
     blocking_and_try!(publish, try_publish, publish_timeout(event: T) -> u64);
+    blocking_and_try!(
+        publish_with_payload,
+        try_publish_with_payload,
+        publish_with_payload_timeout(record: T, parts: &[&[u8]]) -> u64
+    );
     blocking_and_try!(publish_with, try_publish_with, publish_with_timeout(fill: impl FnOnce(&mut T, u64)) -> u64);
 }
 
@@ -91,7 +123,14 @@ impl Producer<[u8]> {
         self.raw.publish_each(messages, timeout)
     }
 
+    /// Publishes one event that is `parts` joined, on a ring of payloads alone. Returns its sequence.
+    #[inline]
+    pub fn publish_parts_timeout(&mut self, parts: &[&[u8]], timeout: Duration) -> Result<u64> {
+        self.raw.publish_with_payload(&[], parts, timeout)
+    }
+
     blocking_and_try!(publish, try_publish, publish_timeout(message: &[u8]) -> u64);
+    blocking_and_try!(publish_parts, try_publish_parts, publish_parts_timeout(parts: &[&[u8]]) -> u64);
     blocking_and_try!(publish_many, try_publish_many, publish_many_timeout(messages: &[&[u8]]) -> ());
 }
 
@@ -111,6 +150,19 @@ impl<T: ?Sized> Claim<'_, T> {
         self.span.first
     }
 
+    /// The payload at `index`, to fill. It holds arbitrary bytes, and is empty unless the claim came from
+    /// [`claim_payloads`](Producer::claim_payloads). Panics if there is no such event.
+    #[inline]
+    pub fn payload(&mut self, index: usize) -> &mut [u8] {
+        // SAFETY: the payloads are claimed for as long as `self` lives.
+        unsafe { payload_mut(&self.span, index) }
+    }
+
+    /// Sets the length of the payload or the message at `index`. A payload can be no longer than it was claimed.
+    pub fn set_length(&mut self, index: usize, length: usize) -> Result<()> {
+        self.producer.set_length(index, length)
+    }
+
     /// Publishes every slot, all at once.
     #[inline(always)]
     pub fn commit(self) -> Result<()> {
@@ -126,6 +178,7 @@ impl<T: ?Sized> Claim<'_, T> {
 
 impl Claim<'_, [u8]> {
     /// Makes the message at `index` so many bytes long, and returns them to fill. Each message starts out empty.
+    /// On a ring of payloads alone it is the payload, which can be no longer than it was claimed.
     pub fn message(&mut self, index: usize, length: usize) -> Result<&mut [u8]> {
         self.producer.set_length(index, length)?;
         // SAFETY: the slot or the payload is claimed, and `set_length` checked the index and the length.

@@ -51,6 +51,25 @@ macro_rules! reads {
 impl<T: Plain> Tap<T> {
     reads!(T);
 
+    /// Copies the next record that is still in the ring, and replaces the contents of `payload` with its payload.
+    pub fn recv_with_payload_timeout(&mut self, payload: &mut Vec<u8>, timeout: Duration) -> Result<T> {
+        let mut record = T::new_zeroed();
+        self.raw.recv_with_payload(record.as_mut_bytes(), payload, timeout).map(|_| record)
+    }
+
+    /// The same for the newest record. Those before it count as missed.
+    pub fn latest_with_payload_timeout(&mut self, payload: &mut Vec<u8>, timeout: Duration) -> Result<T> {
+        let mut record = T::new_zeroed();
+        self.raw.latest_with_payload(record.as_mut_bytes(), payload, timeout).map(|_| record)
+    }
+
+    blocking_and_try!(recv_with_payload, try_recv_with_payload, recv_with_payload_timeout(payload: &mut Vec<u8>) -> T);
+    blocking_and_try!(
+        latest_with_payload,
+        try_latest_with_payload,
+        latest_with_payload_timeout(payload: &mut Vec<u8>) -> T
+    );
+
     fn copy(&mut self, newest: bool, timeout: Duration) -> Result<T> {
         let mut event = T::new_zeroed();
         let read = if newest { raw::Tap::latest_into } else { raw::Tap::recv_into };

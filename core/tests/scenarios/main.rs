@@ -21,5 +21,6 @@ mod structs;
 mod surroundings;
 mod taps;
 mod threads;
+mod typed_payloads;
 mod waits;
 mod wirings;
