@@ -37,3 +37,25 @@ TEST(full_and_empty_allocate_only_when_put_into_words) {
     CHECK_TEXT(disruptor_last_error(), "the ring is empty");
     CHECK(allocations > before);
 }
+
+TEST(events_with_payloads_allocate_nothing) {
+    disruptor_ring_options options = numbers(8, "a");
+    options.heap = 4096;
+    rig r = set_up(options, "a");
+    size_t before = 0;
+    for (uint64_t round = 0; round < 100; round++) {
+        char text[300] = "";
+        disruptor_span span;
+        disruptor_message parts[] = {{"head", 4}, {text, round}};
+        OK(disruptor_publish_with_payload(r.producer, &round, sizeof round, parts, 2, 0, NULL));
+        OK(disruptor_claim_payloads(r.producer, (size_t[]){round, 300}, 2, 0, &span));
+        OK(disruptor_commit(r.producer, 2));
+        OK(disruptor_next_batch(r.consumer, 1, 0, &span));
+        OK(disruptor_release(r.consumer, 1));
+        for (uint64_t record, left = 2; left > 0; left--)
+            OK(disruptor_recv_with_payload(r.consumer, &record, sizeof record, text, sizeof text, 0, NULL, NULL));
+        if (round == 0) before = allocations;
+    }
+    CHECK_EQUAL(allocations, before);
+    tear_down(r);
+}

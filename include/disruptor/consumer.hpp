@@ -88,6 +88,14 @@ inline Poll poll_of(disruptor_status status, bool is_try) {
     return disruptor_last_gated() ? Poll::gated : Poll::idle;
 }
 
+/// Makes a std::string, or a std::vector of bytes, a copy of a payload. It allocates only to grow.
+template <class Bytes>
+void assign_bytes(Bytes &bytes, const char *data, std::size_t size) {
+    static_assert(sizeof(typename Bytes::value_type) == 1, "a payload is copied into a container of bytes");
+    const auto *first = reinterpret_cast<const typename Bytes::value_type *>(data);
+    bytes.assign(first, first + size);
+}
+
 }  // namespace detail
 
 /// Works a stage, from one thread at a time. A read's result is false at the stream's end. Where no event comes in
@@ -101,7 +109,10 @@ public:
     Consumer() noexcept = default;
     /// Takes over a consumer from the C API.
     Consumer(disruptor_consumer *consumer, const disruptor_ring_info &ring) noexcept
-        : Handle(consumer), usual_(ring.default_max_batch) {}
+        : Handle(consumer),
+          usual_(ring.default_max_batch),
+          has_heap_(ring.heap != 0),
+          has_records_(ring.stride != 0) {}
 
     /// Takes from 1 to max_events events, always from the first unreleased one.
     Batch<T> next_batch(Limit max_events = {}, Timeout timeout = forever) & {
@@ -121,9 +132,20 @@ public:
         return batch;
     }
 
-    /// Copies the next event, and releases it.
-    Received<T> recv(Timeout timeout = forever) { return copy_out(next_batch(1, timeout)); }
-    Received<T> try_recv(Timeout timeout = no_wait) { return copy_out(try_next_batch(1, timeout)); }
+    /// Copies the next event, and releases it. A record with a payload needs recv_with_payload().
+    Received<T> recv(Timeout timeout = forever) { return copy_whole(timeout, false); }
+    Received<T> try_recv(Timeout timeout = no_wait) { return copy_whole(timeout, true); }
+
+    /// Returns a copy of the next record, copies its payload into a std::string or a vector of bytes, and releases it.
+    template <class Bytes>
+    Received<T> recv_with_payload(Bytes &payload, Timeout timeout = forever) {
+        return copy_apart(payload, timeout, false);
+    }
+
+    template <class Bytes>
+    Received<T> try_recv_with_payload(Bytes &payload, Timeout timeout = no_wait) {
+        return copy_apart(payload, timeout, true);
+    }
 
     /// Runs a handler on this thread, until the stream ends or the handler stops. If it throws and the policy is to
     /// stop, this throws StageFailed. The handler must not use the consumer, except to interrupt it.
@@ -134,6 +156,9 @@ public:
         const disruptor_run_options raw_options = callback.raw();
         if constexpr (Callback::arity() == 0) {
             detail::check(disruptor_consumer_run(raw(), &raw_options, Callback::on_batch, &callback));
+        } else if constexpr (Callback::takes_payload()) {
+            detail::check(disruptor_consumer_run_events_with_payload(raw(), &raw_options,
+                                                                     Callback::on_event_with_payload, &callback));
         } else {
             detail::check(disruptor_consumer_run_events(raw(), &raw_options, Callback::on_event, &callback));
         }
@@ -189,11 +214,27 @@ private:
         return batch;
     }
 
-    static Received<T> copy_out(Batch<T> batch) {
+    Received<T> copy_whole(Timeout timeout, bool is_try) {
+        if (has_heap_ && has_records_) {
+            throw InvalidArgument("each event has a record and a payload: read it with recv_with_payload()");
+        }
+        return copy_out(read(1, timeout, is_try));
+    }
+
+    template <class Bytes>
+    Received<T> copy_apart(Bytes &payload, Timeout timeout, bool is_try) {
+        if (!has_heap_) throw InvalidArgument("the ring has no heap, so its events have no payloads");
+        Batch<T> batch = read(1, timeout, is_try);
+        if (batch) detail::assign_bytes(payload, batch.payload(0).data(), batch.payload(0).size());
+        return copy_out(std::move(batch), has_records_);
+    }
+
+    /// With is_wanted false, a Message is released without being copied.
+    static Received<T> copy_out(Batch<T> batch, [[maybe_unused]] bool is_wanted = true) {
         Received<T> received(batch.poll(), batch.first());
         if (!batch) return received;
         if constexpr (std::is_same_v<T, Message>) {
-            received.emplace(batch[0].view());
+            received.emplace(is_wanted ? batch[0].view() : std::string_view());
         } else {
             received.emplace(batch[0]);
         }
@@ -202,6 +243,7 @@ private:
     }
 
     std::size_t usual_ = 1;
+    bool has_heap_ = false, has_records_ = false;
 };
 
 }  // namespace disruptor

@@ -7,7 +7,8 @@
 //     handler(T &event)
 //     handler(Delivery<T> &batch)
 //
-// It fails by throwing.
+// One that is called for each event may take its payload next, as in handler(T &record, Message payload, sequence).
+// That parameter must be declared a Message, and not auto. A handler fails by throwing.
 
 #ifndef DISRUPTOR_HANDLER_HPP
 #define DISRUPTOR_HANDLER_HPP
@@ -153,17 +154,35 @@ struct Callback {
     Function function;
     RunOptions options;
 
-    /// How many of an event, its sequence and the end-of-batch flag the handler takes. With none, it takes batches.
-    static constexpr int arity() noexcept {
-        if constexpr (std::is_invocable_v<Function &, T &, std::uint64_t, bool>) {
+    /// How many of the event, its sequence and the end-of-batch flag the handler takes, with Payload after the event.
+    template <class... Payload>
+    static constexpr int arity_with() noexcept {
+        if constexpr (std::is_invocable_v<Function &, T &, Payload &..., std::uint64_t, bool>) {
             return 3;
-        } else if constexpr (std::is_invocable_v<Function &, T &, std::uint64_t>) {
+        } else if constexpr (std::is_invocable_v<Function &, T &, Payload &..., std::uint64_t>) {
             return 2;
-        } else if constexpr (std::is_invocable_v<Function &, T &>) {
-            return 1;
+        } else {
+            return std::is_invocable_v<Function &, T &, Payload &...> ? 1 : 0;
+        }
+    }
+
+    static constexpr bool takes_payload() noexcept {
+        if constexpr (arity_with<>() != 0) {
+            return false;
+        } else {
+            return arity_with<Message>() != 0;
+        }
+    }
+
+    /// The same count, with or without a payload. With 0, the handler takes batches.
+    static constexpr int arity() noexcept {
+        if constexpr (takes_payload()) {
+            return arity_with<Message>();
+        } else if constexpr (arity_with<>() != 0) {
+            return arity_with<>();
         } else {
             static_assert(std::is_invocable_v<Function &, Delivery<T> &>,
-                          "a handler takes (T &), (T &, sequence), (T &, sequence, end_of_batch) or (Delivery<T> &)");
+                          "a handler takes (Delivery<T> &), or (T &[, Message payload][, sequence[, end_of_batch]])");
             return 0;
         }
     }
@@ -180,16 +199,28 @@ struct Callback {
         return code == DISRUPTOR_RELEASE ? DISRUPTOR_OK : code;
     }
 
-    static std::int32_t on_event(void *context, void *slot, std::size_t size, [[maybe_unused]] std::uint64_t sequence,
-                                 [[maybe_unused]] bool end_of_batch) noexcept {
-        auto &&event = Event<T>::in_slot(slot, size);
+    template <class... Views>
+    static std::int32_t call_with_event(void *context, [[maybe_unused]] std::uint64_t sequence,
+                                        [[maybe_unused]] bool end_of_batch, Views &&...event) noexcept {
         if constexpr (arity() == 3) {
-            return call(of(context).function, event, sequence, end_of_batch);
+            return call(of(context).function, event..., sequence, end_of_batch);
         } else if constexpr (arity() == 2) {
-            return call(of(context).function, event, sequence);
+            return call(of(context).function, event..., sequence);
         } else {
-            return call(of(context).function, event);
+            return call(of(context).function, event...);
         }
+    }
+
+    static std::int32_t on_event(void *context, void *slot, std::size_t size, std::uint64_t sequence,
+                                 bool end_of_batch) noexcept {
+        return call_with_event(context, sequence, end_of_batch, Event<T>::in_slot(slot, size));
+    }
+
+    static std::int32_t on_event_with_payload(void *context, void *slot, std::size_t size, void *payload,
+                                              std::size_t payload_size, std::uint64_t sequence,
+                                              bool end_of_batch) noexcept {
+        return call_with_event(context, sequence, end_of_batch, Event<T>::in_slot(slot, size),
+                               Event<Message>::in_slot(payload, payload_size));
     }
 
     static std::int32_t on_batch(void *context, const disruptor_span *span) noexcept {

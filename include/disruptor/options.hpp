@@ -36,6 +36,11 @@ public:
     RingOptions &max_message(std::size_t bytes) noexcept { return raw_.max_message = bytes, *this; }
     /// For a Ring<Message> of equal events.
     RingOptions &slot_size(std::size_t bytes) noexcept { return raw_.slot_size = bytes, *this; }
+    /// Gives each event a payload of any size, in a heap of so many bytes. In a Ring<Message> with no slot_size, an
+    /// event is its payload.
+    RingOptions &heap(std::size_t bytes) noexcept { return raw_.heap = bytes, *this; }
+    /// Lets the heap grow to so many bytes, which is also the largest payload.
+    RingOptions &max_heap(std::size_t bytes) noexcept { return raw_.max_heap = bytes, *this; }
     RingOptions &max_producers(std::size_t count) noexcept { return raw_.max_producers = count, *this; }
     RingOptions &max_stages(std::size_t count) noexcept { return raw_.max_stages = count, *this; }
     RingOptions &max_consumers(std::size_t count) noexcept { return raw_.max_consumers = count, *this; }

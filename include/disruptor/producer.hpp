@@ -5,8 +5,10 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <initializer_list>
 #include <iterator>
 #include <optional>
+#include <string_view>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -18,6 +20,21 @@ namespace disruptor {
 
 /// How far a producer has got in whatever it copies from.
 using Bookmark = disruptor_bookmark;
+
+/// Bytes to copy into a payload: text, a contiguous container of bytes, or a pointer and a size. It does not own them.
+class Part {
+public:
+    Part(const void *data, std::size_t size) noexcept : raw_{data, size} {}
+    Part(const char *text) noexcept : Part(std::string_view(text)) {}
+    template <class Bytes, class = std::enable_if_t<!std::is_array_v<Bytes> &&
+                                                    sizeof(*std::data(std::declval<const Bytes &>())) == 1>>
+    Part(const Bytes &bytes) noexcept : raw_{std::data(bytes), std::size(bytes)} {}
+
+    const disruptor_message &raw() const noexcept { return raw_; }
+
+private:
+    disruptor_message raw_;
+};
 
 template <class T>
 class Producer;
@@ -94,6 +111,22 @@ public:
         return sequence;
     }
 
+    /// On a ring with a heap, copies in a record and its payload, which is the parts joined: `{header, body}`.
+    std::uint64_t publish_with_payload(typename Event::Input record, std::initializer_list<Part> parts,
+                                       Timeout timeout = forever) {
+        std::uint64_t sequence;
+        detail::check(copy_in(record, parts, timeout, sequence));
+        return sequence;
+    }
+
+    [[nodiscard]] std::optional<std::uint64_t> try_publish_with_payload(typename Event::Input record,
+                                                                        std::initializer_list<Part> parts,
+                                                                        Timeout timeout = no_wait) {
+        std::uint64_t sequence;
+        if (!detail::succeeded(copy_in(record, parts, timeout, sequence), DISRUPTOR_FULL)) return std::nullopt;
+        return sequence;
+    }
+
     /// Has fill(slot, sequence) or fill(slot) write one event in place. If it throws, no one sees the event.
     template <class Fill>
     std::uint64_t publish_with(Fill &&fill, Timeout timeout = forever) {
@@ -145,6 +178,22 @@ public:
         return Claim<T>(raw(), span);
     }
 
+    /// Claims a slot and a payload for each of the sizes, a list or a contiguous container: all together, or nothing.
+    /// The payloads hold arbitrary bytes.
+    template <class Sizes = std::initializer_list<std::size_t>>
+    Claim<T> claim_payloads(const Sizes &sizes, Timeout timeout = forever) & {
+        disruptor_span span;
+        detail::check(claim_sizes(sizes, timeout, span));
+        return {raw(), span};
+    }
+
+    template <class Sizes = std::initializer_list<std::size_t>>
+    [[nodiscard]] std::optional<Claim<T>> try_claim_payloads(const Sizes &sizes, Timeout timeout = no_wait) & {
+        disruptor_span span;
+        if (!detail::succeeded(claim_sizes(sizes, timeout, span), DISRUPTOR_FULL)) return std::nullopt;
+        return Claim<T>(raw(), span);
+    }
+
     /// Claims as many slots as are free before the ring wraps: at least one, and at most max_count.
     Claim<T> claim_up_to(std::size_t max_count, Timeout timeout = forever) & {
         return {raw(), detail::get<disruptor_span>(disruptor_claim_up_to, raw(), max_count, timeout.nanoseconds())};
@@ -164,6 +213,19 @@ public:
 private:
     disruptor_status copy_in(typename Event::Input event, Timeout timeout, std::uint64_t &sequence) noexcept {
         return disruptor_publish(raw(), Event::data(event), Event::size(event), timeout.nanoseconds(), &sequence);
+    }
+
+    disruptor_status copy_in(typename Event::Input record, std::initializer_list<Part> parts, Timeout timeout,
+                             std::uint64_t &sequence) noexcept {
+        static_assert(sizeof(Part) == sizeof(disruptor_message), "the library reads the parts as an array of those");
+        const disruptor_message *first = parts.size() ? &parts.begin()->raw() : nullptr;
+        return disruptor_publish_with_payload(raw(), Event::data(record), Event::size(record), first, parts.size(),
+                                              timeout.nanoseconds(), &sequence);
+    }
+
+    template <class Sizes>
+    disruptor_status claim_sizes(const Sizes &sizes, Timeout timeout, disruptor_span &span) noexcept {
+        return disruptor_claim_payloads(raw(), std::data(sizes), std::size(sizes), timeout.nanoseconds(), &span);
     }
 
     template <class Fill>

@@ -15,18 +15,21 @@
 
 namespace disruptor {
 
-/// A view of one event's bytes. Ring<Message> is for events of varying length, and opens a ring of any layout.
+/// A view of one event's bytes, or of a payload's. Ring<Message> is for events of varying length, and opens a ring of any layout.
 class Message {
 public:
     Message(char *data, std::size_t capacity, std::uint32_t *length = nullptr) noexcept
         : data_(data), capacity_(capacity), length_(length) {}
+    explicit Message(disruptor_payload &payload) noexcept
+        : data_(static_cast<char *>(payload.data)), capacity_(payload.size), payload_(&payload) {}
 
     char *data() const noexcept { return data_; }
-    std::size_t size() const noexcept { return length_ ? *length_ : capacity_; }
+    std::size_t size() const noexcept { return length_ ? *length_ : payload_ ? payload_->size : capacity_; }
     std::string_view view() const noexcept { return {data_, size()}; }
 
-    /// In a claim, sets the length of what has been written at data().
+    /// In a claim, sets the length of what has been written at data(). A payload can only be shortened.
     void resize(std::size_t size) const {
+        if (payload_) return shorten_payload(size);
         if (length_ ? size > capacity_ : size != capacity_) {
             throw InvalidArgument("a slot of " + std::to_string(capacity_) + " bytes cannot hold an event of " +
                                   std::to_string(size));
@@ -41,9 +44,18 @@ public:
     }
 
 private:
+    void shorten_payload(std::size_t size) const {
+        if (size > payload_->size) {
+            throw InvalidArgument("a payload of " + std::to_string(payload_->size) + " bytes cannot grow to " +
+                                  std::to_string(size) + ": give claim_payloads() the most that it may need");
+        }
+        payload_->size = size;
+    }
+
     char *data_;
     std::size_t capacity_;
-    std::uint32_t *length_;
+    std::uint32_t *length_ = nullptr;
+    disruptor_payload *payload_ = nullptr;
 };
 
 namespace detail {
@@ -82,12 +94,14 @@ public:
     MessageIterator(const disruptor_span &span, std::size_t index) noexcept
         : slot_(static_cast<char *>(span.data) + index * span.stride),
           stride_(span.stride),
-          length_(span.lengths ? span.lengths + index : nullptr) {}
+          length_(span.lengths ? span.lengths + index : nullptr),
+          payload_(span.payloads && span.stride == 0 ? span.payloads + index : nullptr) {}
 
-    Message operator*() const noexcept { return {slot_, stride_, length_}; }
+    Message operator*() const noexcept { return payload_ ? Message(*payload_) : Message(slot_, stride_, length_); }
     MessageIterator &operator++() noexcept {
         slot_ += stride_;
         if (length_) ++length_;
+        if (payload_) ++payload_;
         return *this;
     }
     MessageIterator operator++(int) noexcept {
@@ -95,13 +109,16 @@ public:
         ++*this;
         return before;
     }
-    bool operator==(const MessageIterator &other) const noexcept { return slot_ == other.slot_; }
-    bool operator!=(const MessageIterator &other) const noexcept { return slot_ != other.slot_; }
+    bool operator==(const MessageIterator &other) const noexcept {
+        return slot_ == other.slot_ && payload_ == other.payload_;
+    }
+    bool operator!=(const MessageIterator &other) const noexcept { return !(*this == other); }
 
 private:
     char *slot_ = nullptr;
     std::size_t stride_ = 0;
     std::uint32_t *length_ = nullptr;
+    disruptor_payload *payload_ = nullptr;  // Only on a ring of payloads alone, where each event is its payload.
 };
 
 template <>
@@ -128,6 +145,10 @@ public:
     iterator begin() const noexcept { return detail::Event<T>::at(span_, 0); }
     iterator end() const noexcept { return detail::Event<T>::at(span_, span_.count); }
     decltype(auto) operator[](std::size_t index) const noexcept { return *detail::Event<T>::at(span_, index); }
+    /// The payload of the event at index, in place. On a ring with no heap it is empty.
+    Message payload(std::size_t index) const noexcept {
+        return span_.payloads ? Message(span_.payloads[index]) : Message(nullptr, 0);
+    }
     std::size_t size() const noexcept { return span_.count; }
     bool empty() const noexcept { return span_.count == 0; }
     /// The sequence of the first slot.
@@ -142,6 +163,7 @@ protected:
     void drop_front(std::size_t count) noexcept {
         span_.data = static_cast<char *>(span_.data) + count * span_.stride;
         if (span_.lengths) span_.lengths += count;
+        if (span_.payloads) span_.payloads += count;
         span_.first += count;
         span_.count -= count;
     }

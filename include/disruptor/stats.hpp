@@ -53,6 +53,8 @@ struct Stats {
     std::vector<StageStats> stages;
     /// The index of the stage that holds the ring back, unless all have caught up.
     std::optional<std::size_t> slowest;
+    /// In bytes; all 0 on a ring with no heap.
+    std::uint64_t heap_used, heap_allocated, heap_max;
 
     explicit Stats(const disruptor_stats &raw)
         : cursor(raw.cursor),
@@ -63,7 +65,10 @@ struct Stats {
           free_slots(raw.free_slots),
           finished(raw.finished != 0),
           feed(static_cast<Feed>(raw.feed)),
-          producers(raw.producers, raw.producers + raw.producer_count) {
+          producers(raw.producers, raw.producers + raw.producer_count),
+          heap_used(raw.heap_used),
+          heap_allocated(raw.heap_allocated),
+          heap_max(raw.heap_max) {
         for (std::size_t index = 0; index < raw.stage_count; ++index) {
             stages.emplace_back(*raw.stages[index]);
             if (raw.stages[index] == raw.slowest) slowest = index;

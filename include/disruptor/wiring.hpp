@@ -109,6 +109,9 @@ private:
         options.free_context = [](void *context) { delete static_cast<Callback *>(context); };
         if constexpr (Callback::arity() == 0) {
             detail::check(disruptor_wiring_add(raw(), name, nullptr, &options, Callback::on_batch, callback));
+        } else if constexpr (Callback::takes_payload()) {
+            detail::check(disruptor_wiring_add_events_with_payload(raw(), name, nullptr, &options,
+                                                                   Callback::on_event_with_payload, callback));
         } else {
             detail::check(disruptor_wiring_add_events(raw(), name, nullptr, &options, Callback::on_event, callback));
         }
