@@ -1,31 +1,36 @@
-"""1080p frames go through a pool of processes without being copied, while a slow preview skips what it must."""
+"""Compressed 1080p frames go through a pool of processes, while a slow preview skips what it must.
+
+Each event is a typed header in its slot, and a payload that takes only as many bytes as its frame compressed to.
+"""
 
 import multiprocessing
 import time
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from disruptor import Finished, Ring, Tap
 
-FRAME = np.dtype([("brightness", "f8"), ("rgb", "u1", (1080, 1920, 3))], align=True)
+HEADER = np.dtype([("time", "datetime64[ms]"), ("height", "u4"), ("width", "u4"), ("brightness", "f8")], align=True)
 FRAMES = 60
 WORKERS = 3
 
 
 def capture(ring: Ring) -> None:
-    """Draws each frame straight into its slot."""
     with ring.producer() as producer:
         for number in range(FRAMES):
-            with producer.claim() as claim:
-                claim.array["rgb"] = number
+            grey = np.full((1080, 1920), number, np.uint8)
+            producer.publish((time.time_ns() // 10**6, *grey.shape, 0), payload=zlib.compress(grey.data, 1))
     ring.finish()
 
 
 def measure(ring: Ring) -> None:
-    """One worker of the pool. Each frame goes to one of them."""
+    """One worker of the pool. It decodes each of its frames straight from the ring, and writes into the header."""
     with ring.consumer("measure", writable=True) as consumer:
         for batch in consumer.batches(max_events=1):
-            batch.array["brightness"] = batch.array["rgb"][0, ::8, ::8].mean()
+            header = batch.array[0]
+            grey = np.frombuffer(zlib.decompress(batch.payload(0)), np.uint8).reshape(header["height"], header["width"])
+            header["brightness"] = grey[::8, ::8].mean()
 
 
 def preview(tap: Tap) -> int:
@@ -33,7 +38,8 @@ def preview(tap: Tap) -> int:
     shown = 0
     try:
         while True:
-            print(f"preview: brightness {tap.latest()['brightness']:.0f}")
+            header, frame = tap.latest()
+            print(f"preview: {len(frame)} bytes, brightness {header['brightness']:.0f}")
             shown += 1
             time.sleep(0.1)
     except Finished:
@@ -41,7 +47,7 @@ def preview(tap: Tap) -> int:
 
 
 def main() -> None:
-    with Ring.create(slots=8, dtype=FRAME, stages=f"measure*{WORKERS} -> record") as ring:
+    with Ring.create(slots=8, dtype=HEADER, heap=1 << 20, stages=f"measure*{WORKERS} -> record") as ring:
         tap = ring.tap(after="measure")
         for job in [capture] + [measure] * WORKERS:
             multiprocessing.Process(target=job, args=[ring], daemon=True).start()

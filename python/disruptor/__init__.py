@@ -27,7 +27,7 @@ from ._errors import (
 from ._handler import FailurePolicy, Handler
 from ._native import Batch, Batches, Claim, Consumer, Flow, Producer, Tap, Wait, __version__
 from ._ring import Ring
-from ._stats import Feed, StageStats, Stats
+from ._stats import Feed, HeapStats, StageStats, Stats
 from ._wiring import Running, Wiring
 
 __all__ = [
@@ -47,6 +47,7 @@ __all__ = [
     "Forked",
     "Full",
     "Handler",
+    "HeapStats",
     "Interrupted",
     "Mismatch",
     "Producer",

@@ -109,12 +109,12 @@ async def _until_readable(handle: Handle, future: asyncio.Future[None], seconds:
         os.close(fd)
 
 
-async def publish(producer: Producer, event: Any, timeout: float | None) -> int:
-    return await _retry_when_ready(producer, lambda limit: producer.publish(event, limit), timeout)
+async def publish(producer: Producer, event: Any, timeout: float | None, payload: Any) -> int:
+    return await _retry_when_ready(producer, lambda limit: producer.publish(event, limit, payload=payload), timeout)
 
 
-async def claim(producer: Producer, count: int, timeout: float | None) -> Claim:
-    return await _retry_when_ready(producer, lambda limit: producer.claim(count, limit), timeout)
+async def claim(producer: Producer, count: int, timeout: float | None, payloads: list[int] | None) -> Claim:
+    return await _retry_when_ready(producer, lambda limit: producer.claim(count, limit, payloads=payloads), timeout)
 
 
 async def recv(reader: Consumer | Tap, timeout: float | None) -> Any:

@@ -142,8 +142,9 @@ class Handler:
 
         Args:
             function: The function to call. The event is a NumPy record, number or array if the ring has a schema, and
-                otherwise a memoryview. It is in place, so copy what you keep. `end_of_batch` is true for the handler's
-                last event in the current batch, which is a good moment to flush.
+                otherwise a memoryview. If events have both a record and a payload, it is the pair `(record, payload)`.
+                It is in place, so copy what you keep. `end_of_batch` is true for the handler's last event in the
+                current batch, which is a good moment to flush.
             shard: `(index, count)`. The function gets only the events for which `sequence % count == index`.
             **options: Any of this class's other attributes, such as `writable` or `policy`.
         """

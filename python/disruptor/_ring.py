@@ -52,6 +52,8 @@ class Ring:
         schema: str | None = None,
         slot_size: int | None = None,
         max_message: int | None = None,
+        heap: int | None = None,
+        max_heap: int | None = None,
         stages: str = "",
         max_producers: int = 1,
         max_stages: int = _native.DEFAULT_MAX_STAGES,
@@ -64,6 +66,9 @@ class Ring:
     ) -> Self:
         """Creates a ring. One of `dtype`, `schema`, `slot_size` and `max_message` says what its slots hold.
 
+        With `heap`, each event also has a payload of any length. With `heap` and none of those four, each event is a
+        payload alone.
+
         Args:
             name: The name by which other processes open the ring. A name with a `/` in it is a path. With no name, the
                 ring is anonymous, and is freed when its last handle closes.
@@ -72,6 +77,9 @@ class Ring:
             schema: The fields of each slot as text, such as `"time:i64,size:u32"`.
             slot_size: The size of each slot in bytes, for events that are plain bytes of one length.
             max_message: The size of the longest message in bytes, for events that are bytes of any length up to that.
+            heap: How many bytes to reserve for payloads.
+            max_heap: How many bytes the heap may grow to, which is also the size of the largest payload. By default it
+                is `heap`.
             stages: The stages that get every event from the first on, such as `"journal, risk -> strategy; detect*4"`.
                 Here `strategy` follows two stages, and `detect` is a pool of up to four workers.
             max_producers: How many producers may be open at once. A ring for one is the fastest.
@@ -93,6 +101,8 @@ class Ring:
         layout = layout_of(dtype, schema, slot_size, max_message)
         options = {
             "slots": slots,
+            "heap": heap,
+            "max_heap": max_heap,
             "stages": stages,
             "max_producers": max_producers,
             "max_stages": max_stages,
@@ -104,6 +114,8 @@ class Ring:
         }
         if init is None:
             return cls(_native.Ring.create(name, layout, options, None))
+        if heap is not None and layout == (None, None, None):
+            raise ValueError("init prepares slots, but on a ring of payloads alone they hold nothing")
         codec = Codec(_native.describe(layout))
         return cls(_native.Ring.create(name, layout, options, lambda index, slot: init(codec.slot(slot), index)))
 
@@ -317,13 +329,23 @@ class Ring:
 
     @property
     def slot_size(self) -> int | None:
-        """The size of each event in bytes, or `None` if the ring holds messages."""
-        return None if self._properties["is_message"] else self._properties["size"]
+        """The size of each event in bytes, or `None` if the ring holds messages, or payloads alone."""
+        return None if self._properties["is_message"] else self._properties["size"] or None
 
     @property
     def max_message(self) -> int | None:
         """The size of the longest message in bytes, or `None` if the ring does not hold messages."""
         return self._properties["size"] if self._properties["is_message"] else None
+
+    @property
+    def heap(self) -> int | None:
+        """How many bytes the heap was created with, or `None` if the ring has no heap."""
+        return self._properties["heap"]
+
+    @property
+    def max_heap(self) -> int | None:
+        """How many bytes the heap may grow to, or `None` if the ring has no heap."""
+        return self._properties["max_heap"]
 
     @property
     def first_sequence(self) -> int:
@@ -368,5 +390,7 @@ class Ring:
 
     def __repr__(self) -> str:
         name = repr(self._path.name) if self._path else "anonymous"
-        holds = f"up to {self.max_message}" if self.max_message else self.slot_size
-        return f"<disruptor.Ring {name}: {self.slots} slots of {holds} bytes{', closed' if self.closed else ''}>"
+        size = f"up to {self.max_message}" if self.max_message else self.slot_size
+        slots = f"{self.slots} slots of {size} bytes" if size else f"{self.slots} slots"
+        heap = f" and a heap of {self.heap} bytes" if self.heap else ""
+        return f"<disruptor.Ring {name}: {slots}{heap}{', closed' if self.closed else ''}>"

@@ -45,6 +45,18 @@ class StageStats:
     """How many failures its handlers have reported, whether they then stopped or went on."""
 
 
+@dataclass(frozen=True)
+class HeapStats:
+    """A snapshot of a ring's heap, in bytes, as part of `Stats`."""
+
+    used: int
+    """What the unreleased payloads take, with their padding."""
+    allocated: int
+    """What has been given memory so far. It never falls."""
+    max: int
+    """What the heap may grow to."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Stats:
     """A snapshot of a ring, from `Ring.stats`. Events may flow while it is taken, so its figures are not all from one
@@ -75,14 +87,17 @@ class Stats:
     """The stages of unnamed consumers."""
     slowest: StageStats | None
     """The stage that holds the ring back, or `None` if all have caught up."""
+    heap: HeapStats | None = None
+    """The heap, or `None` if the ring has none."""
 
 
 def stats_of(raw: dict[str, Any]) -> Stats:
     stages = [StageStats(**stage, attached=bool(stage["consumers"])) for stage in raw.pop("stages")]
-    slowest, feed = raw.pop("slowest"), raw.pop("feed")
+    slowest, feed, heap = raw.pop("slowest"), raw.pop("feed"), raw.pop("heap")
     return Stats(
         **raw,
         feed=Feed(feed),
+        heap=None if heap is None else HeapStats(*heap),
         stages={stage.name: stage for stage in stages if stage.name is not None},
         unnamed=tuple(stage for stage in stages if stage.name is None),
         slowest=None if slowest is None else stages[slowest],

@@ -22,7 +22,8 @@ use crate::memory::{SharedMemory, Slots};
 /// Consecutive events, in place in the ring. Get one from a `Consumer`, or as the argument of a batch handler.
 ///
 /// `batch.array` is all the events as a NumPy array, `batch[i]` is one event as a memoryview, and iterating yields each
-/// event's memoryview. These views are read-only unless the consumer or handler is `writable`.
+/// event's memoryview. On a ring with a heap, `batch.payload(i)` is an event's payload, and so is `batch[i]` if the events
+/// have no record. These views are read-only unless the consumer or handler is `writable`.
 ///
 /// A `with` statement releases the batch when its block ends without an exception. From then on the slots belong to
 /// later stages and to producers, so copy whatever you keep. A batch that has been released, or replaced by its
@@ -146,16 +147,35 @@ impl Batch {
         Ok(Slots::all(self.span, writable, memory))
     }
 
+    fn check_held(&self, py: Python<'_>, index: usize) -> PyResult<()> {
+        let is_held = self.unreleased(py)?.contains(&index);
+        if is_held { Ok(()) } else { Err(PyValueError::new_err("another thread has released this event")) }
+    }
+
     fn length(&self, py: Python<'_>, index: usize) -> PyResult<usize> {
-        if !self.unreleased(py)?.contains(&index) {
-            return Err(PyValueError::new_err("another thread has released this event"));
-        }
+        self.check_held(py, index)?;
         // SAFETY: the event is held, so its length is in place. The event itself is not read.
         Ok(if self.codec().is_message { unsafe { self.span.event(index) }.len() } else { self.codec().size })
     }
 
+    /// The payload at `index` in the span.
+    fn view_of_payload<'py>(&self, py: Python<'py>, index: usize) -> PyResult<Bound<'py, PyMemoryView>> {
+        let slots = self.slots(py)?;
+        self.check_held(py, index)?;
+        // SAFETY: a batch is held only until its handle closes or begins another read.
+        unsafe { slots.view_of_payload(py, index) }
+    }
+
+    fn payload_length(&self, py: Python<'_>, index: usize) -> PyResult<usize> {
+        // SAFETY: as in `view_of_payload`. The payload itself is not read.
+        self.check_held(py, index).map(|()| unsafe { self.span.payload(index) }.len())
+    }
+
     /// The event at `index` in the span.
     fn view<'py>(&self, py: Python<'py>, index: usize) -> PyResult<Bound<'py, PyMemoryView>> {
+        if self.codec().is_payloads {
+            return self.view_of_payload(py, index);
+        }
         let slots = self.slots(py)?;
         slots.view_of(py, index, self.length(py, index)?)
     }
@@ -179,12 +199,26 @@ impl Batch {
         self.codec().array(py, slots.skip(self.unreleased(py)?.start))
     }
 
-    /// The length of each event in bytes, which varies only on a message ring.
+    /// The length of each event in bytes. On a ring with a heap, it is the length of the event's payload.
     #[getter]
     fn lengths<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
         let lengths = PyList::empty(py);
-        self.unreleased(py)?.try_for_each(|index| lengths.append(self.length(py, index)?))?;
+        let length = if self.codec().has_heap { Self::payload_length } else { Self::length };
+        self.unreleased(py)?.try_for_each(|index| lengths.append(length(self, py, index)?))?;
         Ok(lengths)
+    }
+
+    /// Returns an event's payload as a memoryview of the ring's own memory.
+    ///
+    /// Args:
+    ///     index: The event's index in this batch.
+    ///
+    /// Raises:
+    ///     ValueError: The ring has no heap.
+    fn payload<'py>(&self, py: Python<'py>, index: Index) -> PyResult<Bound<'py, PyMemoryView>> {
+        self.codec().check_heap()?;
+        let unreleased = self.unreleased(py)?;
+        self.view_of_payload(py, unreleased.start + index.within(unreleased.len())?)
     }
 
     /// Releases events to the stages that follow, and in the end to the producers.

@@ -10,11 +10,11 @@ use pyo3::types::{PyIterator, PyList, PyMemoryView};
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::{Count, Index};
+use crate::bytes::LONG_COPY;
 use crate::errors::{OrRaise, clean_up};
 use crate::handle::HandleGuard;
 use crate::interpreter::{GilCell, call};
 use crate::memory::Slots;
-use crate::payload::LONG_COPY;
 use crate::producer::Producer;
 
 /// Consecutive slots for a producer to fill in place. Get one from `Producer.claim`.
@@ -22,6 +22,8 @@ use crate::producer::Producer;
 /// `claim.array` is all the slots as a NumPy array, and `claim[i]` is one slot as a memoryview. `claim[i] = event`
 /// copies an event in, by the same rules as `Producer.publish`. The slots are not cleared: they start with whatever
 /// they last held.
+///
+/// On a ring with a heap, `claim.payload(i)` is an event's payload. If the events have no record, `claim[i]` is too.
 ///
 /// A `with` statement commits the claim when its block ends, or aborts it on an exception. A claim that is garbage
 /// collected is aborted. Once it is committed or aborted, using it raises `ValueError`.
@@ -106,11 +108,28 @@ impl Claim {
         self.producer.get().codec.array(py, self.slots(py)?)
     }
 
-    /// On a message ring, sets the length of a message that was written in place. Each length starts at zero.
+    /// Returns an event's payload as a writable memoryview of the ring's own memory. Its bytes are not cleared.
+    ///
+    /// Args:
+    ///     index: The event's index in this claim.
+    ///
+    /// Raises:
+    ///     ValueError: The ring has no heap.
+    fn payload<'py>(&self, py: Python<'py>, index: Index) -> PyResult<Bound<'py, PyMemoryView>> {
+        self.producer.get().codec.check_heap()?;
+        let (index, mut producer) = (index.within(self.span.count)?, self.lock(py)?);
+        let slots = Slots::all(self.span, true, producer.shared_memory(raw::Producer::memory));
+        // SAFETY: the claim is still open, and the lock keeps it so.
+        unsafe { slots.view_of_payload(py, index) }
+    }
+
+    /// Sets the length of a message or a payload that was written in place.
+    ///
+    /// A message's length starts at zero, and a payload's at the size that was claimed for it.
     ///
     /// Args:
     ///     index: The slot's index in this claim.
-    ///     length: The message's length in bytes, at most the ring's `max_message`.
+    ///     length: The length in bytes: at most the ring's `max_message`, or the size that was claimed.
     fn set_length(&self, py: Python<'_>, index: Index, length: Count) -> PyResult<()> {
         self.lock(py)?.set_length(index.within(self.span.count)?, length.0).or_raise(py)
     }
@@ -144,14 +163,20 @@ impl Claim {
     }
 
     fn __getitem__<'py>(&self, py: Python<'py>, index: Index) -> PyResult<Bound<'py, PyMemoryView>> {
+        if self.producer.get().codec.is_payloads {
+            return self.payload(py, index);
+        }
         self.slots(py)?.view_of(py, index.within(self.span.count)?, self.producer.get().codec.size)
     }
 
     fn __setitem__(&self, py: Python<'_>, index: Index, event: &Bound<'_, PyAny>) -> PyResult<()> {
         let codec = &self.producer.get().codec;
-        let payload = codec.encode(event)?;
-        let event = payload.bytes();
-        if codec.is_message {
+        let encoded = codec.encode(event)?;
+        let event = encoded.bytes();
+        if codec.is_payloads {
+            let (index, mut producer) = (index.within(self.span.count)?, self.lock(py)?);
+            return producer.copy(event.len(), |producer, _| producer.write_payload(index, event));
+        } else if codec.is_message {
             self.set_length(py, index, Count(event.len()))?;
         } else if event.len() != codec.size {
             let (size, found) = (codec.size, event.len());

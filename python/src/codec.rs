@@ -1,14 +1,15 @@
 //! Between Python's values and the bytes of a slot. Whatever needs NumPy is left to `disruptor._codec.Codec`.
 
 use disruptor_core::{Field, Layout};
+use pyo3::exceptions::PyValueError;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyInt, PyList, PyString, PyTuple};
 
+use crate::bytes::{Buffer, BytesType, InputBytes, new_bytes};
 use crate::interpreter::call;
 use crate::memory::Slots;
 use crate::packer::{NotPacked, pack_field, pack_record};
-use crate::payload::{Buffer, BytesType, Payload, new_bytes};
 
 pub struct Codec {
     /// The `disruptor._codec.Codec`. It refers to no handle, so the garbage collector need not be told of it.
@@ -17,6 +18,10 @@ pub struct Codec {
     pub size: usize,
     pub has_schema: bool,
     pub is_message: bool,
+    /// Whether each event has a payload.
+    pub has_heap: bool,
+    /// Whether each event is its payload, with no record in its slot.
+    pub is_payloads: bool,
     /// The type in which a copy of an event is made. A record is a view of its copy, and must be writable.
     pub copy_type: BytesType,
     fields: Vec<Field>,
@@ -25,41 +30,45 @@ pub struct Codec {
 }
 
 impl Codec {
-    pub fn new(helper: Py<PyAny>, layout: &Layout) -> Self {
-        let (size, is_message) = (layout.size(), layout.is_message());
+    pub fn new(helper: Py<PyAny>, layout: &Layout, has_heap: bool) -> Self {
+        let (size, is_message, is_payloads) = (layout.size(), layout.is_message(), layout.is_payloads());
         let fields = layout.as_schema().map_or_else(Vec::new, |schema| schema.fields().to_vec());
         let is_record = |field: &Field| field.record.is_some() && field.shape.is_empty();
         let is_unstructured = matches!(&*fields, [only] if only.name == "_" && only.size() == size && !is_record(only));
         let has_schema = !fields.is_empty();
         let copy_type = if has_schema { BytesType::ByteArray } else { BytesType::Bytes };
-        Self { helper, size, has_schema, is_message, copy_type, fields, is_unstructured }
+        Self { helper, size, has_schema, is_message, has_heap, is_payloads, copy_type, fields, is_unstructured }
     }
 
     /// The bytes of one event. Every event that is copied into a slot comes through here or through `encode_many`,
     /// except a `bytes` object, which needs no check.
-    pub fn encode<'py>(&self, event: &Bound<'py, PyAny>) -> PyResult<Payload<'py>> {
+    pub fn encode<'py>(&self, event: &Bound<'py, PyAny>) -> PyResult<InputBytes<'py>> {
         if !self.has_schema {
-            return Payload::of_any_buffer(event);
+            return InputBytes::of_any_buffer(event);
         } else if let Some(packed) = self.pack(event)? {
-            return Payload::of(&packed);
-        } else if let Some(bytes) = Payload::of_plain_bytes(event)? {
+            return InputBytes::of(&packed);
+        } else if let Some(bytes) = InputBytes::of_plain_bytes(event)? {
             return Ok(bytes);
         }
-        Payload::of(&self.call_helper(intern!(event.py(), "encode"), event)?)
+        InputBytes::of(&self.call_helper(intern!(event.py(), "encode"), event)?)
     }
 
     /// The bytes of all the events in an array or a table, end to end. `None` means that `events` is to be iterated.
-    pub fn encode_many<'py>(&self, events: &Bound<'py, PyAny>) -> PyResult<Option<Payload<'py>>> {
+    pub fn encode_many<'py>(&self, events: &Bound<'py, PyAny>) -> PyResult<Option<InputBytes<'py>>> {
         let py = events.py();
-        if self.is_message || events.is_exact_instance_of::<PyList>() || events.is_exact_instance_of::<PyTuple>() {
+        if self.is_message
+            || self.is_payloads
+            || events.is_exact_instance_of::<PyList>()
+            || events.is_exact_instance_of::<PyTuple>()
+        {
             Ok(None)
-        } else if let Some(bytes) = Payload::of_plain_bytes(events)? {
+        } else if let Some(bytes) = InputBytes::of_plain_bytes(events)? {
             Ok(Some(bytes))
         } else if self.has_schema {
             let encoded = self.call_helper(intern!(py, "encode_many"), events)?;
-            (!encoded.is_none()).then(|| Payload::of(&encoded)).transpose()
+            (!encoded.is_none()).then(|| InputBytes::of(&encoded)).transpose()
         } else if Buffer::is_offered_by(events) {
-            let bytes = Payload::of_any_buffer(events)?;
+            let bytes = InputBytes::of_any_buffer(events)?;
             self.call_helper(intern!(py, "check_rows"), events).map(|_| Some(bytes))
         } else {
             Ok(None)
@@ -96,8 +105,26 @@ impl Codec {
         if self.has_schema { self.call_helper(intern!(copy.py(), "record"), &copy) } else { Ok(copy) }
     }
 
+    /// An event of a ring with a heap, as a read returns it: its payload, or a pair of its record and its payload.
+    pub fn with_payload<'py>(
+        &self,
+        record: impl FnOnce() -> PyResult<Bound<'py, PyAny>>,
+        payload: Bound<'py, PyAny>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        if self.is_payloads { Ok(payload) } else { Ok(PyTuple::new(payload.py(), [record()?, payload])?.into_any()) }
+    }
+
+    /// Refuses a call that is about payloads, on a ring that has none.
+    pub fn check_heap(&self) -> PyResult<()> {
+        let refuse = || PyValueError::new_err("this ring's events have no payloads: create it with heap=");
+        self.has_heap.then_some(()).ok_or_else(refuse)
+    }
+
     /// Slots as a NumPy array, in place.
     pub fn array<'py>(&self, py: Python<'py>, slots: Slots) -> PyResult<Bound<'py, PyAny>> {
+        if self.is_payloads {
+            return Err(PyValueError::new_err("a ring of payloads alone has no array: take each event by its index"));
+        }
         self.call_helper(intern!(py, "array"), Bound::new(py, slots)?.as_any())
     }
 

@@ -12,12 +12,12 @@ use pyo3::prelude::*;
 use crate::arguments::{Count, Seconds, timeout_of};
 use crate::batch::Batch;
 use crate::batches::Batches;
+use crate::bytes::{BytesType, copy_bytes};
 use crate::codec::Codec;
 use crate::errors::{Busy, Empty, ExceptionStore, OrRaise};
 use crate::handle::{CoreHandle, Handle, HandleGuard, handle_methods};
 use crate::handler::{Handler, HandlerFields};
 use crate::interpreter::{GilCell, call, call_asyncio, thread_id};
-use crate::payload::copy_bytes;
 
 /// Does the work of one stage: it takes a batch of events, and then releases it. Get one from `Ring.consumer`.
 ///
@@ -125,7 +125,8 @@ impl Consumer {
     ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
     ///
     /// Returns:
-    ///     A NumPy record, number or array if the ring has a schema, and otherwise `bytes`.
+    ///     A NumPy record, number or array if the ring has a schema, and otherwise `bytes`. If events have both a record
+    ///     and a payload, it is the pair `(record, payload)`.
     ///
     /// Raises:
     ///     Empty: No event came within the timeout.
@@ -135,8 +136,13 @@ impl Consumer {
         let mut consumer = self.begin_read(py, timeout_of(timeout))?;
         let span = consumer.try_then_wait(|consumer, timeout| consumer.next_batch(1, timeout))?;
         // SAFETY: the event is held until it is released below.
-        let bytes = unsafe { span.event(0) };
-        let event = self.codec.decode(copy_bytes(py, self.codec.copy_type, bytes)?)?;
+        let record = || self.codec.decode(copy_bytes(py, self.codec.copy_type, unsafe { span.event(0) })?);
+        let event = if self.codec.has_heap {
+            // SAFETY: as above, and the lock keeps other reads out.
+            self.codec.with_payload(record, copy_bytes(py, BytesType::Bytes, unsafe { span.payload(0) })?)?
+        } else {
+            record()?
+        };
         consumer.release(1).or_raise(py).map(|()| event)
     }
 

@@ -19,6 +19,7 @@ use disruptor_core::{Error, FOREVER, Interrupter, Result};
 use pyo3::intern;
 use pyo3::prelude::*;
 
+use crate::bytes::LONG_COPY;
 use crate::errors::{Busy, ExceptionStore, OrRaise, clean_up, closed, exception, restate_timeout};
 use crate::interpreter::{GilCell, blocking, call_asyncio, thread_id};
 use crate::memory::SharedMemory;
@@ -288,6 +289,16 @@ impl<T: CoreHandle> HandleGuard<'_, T> {
             Err(Error::Full(_) | Error::Empty(_)) if !self.timeout.is_zero() => self.without_gil(call),
             Err(error) => Err(exception(self.py, error)),
         }
+    }
+
+    /// Like `try_then_wait`, for a call that copies `size` bytes. A long copy is made without the GIL.
+    #[inline]
+    pub fn copy<R: Send>(
+        &mut self,
+        size: usize,
+        call: impl FnMut(&mut T, Duration) -> Result<R> + Send,
+    ) -> PyResult<R> {
+        if size < LONG_COPY { self.try_then_wait(call) } else { self.without_gil(call) }
     }
 
     /// Makes `call` with the timeout, and without the GIL.

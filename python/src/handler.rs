@@ -166,11 +166,18 @@ impl Handler {
             Err(error) => return self.on_exception(py, error).map(|_| delivery.leave()),
         };
         let outcome = delivery.each_event(shard, |span, index, is_last| {
-            let event = match &array {
+            let record = || match &array {
                 Some(array) if writable => codec.slot(array, index),
                 Some(array) => array.get_item(index),
                 // SAFETY: the event has not been released. Only its length is read.
                 None => slots().view_of(py, index, unsafe { span.event(index) }.len()).map(Bound::into_any),
+            };
+            let event = if codec.has_heap {
+                // SAFETY: the consumer makes no other read during a delivery.
+                let payload = unsafe { slots().view_of_payload(py, index) };
+                payload.and_then(|payload| codec.with_payload(record, payload.into_any()))
+            } else {
+                record()
             };
             match event.and_then(|event| call(&function, (event, span.first + index as u64, is_last))) {
                 Ok(answer) => Ok(flow_of(&answer)),

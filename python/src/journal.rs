@@ -11,10 +11,10 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
 
 use crate::arguments::{Count, Seconds, timeout_of};
+use crate::bytes::{BytesType, copy_bytes};
 use crate::errors::{Empty, ExceptionStore, Full, closed};
 use crate::handle::{CoreHandle, Handle, handle_methods};
 use crate::interpreter::{blocking, call, closed_at_exit, drop_without_gil};
-use crate::payload::{BytesType, copy_bytes};
 use crate::reports::layout_properties;
 use crate::ring::Ring;
 use crate::wait::Wait;

@@ -9,6 +9,7 @@
 mod arguments;
 mod batch;
 mod batches;
+mod bytes;
 mod claim;
 mod codec;
 mod consumer;
@@ -20,7 +21,7 @@ mod journal;
 mod memory;
 mod options;
 mod packer;
-mod payload;
+mod payloads;
 mod producer;
 mod reports;
 mod ring;

@@ -1,16 +1,16 @@
-//! Lending a ring's slots to Python, in place.
+//! Lending a ring's slots and payloads to Python, in place.
 
 use std::ffi::c_int;
-use std::ptr;
+use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
-use disruptor_core::raw::{Memory, Span};
+use disruptor_core::raw::{Memory, Payload, Span};
 use pyo3::ffi;
 use pyo3::prelude::*;
 use pyo3::types::PyMemoryView;
 
+use crate::bytes::LONG_COPY;
 use crate::interpreter::drop_without_gil;
-use crate::payload::LONG_COPY;
 
 /// Keeps a ring's memory mapped. A handle makes one, and shares it with every view of its slots.
 ///
@@ -34,7 +34,7 @@ impl Drop for MemoryOwner {
     }
 }
 
-/// Lends slots through the buffer protocol, and keeps them mapped for as long as any view of them lives.
+/// Lends slots, or a payload, through the buffer protocol, and keeps them mapped for as long as any view of them lives.
 #[pyclass(frozen, module = "disruptor._native")]
 pub struct Slots {
     span: Span,
@@ -59,6 +59,18 @@ impl Slots {
     /// A memoryview of the first `length` bytes of the slot at `index`.
     pub fn view_of(mut self, py: Python<'_>, index: usize, length: usize) -> PyResult<Bound<'_, PyMemoryView>> {
         (self.span.data, self.length) = (self.span.slot(index), length.min(self.span.stride));
+        PyMemoryView::from(Bound::new(py, self)?.as_any())
+    }
+
+    /// A memoryview of the payload at `index`. Panics if there is none.
+    ///
+    /// # Safety
+    /// The span's handle must be open, and must have made no claim or read since it returned the span.
+    pub unsafe fn view_of_payload(mut self, py: Python<'_>, index: usize) -> PyResult<Bound<'_, PyMemoryView>> {
+        let list = self.span.payloads.filter(|_| index < self.span.count).expect("the event has a payload");
+        // SAFETY: the index is within the list, for which the caller vouches.
+        let Payload { data, size } = unsafe { list.add(index).read() };
+        (self.span.data, self.length) = (NonNull::new(data).expect("a payload is never null"), size);
         PyMemoryView::from(Bound::new(py, self)?.as_any())
     }
 

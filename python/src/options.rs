@@ -41,7 +41,11 @@ pub fn ring_options(options: &Bound<'_, PyDict>) -> PyResult<RingOptions> {
             return Err(PyValueError::new_err(format!(r#"if_exists is "error", "open" or "replace", not {other:?}"#)));
         }
     };
-    Ok(RingOptions::new(count("slots")?)
+    let size = |name| option(options, name).map(|size: Option<Count>| size.map(|size| size.0));
+    let with_heap = size("heap")?.into_iter().fold(RingOptions::new(count("slots")?), RingOptions::heap);
+    Ok(size("max_heap")?
+        .into_iter()
+        .fold(with_heap, RingOptions::max_heap)
         .stages(option::<String>(options, "stages")?)
         .max_producers(count("max_producers")?)
         .max_stages(count("max_stages")?)

@@ -8,7 +8,7 @@ use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyFloat, PyInt, PyList, PyString, PyTuple};
 
-use crate::payload::Buffer;
+use crate::bytes::Buffer;
 
 /// Why a value was not packed.
 pub enum NotPacked {

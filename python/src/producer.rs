@@ -3,18 +3,19 @@
 use std::os::fd::BorrowedFd;
 
 use disruptor_core::{Interrupter, Result, raw};
-use pyo3::exceptions::PyTypeError;
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyList, PyString};
 
 use crate::arguments::{Count, Seconds, timeout_of};
+use crate::bytes::{InputBytes, with_capacity};
 use crate::claim::Claim;
 use crate::codec::Codec;
 use crate::errors::Full;
 use crate::handle::{CoreHandle, Handle, handle_methods};
 use crate::interpreter::{call, call_asyncio};
-use crate::payload::{LONG_COPY, Payload, with_capacity};
+use crate::payloads::{Parts, sizes_of};
 
 /// Publishes events, either by copying them in or by filling slots in place. Get one from `Ring.producer`.
 ///
@@ -48,6 +49,22 @@ impl CoreHandle for raw::Producer {
     }
 }
 
+impl Producer {
+    fn publish_with_payload(
+        &self,
+        record: &[u8],
+        payload: &Bound<'_, PyAny>,
+        timeout: Option<Seconds>,
+    ) -> PyResult<u64> {
+        self.codec.check_heap()?;
+        Parts::of(payload)?.with_bytes(|parts| {
+            let size = parts.iter().fold(record.len(), |size, part| size.saturating_add(part.len()));
+            let mut producer = self.handle.lock(payload.py(), timeout_of(timeout))?;
+            producer.copy(size, |producer, timeout| producer.publish_with_payload(record, parts, timeout))
+        })
+    }
+}
+
 handle_methods! {
 impl Producer {
     /// Copies one event into the ring, and returns its sequence.
@@ -60,6 +77,8 @@ impl Producer {
     ///     event: A bytes-like object. If the ring has a schema, it may also be a tuple with one value for each field,
     ///         a NumPy record, or an array or number of the slot's shape.
     ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
+    ///     payload: On a ring with a heap, the event's payload: a bytes-like object, or a list of them to join. By
+    ///         default it is empty. On a ring of payloads alone, pass it as `event` instead.
     ///
     /// Raises:
     ///     Full: There was no room within the timeout.
@@ -68,19 +87,27 @@ impl Producer {
     ///     ValueError: The event has the wrong size or shape, or a value does not fit its field.
     ///     TypeError: The event is of a type that this ring cannot take, such as an array of Python objects on a ring
     ///         with no schema.
-    #[pyo3(signature = (event, timeout=None))]
-    fn publish(&self, event: &Bound<'_, PyAny>, timeout: Option<Seconds>) -> PyResult<u64> {
-        let payload;
+    #[pyo3(signature = (event, timeout=None, *, payload=None))]
+    fn publish(
+        &self,
+        event: &Bound<'_, PyAny>,
+        timeout: Option<Seconds>,
+        payload: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<u64> {
+        if let Some(payload) = payload {
+            return self.publish_with_payload(self.codec.encode(event)?.bytes(), payload, timeout);
+        }
+        let encoded;
         let bytes = match event.cast_exact::<PyBytes>() {
             Ok(bytes) => bytes.as_bytes(),
+            Err(_) if self.codec.is_payloads => return self.publish_with_payload(&[], event, timeout),
             Err(_) => {
-                payload = self.codec.encode(event)?;
-                payload.bytes()
+                encoded = self.codec.encode(event)?;
+                encoded.bytes()
             }
         };
         let mut producer = self.handle.lock(event.py(), timeout_of(timeout))?;
-        let publish = |producer: &mut raw::Producer, timeout| producer.publish(bytes, timeout);
-        if bytes.len() < LONG_COPY { producer.try_then_wait(publish) } else { producer.without_gil(publish) }
+        producer.copy(bytes.len(), |producer, timeout| producer.publish(bytes, timeout))
     }
 
     /// Copies any number of events into the ring, in order. Other threads run meanwhile.
@@ -92,7 +119,8 @@ impl Producer {
     /// Args:
     ///     events: An iterable of events, an array with one event in each row, or the bytes of whole slots. If the ring
     ///         has a schema, it may also be a table with one column named after each field: a dict of columns, or a
-    ///         table of pandas, polars or Arrow.
+    ///         table of pandas, polars or Arrow. On a ring of payloads alone, it is an iterable of payloads. On any other
+    ///         ring with a heap, the events get empty payloads.
     ///     timeout: How many seconds the whole call may wait. `None` waits for ever, and 0 does not wait.
     ///
     /// Raises:
@@ -115,11 +143,11 @@ impl Producer {
             return Err(PyTypeError::new_err(format!("expected an array or a list of events, not {found}")));
         }
         let listed = call(events.py().get_type::<PyList>().as_any(), (events,))?.cast_into::<PyList>()?;
-        let (mut payloads, mut each) = (with_capacity(listed.len())?, with_capacity(listed.len())?);
+        let (mut encoded, mut each) = (with_capacity(listed.len())?, with_capacity(listed.len())?);
         for event in &listed {
-            payloads.push(self.codec.encode(&event)?);
+            encoded.push(self.codec.encode(&event)?);
         }
-        each.extend(payloads.iter().map(Payload::bytes));
+        each.extend(encoded.iter().map(InputBytes::bytes));
         lock_producer()?.without_gil(|producer, timeout| producer.publish_each(&each, timeout))
     }
 
@@ -137,7 +165,10 @@ impl Producer {
     ///     StageFailed: The wait was for a handler of the same `Ring` object that has failed and stopped.
     #[pyo3(signature = (fill, timeout=None))]
     fn publish_with(this: &Bound<'_, Self>, fill: &Bound<'_, PyAny>, timeout: Option<Seconds>) -> PyResult<u64> {
-        Self::claim(this, Count(1), timeout)?.fill_with(fill)
+        if this.get().codec.is_payloads {
+            return Err(PyValueError::new_err("a ring of payloads alone has no slot to fill: use claim(payloads=[size])"));
+        }
+        Self::claim(this, Count(1), timeout, None)?.fill_with(fill)
     }
 
     /// Claims consecutive slots to fill in place. Use the claim in a `with` statement, which commits it.
@@ -148,15 +179,31 @@ impl Producer {
     /// Args:
     ///     count: How many slots to claim, from 1 to the number that the ring has.
     ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
+    ///     payloads: On a ring with a heap, a list of sizes in bytes, in place of `count`. The claim has one slot, and a
+    ///         payload of that size, for each. It gets all of them together, or nothing.
     ///
     /// Raises:
     ///     Full: There was no room within the timeout.
     ///     Finished: The stream has ended.
     ///     StageFailed: The wait was for a handler of the same `Ring` object that has failed and stopped.
     ///     ValueError: This producer already has a claim open.
-    #[pyo3(signature = (count=Count(1), timeout=None), text_signature = "($self, count=1, timeout=None)")]
-    fn claim(this: &Bound<'_, Self>, count: Count, timeout: Option<Seconds>) -> PyResult<Claim> {
-        Claim::new(this, timeout_of(timeout), |producer, timeout| producer.claim(count.0, timeout))
+    #[pyo3(signature = (count=Count(1), timeout=None, *, payloads=None))]
+    #[pyo3(text_signature = "($self, count=1, timeout=None, *, payloads=None)")]
+    fn claim(
+        this: &Bound<'_, Self>,
+        count: Count,
+        timeout: Option<Seconds>,
+        payloads: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Claim> {
+        let Some(payloads) = payloads else {
+            return Claim::new(this, timeout_of(timeout), |producer, timeout| producer.claim(count.0, timeout));
+        };
+        this.get().codec.check_heap()?;
+        let sizes = sizes_of(payloads)?;
+        if ![1, sizes.len()].contains(&count.0) {
+            return Err(PyValueError::new_err(format!("count is {}, but payloads has {} sizes", count.0, sizes.len())));
+        }
+        Claim::new(this, timeout_of(timeout), |producer, timeout| producer.claim_payloads(&sizes, timeout))
     }
 
     /// Claims as many slots as are free, from 1 to `count`. `len(claim)` says how many that is.
@@ -169,25 +216,28 @@ impl Producer {
     }
 
     /// The awaitable form of `publish`. If it is cancelled, nothing has been published.
-    #[pyo3(signature = (event, timeout=None))]
+    #[pyo3(signature = (event, timeout=None, *, payload=None))]
     fn publish_async<'py>(
         this: &Bound<'py, Self>,
         event: &Bound<'py, PyAny>,
         timeout: Option<Seconds>,
+        payload: Option<&Bound<'py, PyAny>>,
     ) -> PyResult<Bound<'py, PyAny>> {
         this.get().handle.expect_coroutine(this.py());
-        call_asyncio(intern!(this.py(), "publish"), (this, event, timeout))
+        call_asyncio(intern!(this.py(), "publish"), (this, event, timeout, payload))
     }
 
     /// The awaitable form of `claim`. If it is cancelled, nothing has been claimed.
-    #[pyo3(signature = (count=Count(1), timeout=None), text_signature = "($self, count=1, timeout=None)")]
+    #[pyo3(signature = (count=Count(1), timeout=None, *, payloads=None))]
+    #[pyo3(text_signature = "($self, count=1, timeout=None, *, payloads=None)")]
     fn claim_async<'py>(
         this: &Bound<'py, Self>,
         count: Count,
         timeout: Option<Seconds>,
+        payloads: Option<&Bound<'py, PyAny>>,
     ) -> PyResult<Bound<'py, PyAny>> {
         this.get().handle.expect_coroutine(this.py());
-        call_asyncio(intern!(this.py(), "claim"), (this, count.0, timeout))
+        call_asyncio(intern!(this.py(), "claim"), (this, count.0, timeout, payloads.map(sizes_of).transpose()?))
     }
 
     /// How many events this producer has committed. It is exact even after a call that raised.

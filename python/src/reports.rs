@@ -49,6 +49,7 @@ pub fn stats_dict(py: Python<'_>, stats: Stats) -> PyResult<Bound<'_, PyDict>> {
     dict.set_item("feed", stats.feed.name())?;
     dict.set_item("producers", PyTuple::new(py, stats.producers)?)?;
     dict.set_item("stages", stages.collect::<PyResult<Vec<_>>>()?)?;
+    dict.set_item("heap", stats.heap.map(|heap| (heap.used, heap.allocated, heap.max)))?;
     dict.set_item("slowest", stats.slowest)?;
     Ok(dict)
 }

@@ -11,13 +11,13 @@ use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::{Count, Seconds, timeout_of};
+use crate::bytes::{BytesType, InputBytes, copy_bytes};
 use crate::codec::Codec;
 use crate::consumer::Consumer;
 use crate::errors::{ExceptionStore, OrRaise, closed};
 use crate::handle::Handle;
 use crate::interpreter::{HeldGil, blocking, call, closed_at_exit, drop_without_gil};
 use crate::options::{LayoutParts, layout_of, open_options, ring_options};
-use crate::payload::{BytesType, Payload, copy_bytes};
 use crate::producer::Producer;
 use crate::reports::{layout_properties, stats_dict};
 use crate::tap::Tap;
@@ -48,8 +48,14 @@ impl Ring {
     }
 
     /// What this handle shows of slots that have the layout `stored`.
-    pub fn shown<'a>(&'a self, stored: &'a Layout) -> &'a Layout {
+    fn shown<'a>(&'a self, stored: &'a Layout) -> &'a Layout {
         self.view.as_ref().unwrap_or(stored)
+    }
+
+    /// The codec for a handle on this ring, around a `disruptor._codec.Codec`.
+    pub fn codec(&self, helper: Py<PyAny>) -> PyResult<Codec> {
+        let ring = self.raw()?;
+        Ok(Codec::new(helper, self.shown(ring.layout()), ring.heap().is_some()))
     }
 
     /// The library's handle, unless this one is closed.
@@ -75,7 +81,7 @@ fn initialise(init: &Bound<'_, PyAny>, index: usize, slot: &mut [u8]) -> PyResul
     // The function gets a copy. It could keep a view of the slot itself, which would dangle if the creation failed.
     let copy = copy_bytes(init.py(), BytesType::ByteArray, slot)?;
     call(init, (index, &copy))?;
-    slot.iter_mut().zip(Payload::of(&copy)?.bytes()).for_each(|(to, from)| *to = *from);
+    slot.iter_mut().zip(InputBytes::of(&copy)?.bytes()).for_each(|(to, from)| *to = *from);
     Ok(())
 }
 
@@ -91,7 +97,10 @@ impl Ring {
         init: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
         let slots = options.as_any().get_item("slots")?;
-        let options = ring_options(options)?.layout(layout_of(py, layout)?);
+        let options = match layout {
+            (None, None, None) => ring_options(options)?,
+            _ => ring_options(options)?.layout(layout_of(py, layout)?),
+        };
         let Some(init) = init else {
             let create =
                 || name.map_or_else(|| raw::Ring::anonymous(&options), |name| raw::Ring::create(name, &options));
@@ -149,6 +158,8 @@ impl Ring {
         properties.set_item("id", ring.id())?;
         properties.set_item("path", ring.path())?;
         properties.set_item("slots", ring.slots())?;
+        properties.set_item("heap", ring.heap())?;
+        properties.set_item("max_heap", ring.max_heap())?;
         properties.set_item("first_sequence", ring.first_sequence())?;
         properties.set_item("max_producers", ring.max_producers())?;
         properties.set_item("overwrite", ring.overwrites())?;
@@ -158,7 +169,7 @@ impl Ring {
     fn producer(&self, py: Python<'_>, codec: Py<PyAny>, wait: Option<Wait>) -> PyResult<Py<Producer>> {
         let mut producer = self.with(py, raw::Ring::producer)?;
         wait.into_iter().for_each(|wait| producer.set_wait(wait.0));
-        let codec = Codec::new(codec, self.shown(producer.layout()));
+        let codec = self.codec(codec)?;
         closed_at_exit(py, Producer { codec, handle: Handle::new(producer, self.exceptions.clone_ref(py)) })
     }
 
@@ -176,14 +187,14 @@ impl Ring {
             Ok((consumer?, ring.slots()))
         })?;
         wait.into_iter().for_each(|wait| consumer.set_wait(wait.0));
-        let codec = Codec::new(codec, self.shown(consumer.layout()));
+        let codec = self.codec(codec)?;
         closed_at_exit(py, Consumer::new(consumer, codec, writable, slots, self.exceptions.clone_ref(py)))
     }
 
     fn tap(&self, py: Python<'_>, codec: Py<PyAny>, after: Vec<String>, wait: Option<Wait>) -> PyResult<Tap> {
         let mut tap = self.with(py, |ring| ring.tap(&names(&after)))?;
         wait.into_iter().for_each(|wait| tap.set_wait(wait.0));
-        let codec = Codec::new(codec, self.shown(tap.layout()));
+        let codec = self.codec(codec)?;
         Tap::new(tap, codec, self.exceptions.clone_ref(py))
     }
 

@@ -11,7 +11,6 @@ use pyo3::prelude::*;
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::{Seconds, timeout_of};
-use crate::codec::Codec;
 use crate::errors::{ExceptionStore, OrRaise, clean_up};
 use crate::handler::{Handler, HandlerFields};
 use crate::interpreter::blocking;
@@ -60,7 +59,7 @@ impl Running {
         owner: &Bound<'_, PyAny>,
     ) -> PyResult<Self> {
         let (py, raw) = (owner.py(), ring.raw()?);
-        let (codec, mut wiring) = (Arc::new(Codec::new(codec, ring.shown(raw.layout()))), Wiring::new(&raw));
+        let (codec, mut wiring) = (Arc::new(ring.codec(codec)?), Wiring::new(&raw));
         for (stage, after, fields) in handlers {
             let options = fields.options();
             let handler = Handler::new(py, fields, codec.clone(), &ring.exceptions, Some(owner.clone().unbind()))?;

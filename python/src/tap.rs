@@ -8,11 +8,12 @@ use pyo3::intern;
 use pyo3::prelude::*;
 
 use crate::arguments::{Count, Seconds, timeout_of};
+use crate::bytes::{BytesType, copy_bytes, new_bytes, zeroed};
 use crate::codec::Codec;
 use crate::errors::{Empty, ExceptionStore, Finished, OrRaise};
-use crate::handle::{CoreHandle, Handle, handle_methods};
+use crate::handle::{CoreHandle, Handle, HandleGuard, handle_methods};
 use crate::interpreter::call_asyncio;
-use crate::payload::{BytesType, LONG_COPY, copy_bytes, new_bytes, zeroed};
+use crate::payloads::PayloadCopy;
 
 /// Reads copies of events without ever making a producer wait. Get one from `Ring.tap`.
 ///
@@ -30,7 +31,27 @@ struct Reader {
     message: Box<[u8]>,
 }
 
-type Read = fn(&mut raw::Tap, &mut [u8], Duration) -> Result<raw::Received>;
+/// Which event a read is for.
+#[derive(Clone, Copy)]
+enum Read {
+    Next,
+    Newest,
+}
+
+impl Reader {
+    fn read_with_payload(
+        &mut self,
+        read: Read,
+        record: &mut [u8],
+        payload: &mut PayloadCopy,
+        timeout: Duration,
+    ) -> Result<()> {
+        match read {
+            Read::Next => self.tap.recv_with_payload(record, payload, timeout).map(drop),
+            Read::Newest => self.tap.latest_with_payload(record, payload, timeout).map(drop),
+        }
+    }
+}
 
 impl CoreHandle for Reader {
     const NAME: &str = "tap";
@@ -62,6 +83,13 @@ impl Tap {
 
     fn read<'py>(&self, py: Python<'py>, read: Read, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
         let mut reader = self.handle.lock(py, timeout_of(timeout))?;
+        if self.codec.has_heap {
+            return self.read_with_payload(py, &mut reader, read);
+        }
+        let read = match read {
+            Read::Next => raw::Tap::recv_into,
+            Read::Newest => raw::Tap::latest_into,
+        };
         if self.codec.is_message {
             let received =
                 reader.try_then_wait(|reader, timeout| read(&mut reader.tap, &mut reader.message, timeout))?;
@@ -70,10 +98,31 @@ impl Tap {
                 .or_else(|error| reader.tap.seek(received.sequence).or_raise(py).and(Err(error)));
         }
         let copy = new_bytes(py, self.codec.copy_type, self.codec.size, |buffer| {
-            let read = |reader: &mut Reader, timeout| read(&mut reader.tap, buffer, timeout).map(drop);
-            if self.codec.size < LONG_COPY { reader.try_then_wait(read) } else { reader.without_gil(read) }
+            reader.copy(self.codec.size, |reader, timeout| read(&mut reader.tap, buffer, timeout).map(drop))
         });
         self.codec.decode(copy?)
+    }
+
+    fn read_with_payload<'py>(
+        &self,
+        py: Python<'py>,
+        reader: &mut HandleGuard<'_, Reader>,
+        read: Read,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let (mut payload, mut outcome) = (PayloadCopy::default(), Ok(()));
+        let record = new_bytes(py, self.codec.copy_type, self.codec.size, |record| {
+            outcome = reader.copy(self.codec.size, |reader, timeout| {
+                payload.refuses_long_copies = timeout.is_zero();
+                reader.read_with_payload(read, record, &mut payload, timeout)
+            });
+            if outcome.is_err() && payload.was_refused() {
+                payload.refuses_long_copies = false;
+                outcome =
+                    reader.without_gil(|reader, timeout| reader.read_with_payload(read, record, &mut payload, timeout));
+            }
+            Ok(())
+        })?;
+        self.codec.with_payload(|| self.codec.decode(record), payload.finish(py, outcome)?)
     }
 }
 
@@ -85,14 +134,15 @@ impl Tap {
     ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
     ///
     /// Returns:
-    ///     A NumPy record, number or array if the ring has a schema, and otherwise `bytes`.
+    ///     A NumPy record, number or array if the ring has a schema, and otherwise `bytes`. If events have both a record
+    ///     and a payload, it is the pair `(record, payload)`.
     ///
     /// Raises:
     ///     Empty: No event came within the timeout.
     ///     Finished: The stream has ended, and every event has been read.
     #[pyo3(signature = (timeout=None))]
     fn recv<'py>(&self, py: Python<'py>, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
-        self.read(py, raw::Tap::recv_into, timeout)
+        self.read(py, Read::Next, timeout)
     }
 
     /// Returns a copy of the newest event, and counts the unread events before it as missed.
@@ -100,7 +150,7 @@ impl Tap {
     /// It waits unless an event has arrived since the tap was opened or last read. Otherwise it is like `recv`.
     #[pyo3(signature = (timeout=None))]
     fn latest<'py>(&self, py: Python<'py>, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
-        self.read(py, raw::Tap::latest_into, timeout)
+        self.read(py, Read::Newest, timeout)
     }
 
     /// Moves the tap, so that `sequence` is the next event that it tries to read.

@@ -24,5 +24,6 @@ def test_an_example_prints_its_answer(example, expected):
 def test_every_frame_is_recorded_and_either_previewed_or_skipped():
     *previews, recorded, counts = output_of("video.py").splitlines()
     shown, skipped = map(int, re.fullmatch(r"previewed: (\d+), skipped: (\d+)", counts).groups())
-    assert (recorded, previews[-1]) == ("recorded: 60, in order: True", "preview: brightness 59")
+    assert recorded == "recorded: 60, in order: True"
+    assert re.fullmatch(r"preview: \d{4,5} bytes, brightness 59", previews[-1])
     assert (shown, shown + skipped) == (len(previews), 60)

@@ -82,7 +82,7 @@ impl Drop for Buffer<'_> {
 }
 
 /// The bytes that are to go into slots. They are copied beforehand only if they are not contiguous.
-pub struct Payload<'py>(Source<'py>);
+pub struct InputBytes<'py>(Source<'py>);
 
 enum Source<'py> {
     Bytes(Bound<'py, PyBytes>),
@@ -90,7 +90,7 @@ enum Source<'py> {
     Buffer(Buffer<'py>),
 }
 
-impl<'py> Payload<'py> {
+impl<'py> InputBytes<'py> {
     /// The bytes of an object whose contents the caller has checked.
     pub fn of(object: &Bound<'py, PyAny>) -> PyResult<Self> {
         if let Ok(bytes) = object.cast_exact::<PyBytes>() {
@@ -147,7 +147,7 @@ impl<'py> Payload<'py> {
     pub fn bytes(&self) -> &[u8] {
         match &self.0 {
             Source::Bytes(bytes) => bytes.as_bytes(),
-            // SAFETY: only a contiguous buffer becomes a payload.
+            // SAFETY: only a contiguous buffer is kept as one.
             Source::Buffer(buffer) => unsafe { buffer.bytes() },
         }
     }
