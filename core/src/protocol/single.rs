@@ -48,8 +48,8 @@ pub(super) fn high_water(region: &Region) -> u64 {
 /// Without `fenced`, this relies on `finish` to impose the fence between the store and the load.
 #[inline(always)]
 pub(super) fn announce(control: &Control, end: u64, fenced: bool) -> bool {
-    // A waiting reader shares the lines of the next slot and of the cursor. Stores complete in order, so without this the
-    // producer would ask for the second line only once it had the first.
+    // A waiting reader shares the lines of the next slot and of the cursor. Stores complete in order, so without this
+    // the producer would ask for the second line only once it had the first.
     prefetch_for_write((&raw const control.cursor).cast());
     // Release: pairs with `claimed`, so a tap that sees this claim also sees an earlier high-water mark.
     control.claims.end.store(end, Release);

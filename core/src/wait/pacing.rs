@@ -1,18 +1,20 @@
 //! Pausing between looks at a busy peer.
 //!
-//! Each look at the other side's position takes a cache line from it. A reader that keeps up with a fast producer would do
-//! that for every event, and slow both to the speed at which the line can travel. Pausing first lets the other side run
-//! undisturbed, so that one look finds many events. The price is latency, and this controller sets two limits on it.
+//! Each look at the other side's position takes a cache line from it. A reader that keeps up with a fast producer would
+//! do that for every event, and slow both to the speed at which the line can travel. Pausing first lets the other side
+//! run undisturbed, so that one look finds many events. The price is latency, and this controller sets two limits on
+//! it.
 //!
-//! The first limit is in *units* of [`Phases::pause`](crate::Phases::pause). It grows while each unit gathers many events,
-//! shrinks before the ring could fill, and drops to nothing when a pause gathers little, so a lone event never pays.
+//! The first limit is in *units* of [`Phases::pause`](crate::Phases::pause). It grows while each unit gathers many
+//! events, shrinks before the ring could fill, and drops to nothing when a pause gathers little, so a lone event never
+//! pays.
 //!
 //! The second keeps a reader with the default wait from pausing for longer than its producer needs. The evidence is the
 //! last batch. A producer that the looks do not hold back is read one event at a time, and one that they do hold back
 //! falls behind and is read in batches. So a reader earns [`PAUSE_PER_EVENT`] for each event of a batch but the first.
-//! While events come further apart than that, a pause gathers fewer than it took to earn it, and the pauses settle at the
-//! little that lets the producer keep its pace. When they come closer together, each pause earns a longer one, until the
-//! first limit is reached.
+//! While events come further apart than that, a pause gathers fewer than it took to earn it, and the pauses settle at
+//! the little that lets the producer keep its pace. When they come closer together, each pause earns a longer one,
+//! until the first limit is reached.
 
 use std::time::Duration;
 
@@ -33,8 +35,8 @@ const VERY_BUSY: u64 = 128;
 const LONGEST_PAUSE: u32 = 16;
 /// A look that finds this many is rare enough as it is.
 const AMPLE: u64 = 8192;
-/// One producer would fill a smaller ring during a pause. Several are slower, so their ring may have half as many slots.
-/// Their contention keeps them below the rate that earns long pauses, so such a ring has only the first limit.
+/// One producer would fill a smaller ring during a pause. Several are slower, so their ring may have half as many
+/// slots. Their contention keeps them below the rate that earns long pauses, so such a ring has only the first limit.
 const FEWEST_SLOTS: u64 = 512;
 
 #[derive(Debug)]
@@ -121,7 +123,8 @@ mod tests {
 
     const UNIT: Duration = Duration::from_micros(1);
 
-    /// The pause in nanoseconds once it has settled, after a stall, if events come `gap` ns apart and a look takes 200 ns.
+    /// The pause in nanoseconds once it has settled, after a stall, if events come `gap` ns apart and a look takes 200
+    /// ns.
     fn settled(slots: u64, gap: u64, found: fn(&mut Pacer, u64)) -> u64 {
         let mut pacer = Pacer::for_ring(slots, ProducerMode::Single);
         found(&mut pacer, 100);
