@@ -5,9 +5,12 @@ use std::path::PathBuf;
 use disruptor_core::raw::Ring;
 use disruptor_core::{IfExists, Layout, RingOptions};
 
+use crate::journal;
+
 const EXAMPLES: &str = "\
 Examples:
   disruptor create logs --max-message 512
+  disruptor create feed --slots 16384 --heap 2M --max-heap 1G
   disruptor create ticks --slots 65536 --schema 'time:i64,price:i64,size:u32' --stages 'journal, risk -> strategy'";
 
 #[derive(clap::Args)]
@@ -43,13 +46,16 @@ pub struct Args {
     #[arg(long, value_name = "ACTION", default_value = "error")]
     if_exists: WhenExists,
     #[command(flatten)]
-    slot: SlotContents,
+    event: EventContents,
+    /// Let the heap grow to this size, which takes no memory until it does [default: the heap's size]
+    #[arg(long, value_name = "SIZE", value_parser = heap_size, requires = "heap")]
+    max_heap: Option<usize>,
 }
 
 #[derive(clap::Args)]
 #[group(required = true, multiple = true)]
-#[command(next_help_heading = "What a slot holds")]
-struct SlotContents {
+#[command(next_help_heading = "What an event holds")]
+struct EventContents {
     /// Named fields, such as 'time:i64,price:f64,symbol:bytes[8]'
     #[arg(long, value_name = "FIELDS")]
     schema: Option<String>,
@@ -59,6 +65,18 @@ struct SlotContents {
     /// A message of up to this many bytes
     #[arg(long, value_name = "BYTES", conflicts_with_all = ["schema", "slot_size"])]
     max_message: Option<usize>,
+    /// A payload of any length, in a heap of this size, such as 2M. It can go with --schema or --slot-size
+    #[arg(long, value_name = "SIZE", value_parser = heap_size, conflicts_with = "max_message")]
+    heap: Option<usize>,
+}
+
+impl EventContents {
+    fn layout(&self) -> disruptor_core::Result<Layout> {
+        match (self.slot_size, self.schema.as_deref(), self.max_message) {
+            (None, None, None) => Ok(Layout::payloads()),
+            (slot_size, schema, max_message) => Layout::from_parts(slot_size, schema, max_message),
+        }
+    }
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -75,10 +93,14 @@ fn octal(text: &str) -> Result<u32, &'static str> {
     u32::from_str_radix(text, 8).map_err(|_| "expected permissions in octal, such as 660")
 }
 
+fn heap_size(text: &str) -> Result<usize, &'static str> {
+    journal::size(text)?.try_into().map_err(|_| "this system cannot address so many bytes")
+}
+
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        let options = RingOptions::new(self.slots)
-            .layout(Layout::from_parts(self.slot.slot_size, self.slot.schema.as_deref(), self.slot.max_message)?)
+        let mut options = RingOptions::new(self.slots)
+            .layout(self.event.layout()?)
             .stages(self.stages.unwrap_or_default())
             .max_producers(self.max_producers)
             .max_stages(self.max_stages)
@@ -91,6 +113,9 @@ impl Args {
                 WhenExists::Open => IfExists::Open,
                 WhenExists::Replace => IfExists::Replace,
             });
+        if let Some(heap) = self.event.heap {
+            options = options.heap(heap).max_heap(self.max_heap.unwrap_or(heap));
+        }
         Ring::create(&self.ring, &options)?;
         Ok(())
     }

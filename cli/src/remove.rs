@@ -67,7 +67,7 @@ impl Gc {
                 "unused"
             };
             let unread = if ring.unread == 0 { "nothing unread".into() } else { count(ring.unread, "unread event") };
-            print_outcome(verb, &ring.name, &format!("{}, {unread}", format_size(ring.bytes)))
+            print_outcome(verb, &ring.name, &format!("{}, {unread}", format_size(ring.memory)))
         })?;
         if removable > 0 {
             output::note(format_args!("add --remove to remove {}", count(removable, "unused ring")));

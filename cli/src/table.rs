@@ -58,6 +58,14 @@ impl Line {
 pub enum Align {
     Left,
     Right,
+    /// The column is left out.
+    Hidden,
+}
+
+impl Align {
+    pub fn shown_if(self, is_shown: bool) -> Self {
+        if is_shown { self } else { Self::Hidden }
+    }
 }
 
 /// Lines up the cells of each column, two spaces apart. Every line comes out equally wide.
@@ -65,10 +73,11 @@ pub fn columns<const N: usize>(aligns: [Align; N], rows: Vec<[Line; N]>) -> Vec<
     let widths: [usize; N] = std::array::from_fn(|at| rows.iter().map(|row| row[at].width()).max().unwrap_or(0));
     let join = |row: [Line; N]| {
         row.into_iter().enumerate().fold(Line::default(), |line, (at, cell)| {
-            let (line, padding) = (line.append(if at == 0 { "" } else { "  " }), " ".repeat(widths[at] - cell.width()));
+            let (gap, padding) = (if at == 0 { "" } else { "  " }, " ".repeat(widths[at] - cell.width()));
             match aligns[at] {
-                Align::Left => line.append(cell).append(padding),
-                Align::Right => line.append(padding).append(cell),
+                Align::Left => line.append(gap).append(cell).append(padding),
+                Align::Right => line.append(gap).append(padding).append(cell),
+                Align::Hidden => line,
             }
         })
     };

@@ -8,6 +8,11 @@ use disruptor_core::{Scalar, Schema};
 
 use super::scalar::TextForm;
 
+/// The key or column of an event's payload.
+pub const PAYLOAD: &str = "payload";
+/// The same where a field is called [`PAYLOAD`]. No field's name can have brackets.
+pub const PAYLOAD_IN_BRACKETS: &str = "(payload)";
+
 pub struct Field {
     pub name: String,
     /// Where it lies in the slot, or in the record that it belongs to.
@@ -21,6 +26,8 @@ pub struct Field {
 pub enum Element {
     Value(TextForm),
     Record(Fields),
+    /// The event's payload. It is written as text is, but takes no bytes of the slot.
+    Payload,
 }
 
 impl Field {
@@ -36,6 +43,15 @@ impl Field {
             shape: field.shape.iter().copied().chain(pair).collect(),
             element: element.with_context(|| format!("field {:?}", field.name))?,
         })
+    }
+
+    /// Its bytes in an event.
+    pub fn bytes<'a>(&self, slot: &'a [u8], payload: &'a [u8]) -> &'a [u8] {
+        if self.is_payload() { payload } else { &slot[self.range.clone()] }
+    }
+
+    pub fn is_payload(&self) -> bool {
+        matches!(self.element, Element::Payload)
     }
 
     /// Its text form, if it is a single value and not an array or a record.
@@ -79,6 +95,13 @@ impl Fields {
         Self { fields, positions }
     }
 
+    /// These fields, and then the payload as if it were one more.
+    pub fn with_payload(mut self) -> Self {
+        let name = if self.position(PAYLOAD).is_some() { PAYLOAD_IN_BRACKETS } else { PAYLOAD };
+        self.fields.push(Field { name: name.into(), range: 0..0, shape: Vec::new(), element: Element::Payload });
+        Self::new(self.fields)
+    }
+
     /// The columns of a table: the fields of a single record take its place.
     pub fn flattened(self) -> Self {
         Self::new(self.fields.into_iter().flat_map(Field::flattened).collect())
@@ -96,7 +119,9 @@ impl Fields {
 
     /// The position of the field that has exactly this name.
     pub fn position(&self, name: &str) -> Option<usize> {
-        self.positions.get(name).copied()
+        let payload = || self.fields.len().checked_sub(1).filter(|&last| self.fields[last].is_payload());
+        // The name in brackets always means the payload, so that it is not lost on its way to a ring with other fields.
+        if name == PAYLOAD_IN_BRACKETS { payload() } else { self.positions.get(name).copied() }
     }
 
     /// The names, listed for an error message.
@@ -110,6 +135,16 @@ impl Deref for Fields {
 
     fn deref(&self) -> &[Field] {
         &self.fields
+    }
+}
+
+/// What to do about a key or column that is not a field. `kind` is `keys` or `columns`.
+pub fn advice_on_unknown(name: &[u8], kind: &str) -> String {
+    match str::from_utf8(name) {
+        Ok(PAYLOAD | PAYLOAD_IN_BRACKETS) => {
+            "Payloads need a ring that was created with --heap. To leave them out, pass --ignore-unknown".into()
+        }
+        _ => format!("To leave out other {kind}, pass --ignore-unknown"),
     }
 }
 

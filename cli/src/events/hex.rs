@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
-use super::{memory, unexpected};
+use super::{Event, memory, unexpected};
 
 /// Decodes pairs of hex digits, with any spaces between them.
 pub fn decode(text: &[u8]) -> Result<Vec<u8>> {
@@ -17,6 +17,20 @@ pub fn decode(text: &[u8]) -> Result<Vec<u8>> {
         *byte = (high << 4 | low) as u8;
     }
     Ok(bytes)
+}
+
+/// Decodes a slot and the payload after its colon. Where there is no colon, the payload is empty.
+pub fn decode_pair(text: &[u8]) -> Result<Event> {
+    let mut halves = text.splitn(2, |&byte| byte == b':');
+    let mut next_half = || decode(halves.next().unwrap_or_default());
+    Ok(Event { slot: next_half()?, payload: next_half().context("the payload")? })
+}
+
+/// Writes a slot, a colon and a payload.
+pub fn write_pair(out: &mut impl Write, slot: &[u8], payload: &[u8]) -> io::Result<()> {
+    write(out, slot)?;
+    out.write_all(b":")?;
+    write(out, payload)
 }
 
 /// Writes the digits a piece at a time, so that a large event needs no buffer of twice its size.

@@ -19,26 +19,45 @@ use std::path::Path;
 
 use anyhow::{Result, anyhow, bail};
 use disruptor_core::Layout;
+use disruptor_core::raw::Ring;
 use fields::Fields;
 pub use publish::Publish;
 pub use tail::Tail;
 
 use crate::output::Printable;
 
+/// The bytes of an event: those of its slot, and its payload if the ring has a heap.
+struct Event {
+    slot: Vec<u8>,
+    payload: Vec<u8>,
+}
+
+impl Event {
+    /// A slot of zeros, and an empty payload that grows to whatever it is given.
+    fn zeroed(layout: &Layout) -> Result<Self> {
+        Ok(Self { slot: memory::zeroed(layout.size())?, payload: Vec::new() })
+    }
+}
+
 /// How an event is written as text.
 enum Format {
-    /// The named fields of a schema, as a JSON object or a row of CSV.
+    /// The named fields of a schema, and the payload if there is one, as a JSON object or a row of CSV.
     Fields(Fields),
-    /// The text of a message.
+    /// The text of a message, or of an event that is a payload alone.
     Message,
     Hex,
+    /// The hex of a slot and the hex of its payload, with a colon between them.
+    HexPair,
 }
 
 impl Format {
-    fn of(layout: &Layout, hex: bool) -> Result<Self> {
+    fn of(ring: &Ring, hex: bool) -> Result<Self> {
+        let (layout, has_heap) = (ring.layout(), ring.heap().is_some());
         Ok(match layout.as_schema() {
+            Some(schema) if !hex && has_heap => Self::Fields(Fields::of(schema)?.with_payload()),
             Some(schema) if !hex => Self::Fields(Fields::of(schema)?),
-            None if !hex && layout.is_message() => Self::Message,
+            None if !hex && varies_in_length(layout) => Self::Message,
+            _ if has_heap && !layout.is_payloads() => Self::HexPair,
             _ => Self::Hex,
         })
     }
@@ -58,6 +77,11 @@ impl Format {
             _ => bail!("{option} needs a ring with a schema, and ring {ring:?} has none"),
         }
     }
+}
+
+/// Whether an event is one string of bytes with a length of its own, which may be zero.
+fn varies_in_length(layout: &Layout) -> bool {
+    layout.is_message() || layout.is_payloads()
 }
 
 /// The error for input that is not what was expected. It quotes the start of that input.

@@ -4,18 +4,19 @@ use std::io::{self, BufRead};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use disruptor_core::raw::Producer;
-use disruptor_core::{FOREVER, Layout};
+use disruptor_core::FOREVER;
+use disruptor_core::raw::{Producer, Ring};
 
 use super::fields::Fields;
 use super::json::{self, Document};
 use super::lines::Lines;
-use super::{Format, csv, hex, memory};
+use super::{Event, Format, csv, hex, varies_in_length};
 use crate::output::count;
 use crate::values::{Awaited, duration};
 
 const AFTER_HELP: &str = r#"A line is what `tail` prints: a JSON object if the ring has a schema, the text of a
-message, or else hex. The first bad line ends the command; the lines before it stay published.
+message, or else hex. A payload has the key or column "payload", or follows a colon in hex. The first bad
+line ends the command; the lines before it stay published.
 
 Examples:
   disruptor publish logs --finish < server.log
@@ -57,9 +58,9 @@ impl Publish {
     pub fn run(self) -> Result<()> {
         let (ring, name) = (self.ring.open()?, &self.ring.ring);
         ensure!(!ring.is_finished(), "cannot publish to ring {name:?}: its stream is finished");
-        let format = Format::of(ring.layout(), self.hex)?.flattened_if(self.csv);
+        let format = Format::of(&ring, self.hex)?.flattened_if(self.csv);
         let csv_fields = self.csv.then(|| format.fields_for("--csv", name)).transpose()?;
-        let lines = Lines::new(io::stdin().lock(), self.max_line_length(&format, ring.layout()));
+        let lines = Lines::new(io::stdin().lock(), self.max_line_length(&format, &ring));
         let mut producer = ring.producer()?;
         match csv_fields {
             Some(fields) => self.publish_csv(lines, fields, &mut producer)?,
@@ -71,11 +72,12 @@ impl Publish {
         Ok(())
     }
 
-    fn max_line_length(&self, format: &Format, layout: &Layout) -> usize {
+    fn max_line_length(&self, format: &Format, ring: &Ring) -> usize {
+        let (slot, payload) = (ring.layout().size(), ring.max_payload().unwrap_or(0));
         // Room for every byte spelled out at its longest, and for keys or columns that are left out.
-        let spelled_out = layout.size().saturating_mul(32).saturating_add(1 << 20);
+        let spelled_out = slot.saturating_mul(32).saturating_add(payload.saturating_mul(8)).saturating_add(1 << 20);
         match format {
-            Format::Message if !self.json => layout.size(),
+            Format::Message if !self.json => slot + payload,
             Format::Fields(fields) => spelled_out.saturating_add(fields.markup_length()),
             _ => spelled_out,
         }
@@ -85,10 +87,10 @@ impl Publish {
         let Self { ignore_unknown, allow_missing, decimal_comma, .. } = *self;
         let mut reader =
             csv::Reader::open(lines, fields, csv::Options { ignore_unknown, allow_missing, decimal_comma })?;
-        let mut event = memory::zeroed(producer.layout().size())?;
+        let mut event = Event::zeroed(producer.layout())?;
         let mut publish_all = || -> Result<()> {
             while reader.read(&mut event)? {
-                self.publish(producer, &event)?;
+                self.publish_event(producer, &event)?;
             }
             Ok(())
         };
@@ -99,17 +101,17 @@ impl Publish {
         let outcome = match format {
             Format::Fields(fields) => self.publish_objects(&mut lines, fields, producer),
             Format::Message => self.publish_messages(&mut lines, producer),
-            Format::Hex => self.publish_hex(&mut lines, producer),
+            Format::Hex | Format::HexPair => self.publish_hex(&mut lines, format, producer),
         };
         outcome.with_context(|| stopped_at(lines.number(), producer))
     }
 
     fn publish_objects(&self, lines: &mut Lines<impl BufRead>, fields: &Fields, producer: &mut Producer) -> Result<()> {
         let mut reader = json::Reader::new(self.ignore_unknown);
-        let mut event = memory::zeroed(producer.layout().size())?;
+        let mut event = Event::zeroed(producer.layout())?;
         self.for_each_json_event(lines, |object| {
             reader.read_event(object, fields, &mut event)?;
-            self.publish(producer, &event)
+            self.publish_event(producer, &event)
         })
     }
 
@@ -123,14 +125,19 @@ impl Publish {
         Ok(())
     }
 
-    fn publish_hex(&self, lines: &mut Lines<impl BufRead>, producer: &mut Producer) -> Result<()> {
+    fn publish_hex(&self, lines: &mut Lines<impl BufRead>, format: &Format, producer: &mut Producer) -> Result<()> {
+        let may_be_empty = varies_in_length(producer.layout());
+        let mut publish = |digits: &[u8]| match format {
+            Format::HexPair => self.publish_event(producer, &hex::decode_pair(digits)?),
+            _ => self.publish(producer, &hex::decode(digits)?),
+        };
         if self.json {
-            return self.for_each_json_event(lines, |event| self.publish(producer, &json::read_hex(event)?));
+            return self.for_each_json_event(lines, |event| publish(json::read_hex_digits(event)?.as_bytes()));
         }
         while let Some(line) = lines.next()? {
             // A message can be empty, so there a blank line is an event. A slot of a fixed size cannot.
-            if producer.layout().is_message() || !line.trim_ascii().is_empty() {
-                self.publish(producer, &hex::decode(line)?)?;
+            if may_be_empty || !line.trim_ascii().is_empty() {
+                publish(line)?;
             }
         }
         Ok(())
@@ -149,6 +156,14 @@ impl Publish {
                 handle(if self.json { json::unwrap_event(root, self.ignore_unknown)? } else { root })?;
             }
         }
+        Ok(())
+    }
+
+    fn publish_event(&self, producer: &mut Producer, event: &Event) -> Result<()> {
+        if event.payload.is_empty() {
+            return self.publish(producer, &event.slot);
+        }
+        producer.publish_with_payload(&event.slot, &[&event.payload], self.timeout.unwrap_or(FOREVER))?;
         Ok(())
     }
 

@@ -6,14 +6,16 @@ use std::time::Duration;
 use disruptor_core::raw::{Received, Ring, Tap};
 use disruptor_core::{Error, Wait};
 
-use super::{Format, csv, hex, json, memory};
+use super::{Event, Format, csv, hex, json};
 use crate::output::{self, Printable, count};
 use crate::values::Awaited;
 
 const AFTER_HELP: &str = "\
-Each event is one line: a JSON object if the ring has a schema, the text of a message, or else hex. The command starts
-with the next event to be published, and runs until the stream finishes. It never makes a producer wait: events that are
-overwritten before it gets to them are counted on standard error.
+Each event is one line: a JSON object if the ring has a schema, the text of a message, or else hex. A payload has the key
+or column \"payload\", or follows a colon in hex.
+
+The command starts with the next event to be published, and runs until the stream finishes. It never makes a producer
+wait: events that are overwritten before it gets to them are counted on standard error.
 
 Examples:
   disruptor tail ticks --after risk | jq 'select(.flag == 1)'
@@ -57,14 +59,17 @@ pub struct Tail {
 impl Tail {
     pub fn run(self) -> anyhow::Result<()> {
         let ring = self.ring.open()?;
-        let (mut tap, format) = (self.open_tap(&ring)?, Format::of(ring.layout(), self.hex)?.flattened_if(self.csv));
-        let (mut out, mut event, mut scratch) = (output::stdout(), memory::zeroed(ring.layout().size())?, Vec::new());
+        let (mut tap, format) = (self.open_tap(&ring)?, Format::of(&ring, self.hex)?.flattened_if(self.csv));
+        let (mut out, mut event, mut scratch) = (output::stdout(), Event::zeroed(ring.layout())?, Vec::new());
         if self.csv {
             csv::write_header(&mut out, format.fields_for("--csv", &self.ring.ring)?)?;
         }
         let (mut left, mut reported) = (self.count.unwrap_or(u64::MAX), 0);
         while left > 0 {
-            let received = self.next(&mut tap, &mut event, &mut out)?;
+            let received = self.next(&mut out, |timeout| match ring.heap() {
+                Some(_) => tap.recv_with_payload(&mut event.slot, &mut event.payload, timeout),
+                None => tap.recv_into(&mut event.slot, timeout),
+            })?;
             if tap.missed() > reported {
                 out.flush()?;
                 output::note(format_args!("missed {}", count(tap.missed() - reported, "event")));
@@ -72,7 +77,7 @@ impl Tail {
             }
             let Some(Received { sequence, length, .. }) = received else { break };
             if sequence >= self.from.unwrap_or(0) {
-                self.write_line(&mut out, &format, sequence, &event[..length], &mut scratch)?;
+                self.write_line(&mut out, &format, sequence, &event.slot[..length], &event.payload, &mut scratch)?;
                 left -= 1;
             }
         }
@@ -91,10 +96,14 @@ impl Tail {
     }
 
     /// The next event, or `None` at the end. What has been written is flushed before any wait.
-    fn next(&self, tap: &mut Tap, event: &mut [u8], out: &mut impl Write) -> anyhow::Result<Option<Received>> {
+    fn next(
+        &self,
+        out: &mut impl Write,
+        mut receive: impl FnMut(Duration) -> disruptor_core::Result<Received>,
+    ) -> anyhow::Result<Option<Received>> {
         let mut timeout = Duration::ZERO;
         loop {
-            match tap.recv_into(event, timeout) {
+            match receive(timeout) {
                 Err(Error::Empty(_)) if !self.no_follow && !output::is_stdout_closed() => out.flush()?,
                 Err(Error::Empty(_) | Error::Finished) => return Ok(None),
                 received => return Ok(Some(received?)),
@@ -108,23 +117,31 @@ impl Tail {
         out: &mut impl Write,
         format: &Format,
         sequence: u64,
-        event: &[u8],
+        slot: &[u8],
+        payload: &[u8],
         scratch: &mut Vec<u8>,
     ) -> io::Result<()> {
         if self.json {
             write!(out, "{{\"sequence\":{sequence},\"event\":")?;
         }
+        // For the formats that have one string of bytes, an event has either a slot or a payload.
+        let whole = if slot.is_empty() { payload } else { slot };
+        let quote: &[u8] = if self.json { b"\"" } else { b"" };
         match format {
-            Format::Fields(fields) if self.csv => csv::write_row(out, fields, event, scratch)?,
-            Format::Fields(fields) => json::write_object(out, fields, event, scratch)?,
-            Format::Message if self.json => json::write_text(out, event)?,
-            Format::Message => write!(out, "{}", Printable(event))?,
-            Format::Hex if self.json => {
-                out.write_all(b"\"")?;
-                hex::write(out, event)?;
-                out.write_all(b"\"")?;
+            Format::Fields(fields) if self.csv => csv::write_row(out, fields, slot, payload, scratch)?,
+            Format::Fields(fields) => json::write_object(out, fields, slot, payload, scratch)?,
+            Format::Message if self.json => json::write_text(out, whole)?,
+            Format::Message => write!(out, "{}", Printable(whole))?,
+            Format::Hex => {
+                out.write_all(quote)?;
+                hex::write(out, whole)?;
+                out.write_all(quote)?;
             }
-            Format::Hex => hex::write(out, event)?,
+            Format::HexPair => {
+                out.write_all(quote)?;
+                hex::write_pair(out, slot, payload)?;
+                out.write_all(quote)?;
+            }
         }
         out.write_all(if self.json { b"}\n" } else { b"\n" })
     }

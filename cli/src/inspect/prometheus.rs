@@ -2,16 +2,20 @@
 
 use std::io::{self, Write};
 
+use super::snapshot::Heap;
 use super::{ListEntry, Snapshot, Stage, escape_quoted};
 
 /// A name, its help, and where its value comes from. Those whose names end in `_total` are counters.
 type Metric<Read> = (&'static str, &'static str, Read);
 type RingValue = fn(&Snapshot) -> u64;
+type HeapValue = fn(&Heap) -> u64;
 type StageValue = fn(&Snapshot, &Stage) -> u64;
 
-const RING_METRICS: [Metric<RingValue>; 10] = [
+const RING_METRICS: [Metric<RingValue>; 12] = [
     ("slots", "Slots in the ring.", |ring| ring.slots as u64),
     ("size_bytes", "Size of the ring's file.", |ring| ring.bytes),
+    ("memory_bytes", "How much of the ring's file has memory.", |ring| ring.memory),
+    ("format_version", "The version of the format that the ring is in.", |ring| ring.format_version.into()),
     ("cursor_total", "The first sequence that is not yet committed or skipped.", |ring| ring.cursor),
     ("unread_events", "Events kept for a stage or for the next consumer.", |ring| ring.unread),
     ("free_slots", "Slots that could be claimed now.", |ring| ring.free_slots as u64),
@@ -20,6 +24,12 @@ const RING_METRICS: [Metric<RingValue>; 10] = [
     ("finished", "1 if the stream is finished.", |ring| ring.finished.into()),
     ("found_full_total", "Claims and publishes that found the ring full.", |ring| ring.found_full),
     ("abandoned_claims_total", "Claims skipped because their producer died.", |ring| ring.abandoned),
+];
+
+const HEAP_METRICS: [Metric<HeapValue>; 3] = [
+    ("heap_used_bytes", "What unreleased payloads take of the heap.", |heap| heap.used),
+    ("heap_allocated_bytes", "How much of the heap has memory.", |heap| heap.allocated),
+    ("heap_max_bytes", "What the heap may grow to.", |heap| heap.max),
 ];
 
 const STAGE_METRICS: [Metric<StageValue>; 6] = [
@@ -45,6 +55,12 @@ pub fn write(out: &mut impl Write, entries: &[ListEntry]) -> io::Result<()> {
         write_help_and_type(out, name, help)?;
         for ring in rings() {
             writeln!(out, "disruptor_{name}{{ring={}}} {}", quoted(&ring.name), read(ring))?;
+        }
+    }
+    for (name, help, read) in HEAP_METRICS {
+        write_help_and_type(out, name, help)?;
+        for (ring, heap) in rings().filter_map(|ring| Some((ring, ring.heap.as_ref()?))) {
+            writeln!(out, "disruptor_{name}{{ring={}}} {}", quoted(&ring.name), read(heap))?;
         }
     }
     for (name, help, read) in STAGE_METRICS {

@@ -7,8 +7,12 @@ use anyhow::{Context, Result};
 use disruptor_core::Field;
 use serde::Serialize;
 
+use super::format_size;
 use crate::output::{count, printable};
 use crate::values::open;
+
+/// The unit in which `fstat` counts a file's blocks.
+const BLOCK_SIZE: u64 = 512;
 
 #[derive(Serialize)]
 pub struct Snapshot {
@@ -18,13 +22,17 @@ pub struct Snapshot {
     #[serde(skip)]
     pub file: PathBuf,
     pub id: String,
+    pub format_version: u32,
     pub bytes: u64,
+    /// How much of the file has memory. What a heap may still grow into has none.
+    pub memory: u64,
     pub slots: usize,
     pub slot_size: Option<usize>,
     pub max_message: Option<usize>,
     pub schema: Option<String>,
     #[serde(skip)]
     pub fields: Vec<Field>,
+    pub heap: Option<Heap>,
     pub overwrite: bool,
     pub first_sequence: u64,
     pub max_producers: usize,
@@ -42,6 +50,15 @@ pub struct Snapshot {
     pub found_full: u64,
     pub held_back_by: Option<String>,
     pub stages: Vec<Stage>,
+}
+
+/// The sizes of a ring's heap, in bytes.
+#[derive(Serialize)]
+pub struct Heap {
+    pub initial: u64,
+    pub used: u64,
+    pub allocated: u64,
+    pub max: u64,
 }
 
 #[derive(Serialize)]
@@ -110,12 +127,20 @@ impl Snapshot {
             path: path_text(file),
             file: file.into(),
             id: format!("{:032x}", ring.id()),
+            format_version: ring.format_version(),
             bytes: status.st_size as u64,
+            memory: status.st_blocks as u64 * BLOCK_SIZE,
             slots: ring.slots(),
-            slot_size: (!layout.is_message()).then(|| layout.size()),
+            slot_size: (!layout.is_message() && !layout.is_payloads()).then(|| layout.size()),
             max_message: layout.is_message().then(|| layout.size()),
             schema: layout.as_schema().map(ToString::to_string),
             fields: layout.as_schema().map_or_else(Vec::new, |schema| schema.fields().into()),
+            heap: stats.heap.zip(ring.heap()).map(|(heap, initial)| Heap {
+                initial: initial as u64,
+                used: heap.used,
+                allocated: heap.allocated,
+                max: heap.max,
+            }),
             overwrite: ring.overwrites(),
             first_sequence: ring.first_sequence(),
             max_producers: ring.max_producers(),
@@ -142,12 +167,20 @@ impl Snapshot {
 
     /// Its slots in words, such as `1024 slots of 16 bytes`.
     pub fn shape(&self) -> String {
-        let bound = if self.max_message.is_some() { "up to " } else { "" };
-        format!("{} of {bound}{}", count(self.slots as u64, "slot"), count(self.event_size() as u64, "byte"))
+        let (slots, bytes) = (count(self.slots as u64, "slot"), |size: usize| count(size as u64, "byte"));
+        match (self.slot_size, self.max_message) {
+            (Some(size), _) if self.heap.is_some() => format!("{slots} of {} with payloads", bytes(size)),
+            (Some(size), _) => format!("{slots} of {}", bytes(size)),
+            (_, Some(size)) => format!("{slots} of up to {}", bytes(size)),
+            (None, None) => format!("{slots} for payloads"),
+        }
     }
+}
 
-    pub fn event_size(&self) -> usize {
-        self.slot_size.or(self.max_message).unwrap_or_default()
+impl Heap {
+    pub fn in_words(&self) -> String {
+        let [used, allocated, max] = [self.used, self.allocated, self.max].map(format_size);
+        format!("{used} used, {allocated} allocated, {max} max")
     }
 }
 

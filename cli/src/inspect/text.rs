@@ -2,27 +2,35 @@
 
 use std::io::{self, Write};
 
+use super::snapshot::Heap;
 use super::{ListEntry, Snapshot};
 use crate::output::{count, printable};
 use crate::table::Align::{Left, Right};
 use crate::table::{Line, columns};
 
 pub fn write_list(out: &mut impl Write, rings: &[ListEntry]) -> io::Result<()> {
-    let mut rows =
-        vec![["RING", "SLOTS", "SLOT", "FEED", "CURSOR", "UNREAD", "IN USE", "HELD BACK BY"].map(Line::from)];
-    rows.extend(rings.iter().filter_map(ListEntry::ring).map(|ring| {
+    let header =
+        ["RING", "SLOTS", "SLOT", "FEED", "CURSOR", "UNREAD", "IN USE", "HELD BACK BY", "FORMAT", "MEMORY", "HEAP"];
+    let (mut rows, readable) = (vec![header.map(Line::from)], || rings.iter().filter_map(ListEntry::ring));
+    rows.extend(readable().map(|ring| {
         [
             (&ring.name).into(),
             ring.slots.into(),
-            format!("{}{} B", if ring.max_message.is_some() { "0-" } else { "" }, ring.event_size()).into(),
+            slot_size(ring).into(),
             ring.feed.into(),
             ring.cursor.into(),
             ring.unread.into(),
             yes_or_no(ring.in_use).into(),
             comma_separated(&ring.held_back_by).into(),
+            ring.format_version.into(),
+            format_size(ring.memory).into(),
+            comma_separated(ring.heap.as_ref().map(Heap::in_words)).into(),
         ]
     }));
-    write_lines(out, columns([Left, Right, Right, Left, Right, Right, Left, Left], rows))?;
+    // In format 1 a ring's memory follows from its slots, so the list can stay within 80 columns.
+    let details = Right.shown_if(readable().any(|ring| ring.format_version > 1));
+    let heap = Left.shown_if(readable().any(|ring| ring.heap.is_some()));
+    write_lines(out, columns([Left, Right, Right, Left, Right, Right, Left, Left, details, details, heap], rows))?;
     rings.iter().try_for_each(|ring| match ring {
         ListEntry::Ring(_) => Ok(()),
         ListEntry::Unreadable { name, error } => writeln!(out, "{}  unreadable: {}", printable(name), printable(error)),
@@ -34,12 +42,15 @@ pub fn write_ring(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
     let mut facts = vec![
         ("ring", ring.name.clone()),
         ("file", format!("{} ({})", ring.path, format_size(ring.bytes))),
+        ("format", ring.format_version.to_string()),
+        ("memory", format_size(ring.memory)),
         ("id", ring.id.clone()),
         ("shape", ring.shape() + overwriting),
     ];
     facts.extend(
         ring.fields.iter().enumerate().map(|(at, field)| (if at == 0 { "schema" } else { "" }, field.to_string())),
     );
+    facts.extend(ring.heap.as_ref().map(|heap| ("heap", heap.in_words())));
     facts.extend([
         ("in use", yes_or_no(ring.in_use).into()),
         ("feed", ring.feed.into()),
@@ -79,6 +90,14 @@ fn write_lines(out: &mut impl Write, lines: Vec<Line>) -> io::Result<()> {
     lines.iter().try_for_each(|line| writeln!(out, "{}", line.render(false)))
 }
 
+fn slot_size(ring: &Snapshot) -> String {
+    match (ring.slot_size, ring.max_message) {
+        (Some(size), _) => format!("{size} B"),
+        (_, Some(size)) => format!("0-{size} B"),
+        (None, None) => "-".into(),
+    }
+}
+
 /// What stops the ring from reusing its slots, in words.
 fn held_back_by(ring: &Snapshot) -> String {
     match ring.stages.iter().find(|stage| ring.is_held_back_by(stage)) {
@@ -105,8 +124,10 @@ pub fn comma_separated(items: impl IntoIterator<Item: ToString>) -> String {
     if items.is_empty() { "-".into() } else { items.join(",") }
 }
 
-/// A size in KiB, MiB or GiB.
+/// A size in B, KiB, MiB or GiB.
 pub fn format_size(bytes: u64) -> String {
-    let power = (bytes.max(1).ilog2() / 10).clamp(1, 3);
-    format!("{:.1} {}", bytes as f64 / f64::from(1 << (10 * power)), ["KiB", "MiB", "GiB"][power as usize - 1])
+    match (bytes.max(1).ilog2() / 10).min(3) as usize {
+        0 => format!("{bytes} B"),
+        power => format!("{:.1} {}", bytes as f64 / f64::from(1 << (10 * power)), ["KiB", "MiB", "GiB"][power - 1]),
+    }
 }

@@ -8,4 +8,5 @@ mod verify;
 
 pub use record::Record;
 pub use replay::Replay;
+pub use units::size;
 pub use verify::Verify;

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anstyle::{AnsiColor, Style};
 use disruptor_core::directory;
 
-use crate::inspect::{ListEntry, Snapshot, Stage, comma_separated};
+use crate::inspect::{ListEntry, Snapshot, Stage, comma_separated, format_size};
 use crate::table::Align::{Left, Right};
 use crate::table::{Line, columns};
 
@@ -75,12 +75,18 @@ impl RingView<'_> {
         };
         let title = Line::styled(BOLD.fg_color(Some(AnsiColor::Cyan.into())), &ring.name).clip(width / 3);
         let title = title.append(format!("  {}, feed ", ring.shape())).append(Line::styled(feed, ring.feed));
+        let title = title.append(format!(", {}, format {}", format_size(ring.memory), ring.format_version));
         let (full, full_rate) = (ring.found_full, self.rate(ring.found_full, self.earlier.map(|it| it.found_full)));
         let mut counts = Line::from(format!("found full {full} ({full_rate}/s), abandoned {}", ring.abandoned));
         if let Some(stage) = &ring.held_back_by {
             counts = counts.append(", held back by ").append(Line::styled(BOLD, stage));
         }
-        [title, counts].into_iter().chain(self.table(width)).collect()
+        let heap = ring.heap.as_ref().map(|heap| {
+            let text = format!("heap {}  ", heap.in_words());
+            let bar = bar(heap.used, heap.max, width.saturating_sub(text.len() + " <".len()));
+            Line::from(text).append(bar)
+        });
+        [title, counts].into_iter().chain(heap).chain(self.table(width)).collect()
     }
 
     fn table(&self, width: usize) -> Vec<Line> {
@@ -109,10 +115,11 @@ impl RingView<'_> {
 
         let bar_width = width.saturating_sub(lines[0].width() + BAR_MARGINS);
         let stage_bars = ring.stages.iter().map(|stage| {
-            bar(stage.lag, ring.slots, bar_width)
+            bar(stage.lag, ring.slots as u64, bar_width)
                 .append(Line::styled(BOLD, if ring.is_held_back_by(stage) { " <" } else { "" }))
         });
-        let ring_bar = if ring.stages.is_empty() { bar(ring.unread, ring.slots, bar_width) } else { Line::default() };
+        let ring_bar =
+            if ring.stages.is_empty() { bar(ring.unread, ring.slots as u64, bar_width) } else { Line::default() };
         let bars = [Line::default(), ring_bar].into_iter().chain(stage_bars);
         lines.into_iter().zip(bars).map(|(line, bar)| line.append("  ").append(bar)).collect()
     }
@@ -161,10 +168,10 @@ fn attached(pids: &[u32], capacity: usize, if_none: Style) -> Line {
     }
 }
 
-/// Draws a lag as a share of the ring. Any lag above zero fills one column, and only a full ring fills them all.
-fn bar(lag: u64, slots: usize, width: usize) -> Line {
-    let share = (lag as f64 / slots as f64).min(1.0);
-    let filled = ((share * width as f64) as usize).max(usize::from(lag > 0)).min(width);
+/// Draws a share of a ring or of its heap. Anything above zero fills one column, and only the whole fills them all.
+fn bar(taken: u64, capacity: u64, width: usize) -> Line {
+    let share = (taken as f64 / capacity as f64).min(1.0);
+    let filled = ((share * width as f64) as usize).max(usize::from(taken > 0)).min(width);
     let style = match share {
         ..0.5 => GREEN,
         ..0.9 => YELLOW,

@@ -1,6 +1,7 @@
 //! `ls` and `stat`.
 
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::process::Command;
 use std::time::Duration;
 
@@ -23,14 +24,14 @@ fn stat_says_how_a_ring_stands_and_who_is_attached() {
     let shell = full_ring();
     let ring = shell.open("ticks");
     let _attached = (ring.producer().unwrap(), ring.consumer("risk").unwrap());
-    let pid = std::process::id();
+    let (pid, file) = (std::process::id(), fs::metadata(shell.path("ticks")).unwrap());
     let stage = |name, after: &[&str], position: u64, workers, consumers: &[u32]| {
         json!({"name": name, "unnamed": false, "after": after, "position": position, "lag": 4 - position,
             "workers": workers, "consumers": consumers, "skipped": position, "failures": 0})
     };
     let expected = json!({
         "name": "ticks", "path": shell.path("ticks"), "id": format!("{:032x}", ring.id()),
-        "bytes": fs::metadata(shell.path("ticks")).unwrap().len(),
+        "format_version": 1, "bytes": file.len(), "memory": file.blocks() * 512, "heap": null,
         "slots": 4, "slot_size": 16, "max_message": null, "schema": "price:i64@0,size:u32@8", "overwrite": false,
         "first_sequence": 0, "max_producers": 1, "max_stages": 256, "max_consumers": 512,
         "in_use": true, "feed": "live", "finished": false, "producers": [pid],

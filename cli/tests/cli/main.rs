@@ -8,6 +8,7 @@ mod input;
 mod inspect;
 mod journal;
 mod manage;
+mod payloads;
 mod shell;
 mod top;
 mod types;

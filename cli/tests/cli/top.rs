@@ -8,7 +8,6 @@ use crate::shell::{PATIENCE, Shell, eventually, skip};
 #[test]
 fn a_frame_has_a_bar_for_each_stage_in_80_columns() {
     let frame = "\
-ticks  4 slots of 16 bytes, feed closed
 found full 1 (0/s), abandoned 0, held back by strategy
 STAGE        AFTER          PID    POSITION  EVENTS/S  LAG
 (producers)                none           4         0
@@ -17,7 +16,13 @@ risk         -             none           1         0    3  #############.....
 strategy*2   journal,risk  none           0         0    4  ################## <
 
 ";
-    assert_eq!(full_ring().run("top --count 1 --interval 0.01"), frame);
+    let output = full_ring().run("top --count 1 --interval 0.01");
+    let (title, rest) = output.split_once('\n').unwrap();
+    assert!(
+        title.starts_with("ticks  4 slots of 16 bytes, feed closed, ") && title.ends_with(" KiB, format 1"),
+        "{title}"
+    );
+    assert_eq!(rest, frame);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::rows::Rows;
 use super::{Options, text};
 use crate::events::excerpt;
-use crate::events::fields::{Fields, list_names};
+use crate::events::fields::{Fields, advice_on_unknown, list_names};
 use crate::output::{count, note};
 
 /// The separators that are recognised. Where several fit equally well, the last is chosen.
@@ -54,10 +54,10 @@ fn match_columns(rows: &mut Rows<impl BufRead>, names: &Names<'_>, options: &Opt
             None if options.ignore_unknown => Column::Ignored,
             None if cell.is_empty() => Column::Unnamed,
             None => bail!(
-                "there is no field for column {number}, \"{}\"; the fields are {}. \
-                 To leave out other columns, pass --ignore-unknown",
+                "there is no field for column {number}, \"{}\"; the fields are {}. {}",
                 excerpt(cell),
-                fields.names()
+                fields.names(),
+                advice_on_unknown(cell, "columns")
             ),
         });
     }
@@ -65,7 +65,7 @@ fn match_columns(rows: &mut Rows<impl BufRead>, names: &Names<'_>, options: &Opt
     let missing = list_names(missing.map(|(field, _)| field));
     ensure!(
         missing.is_empty() || options.allow_missing,
-        "the header has no column for {missing}. To publish zeros in such fields, pass --allow-missing"
+        "the header has no column for {missing}. To publish such fields as zero or empty, pass --allow-missing"
     );
     Ok(columns)
 }

@@ -11,7 +11,7 @@ use super::text;
 use crate::events::fields::{Field, Fields};
 use crate::events::lines::Lines;
 use crate::events::scalar::Kind;
-use crate::events::{excerpt, json};
+use crate::events::{Event, excerpt, json, memory};
 use crate::output::count;
 
 pub struct Options {
@@ -44,19 +44,19 @@ impl<'a, R: BufRead> Reader<'a, R> {
     }
 
     /// Fills `event` from the next row. Returns `false` at the end of the input.
-    pub fn read(&mut self, event: &mut [u8]) -> Result<bool> {
+    pub fn read(&mut self, event: &mut Event) -> Result<bool> {
         if self.rows.start_row()?.is_none() {
             return Ok(false);
         }
         self.rows.split_row()?;
         self.check_width()?;
-        event.fill(0);
+        event.slot.fill(0);
+        event.payload.clear();
         for ((number, cell), column) in (1..).zip(self.rows.cells()).zip(&self.columns) {
             match *column {
                 Column::Field(position) => {
                     let field = &self.fields[position];
-                    self.read_cell(cell, field, &mut event[field.range.clone()])
-                        .with_context(|| format!("field {:?}", field.name))?;
+                    self.read_cell(cell, field, event).with_context(|| format!("field {:?}", field.name))?;
                 }
                 Column::Unnamed if !cell.is_empty() => bail!(
                     "column {number} holds {}, but has no name in the header. To leave it out, pass --ignore-unknown",
@@ -82,8 +82,11 @@ impl<'a, R: BufRead> Reader<'a, R> {
         Ok(())
     }
 
-    fn read_cell(&self, cell: &[u8], field: &Field, bytes: &mut [u8]) -> Result<()> {
-        let trimmed = cell.trim_ascii();
+    fn read_cell(&self, cell: &[u8], field: &Field, event: &mut Event) -> Result<()> {
+        if field.is_payload() {
+            return memory::append(&mut event.payload, &text::read(cell)?);
+        }
+        let (trimmed, bytes) = (cell.trim_ascii(), &mut event.slot[field.range.clone()]);
         let Some(form) = field.single_value() else {
             let (mut reader, document) =
                 (json::Reader::new(self.options.ignore_unknown), json::Document::new(trimmed)?);

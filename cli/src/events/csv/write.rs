@@ -21,11 +21,18 @@ pub fn write_header(out: &mut impl Write, fields: &Fields) -> io::Result<()> {
 /// Writes a row without its line end. An array is one cell of JSON.
 ///
 /// Text is always in quotes, so that its spaces survive and a row of empty strings is not taken for a blank line.
-pub fn write_row(out: &mut impl Write, fields: &Fields, event: &[u8], scratch: &mut Vec<u8>) -> io::Result<()> {
+pub fn write_row(
+    out: &mut impl Write,
+    fields: &Fields,
+    slot: &[u8],
+    payload: &[u8],
+    scratch: &mut Vec<u8>,
+) -> io::Result<()> {
     for (position, field) in fields.iter().enumerate() {
         out.write_all(if position == 0 { b"" } else { b"," })?;
-        let bytes = &event[field.range.clone()];
+        let bytes = field.bytes(slot, payload);
         match field.single_value() {
+            None if field.is_payload() => quoted(out, |cell| text::write(cell, bytes)),
             None => quoted(out, |cell| json::write_value(cell, &field.element, &field.shape, bytes, scratch)),
             Some(form) if form.kind == Kind::Text => {
                 quoted(out, |cell| text::write(cell, (form.format)(bytes, scratch)))

@@ -7,26 +7,32 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::Deserialize;
 
 use super::syntax::Value;
-use crate::events::fields::{Element, Fields};
+use crate::events::fields::{Element, Fields, advice_on_unknown};
 use crate::events::scalar::Kind;
-use crate::events::{excerpt, hex, unexpected};
+use crate::events::{Event, excerpt, hex, memory, unexpected};
 
 /// Reads objects whose keys are the names of fields, and the values in them.
 pub struct Reader {
     ignore_unknown: bool,
     /// For each field of the objects that are being read, outermost first, whether it has been given a value.
     seen: Vec<bool>,
+    /// The payload of the event that is being read.
+    payload: Vec<u8>,
 }
 
 impl Reader {
     pub fn new(ignore_unknown: bool) -> Self {
-        Self { ignore_unknown, seen: Vec::new() }
+        Self { ignore_unknown, seen: Vec::new(), payload: Vec::new() }
     }
 
-    /// Fills `event` from an object. The fields that it leaves out are zero.
-    pub fn read_event(&mut self, object: Value<'_>, fields: &Fields, event: &mut [u8]) -> Result<()> {
-        event.fill(0);
-        self.read_object(object, fields, event)
+    /// Fills `event` from an object. The fields that it leaves out are zero, and a payload that it leaves out is empty.
+    pub fn read_event(&mut self, object: Value<'_>, fields: &Fields, event: &mut Event) -> Result<()> {
+        event.slot.fill(0);
+        self.payload = mem::take(&mut event.payload);
+        self.payload.clear();
+        self.read_object(object, fields, &mut event.slot)?;
+        event.payload = mem::take(&mut self.payload);
+        Ok(())
     }
 
     /// Reads an element, or nested arrays of them, into bytes that start as zeros.
@@ -42,6 +48,7 @@ impl Reader {
         }
         match element {
             Element::Record(fields) => self.read_object(json, fields, bytes),
+            Element::Payload => memory::append(&mut self.payload, &read_text(json)?),
             Element::Value(form) if form.kind == Kind::Text => (form.parse)(&read_text(json)?, bytes),
             Element::Value(form) => (form.parse)(json.as_string().unwrap_or(json.text().into()).as_bytes(), bytes),
         }
@@ -72,8 +79,8 @@ impl Reader {
 
 fn unknown_key(key: &str, fields: &Fields) -> anyhow::Error {
     let advice = match key {
-        "sequence" | "event" => "To read the output of `tail --json`, pass --json",
-        _ => "To leave out other keys, pass --ignore-unknown",
+        "sequence" | "event" => "To read the output of `tail --json`, pass --json".into(),
+        _ => advice_on_unknown(key.as_bytes(), "keys"),
     };
     anyhow!("there is no field \"{}\"; the fields are {}. {advice}", excerpt(key.as_bytes()), fields.names())
 }
@@ -110,7 +117,7 @@ pub fn read_text(json: Value<'_>) -> Result<Cow<'_, [u8]>> {
     }
 }
 
-/// The bytes of a string of hex digits.
-pub fn read_hex(json: Value<'_>) -> Result<Vec<u8>> {
-    hex::decode(json.as_string().ok_or_else(|| unexpected("a string of hex digits", json.text()))?.as_bytes())
+/// The contents of a string that should hold hex digits.
+pub fn read_hex_digits(json: Value<'_>) -> Result<Cow<'_, str>> {
+    json.as_string().ok_or_else(|| unexpected("a string of hex digits", json.text()))
 }

@@ -8,12 +8,18 @@ use crate::events::scalar::Kind;
 use crate::output::write_json;
 
 /// Writes an event or a record as an object with a key for each field.
-pub fn write_object(out: &mut impl Write, fields: &Fields, event: &[u8], scratch: &mut Vec<u8>) -> io::Result<()> {
+pub fn write_object(
+    out: &mut impl Write,
+    fields: &Fields,
+    slot: &[u8],
+    payload: &[u8],
+    scratch: &mut Vec<u8>,
+) -> io::Result<()> {
     for (position, field) in fields.iter().enumerate() {
         out.write_all(if position == 0 { b"{" } else { b"," })?;
         write_json(out, &field.name)?;
         out.write_all(b":")?;
-        write_value(out, &field.element, &field.shape, &event[field.range.clone()], scratch)?;
+        write_value(out, &field.element, &field.shape, field.bytes(slot, payload), scratch)?;
     }
     out.write_all(b"}")
 }
@@ -34,7 +40,8 @@ pub fn write_value(
         return out.write_all(b"]");
     }
     let form = match element {
-        Element::Record(fields) => return write_object(out, fields, bytes, scratch),
+        Element::Record(fields) => return write_object(out, fields, bytes, &[], scratch),
+        Element::Payload => return write_text(out, bytes),
         Element::Value(form) => form,
     };
     let text = (form.format)(bytes, scratch);
