@@ -68,17 +68,21 @@ mod handler;
 ///
 /// [`Duration::ZERO`]: std::time::Duration::ZERO
 pub mod raw {
+    mod attaching;
     #[doc(hidden)]
     pub mod binding;
     mod claim;
     mod consumer;
     pub(crate) mod drain;
+    pub(crate) mod options;
     mod payloads;
+    mod poison;
     mod producer;
     mod publish;
     mod reading;
     mod ring;
     mod room;
+    pub(crate) mod select;
     mod span;
     mod tap;
     mod view;
@@ -117,14 +121,19 @@ mod text;
 #[cfg(loom)]
 mod loom_tests;
 
-pub use error::{Cause, Error, Failure, Reason, Result, Stall, SystemError};
+pub use error::{Cause, Error, Failure, PoisonEvent, Reason, Result, Stall, SystemError};
 pub use format::FORMAT_VERSION;
 pub use handler::{FailurePolicy, Flow, Hooks, Outcome, Panic, RunOptions, Running, Shard};
 pub use layout::{Field, Layout, Scalar, Schema, TimeUnit};
 pub use protocol::bookmark::Bookmark;
+pub use protocol::deliveries::Suspect;
+pub use protocol::peers::Feed;
+pub use protocol::start::Start;
+pub use raw::options::{ConsumerOptions, ProducerOptions, TapOptions, Until};
+pub use raw::select::{Selectable, select};
 pub use ring::directory;
 pub use ring::options::{IfExists, OpenOptions, RingOptions};
-pub use ring::stats::{Feed, HeapStats, StageStats, Stats};
+pub use ring::stats::{HeapStats, StageStats, Stats};
 pub use typed::{
     Batch, BatchHandler, Claim, Consumer, Event, EventHandler, Handler, PayloadHandler, Plain, Producer, Ring, Tap,
     Wiring,

@@ -18,6 +18,8 @@ pub const MAX_DIMENSIONS: usize = 16;
 pub const MAX_STAGES: usize = 1024;
 /// Producers attached to a ring, and likewise consumers.
 pub const MAX_SEATS: usize = 4096;
+/// The ring option `max_deliveries`.
+pub const MAX_DELIVERIES: u32 = 1 << 16;
 /// Bytes in the name of a stage or a field.
 pub const MAX_NAME: usize = 64;
 /// Bytes in the text of a schema or a graph.

@@ -53,6 +53,14 @@ pub enum Error {
     /// An argument is out of range or malformed, or a call came out of turn.
     #[error("{0}")]
     InvalidArgument(String),
+    /// Those at the other end of the ring have gone, and the handle asked to be told: see [`Until`](crate::Until) and
+    /// [`needs_consumers`](crate::ProducerOptions::needs_consumers). It works again once they are replaced.
+    #[error("{0}")]
+    PeerDied(String),
+    /// The next event has used up the ring's [`max_deliveries`](crate::RingOptions::max_deliveries). The consumer's next
+    /// read releases it, and counts it as skipped.
+    #[error(transparent)]
+    Poisoned(Arc<PoisonEvent>),
     /// The system refused. An absent ring is [`io::ErrorKind::NotFound`].
     #[error(transparent)]
     Io(SystemError),
@@ -203,6 +211,38 @@ pub struct Failure {
     pub sequence: u64,
     /// What the handler returned. Downcast it to get the original back.
     pub cause: Cause,
+}
+
+/// An event that a stage was given as often as the ring allows, and never released.
+#[derive(thiserror::Error)]
+#[error(
+    "event {sequence} is set aside: {} did not release it in {deliveries} {}",
+    stage_label(.stage.as_deref()),
+    if *.deliveries == 1 { "delivery" } else { "deliveries" }
+)]
+#[non_exhaustive]
+pub struct PoisonEvent {
+    /// The stage's name, or `None` for an unnamed consumer.
+    pub stage: Option<String>,
+    /// The event's sequence.
+    pub sequence: u64,
+    /// How often it was delivered alone.
+    pub deliveries: u32,
+    /// A copy of its slot, or of as much as its message fills. It is empty on a ring of payloads alone.
+    pub event: Vec<u8>,
+    /// A copy of its payload, on a ring with a heap.
+    pub payload: Option<Vec<u8>>,
+}
+
+/// Leaves the copies out, since they may be large.
+impl fmt::Debug for PoisonEvent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PoisonEvent")
+            .field("stage", &self.stage)
+            .field("sequence", &self.sequence)
+            .field("deliveries", &self.deliveries)
+            .finish_non_exhaustive()
+    }
 }
 
 pub(crate) fn stage_label(name: Option<&str>) -> String {

@@ -47,7 +47,7 @@ macro_rules! reasons {
 
 reasons! {
     /// Every seat for a producer, or for a consumer of that stage, is taken.
-    NoFreeSeat(Busy, "no-free-seat"): "close one, or wait for its process to end",
+    NoFreeSeat(Busy, "no-free-seat"): "close one, or give a timeout to wait for its seat",
     /// The stage cannot be removed or skipped, because it has a consumer or a follower.
     StageInUse(Busy, "stage-in-use"): "close or remove that first",
     /// The ring has reached its `max_stages` or its `max_consumers`.

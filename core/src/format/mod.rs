@@ -9,7 +9,7 @@ mod region;
 mod shape;
 
 pub(crate) use position::{ALIGNMENT, HeapShape, LARGE_ALIGNMENT, Position};
-pub(crate) use records::{ConsumerSeat, Control, ProducerSeat, StageRecord};
+pub(crate) use records::{ConsumerSeat, Control, ProducerSeat, SkipRecord, StageRecord};
 pub(crate) use region::Region;
 pub use shape::FORMAT_VERSION;
 pub(crate) use shape::{MAGIC, ProducerMode, Shape};
@@ -22,6 +22,10 @@ pub(crate) mod locks {
     pub const IN_USE: Range<u64> = 0..1;
     /// Held to change the graph, and shared to keep it from changing.
     pub const GRAPH: Range<u64> = 1..2;
+    /// Shared by every user of a temporary ring.
+    pub const USERS: Range<u64> = 2..3;
+    /// Held to look for a temporary ring's users, and then to join them or to remove its name.
+    pub const ADMISSION: Range<u64> = 3..4;
 
     pub fn producers(seats: Range<usize>) -> Range<u64> {
         0x1_0000 + seats.start as u64..0x1_0000 + seats.end as u64

@@ -109,6 +109,12 @@ pub(crate) struct StageRecord {
     /// While the stage is being added together with others: its state, above 16 bits for the index of the first of them.
     pub joins_with: AtomicU64,
     pub skip: SkipRecord,
+    /// Which use of the record its count of attachments belongs to.
+    pub attachments_of: AtomicU64,
+    /// How many of its seats, from the first on, may have had a consumer. On a ring of format 1 it is 0, for all of them.
+    pub used_seats: AtomicU32,
+    /// Rung after a pool's worker has taken events.
+    pub taking_bell: BellWord,
 }
 
 /// A skip that has been counted, and may or may not have moved the stage yet.
@@ -134,7 +140,7 @@ pub(crate) struct StageInfo {
     /// How many consumer seats the stage has, from `first_seat` on.
     pub width: AtomicU32,
     pub first_seat: AtomicU32,
-    /// Counts the consumers that have ever attached.
+    /// Counts the consumers that have attached.
     pub attachments: AtomicU32,
     /// Events that `skip` passed over.
     pub skipped: AtomicU64,
@@ -176,6 +182,13 @@ pub(crate) struct ConsumerSeat {
     /// Raised by whoever sees that the worker has won a range.
     pub end: AtomicU64,
     pub pid: AtomicU32,
+    /// With `max_deliveries`, the end of the events that have been handed out from this seat.
+    pub delivered_end: AtomicU64,
+    /// The low half of an event's sequence, above how often it has been handed out alone.
+    pub deliveries: AtomicU64,
+    /// Poison events that were set aside from this seat.
+    pub skipped: AtomicU64,
+    pub skip: SkipRecord,
 }
 
 const _: () = {

@@ -21,6 +21,7 @@ pub(crate) struct Region {
     stride: usize,
     prefetch_distance: usize,
     producer_mode: ProducerMode,
+    is_writable: bool,
     /// Empty with one producer.
     stamps: NonNull<[AtomicU64]>,
     /// Empty unless the slots hold messages.
@@ -52,7 +53,7 @@ macro_rules! records {
 }
 
 impl Region {
-    pub fn new(mapping: Mapping, shape: &Shape) -> Self {
+    pub fn new(mapping: Mapping, shape: &Shape, is_writable: bool) -> Self {
         fn table<T>(start: NonNull<u8>, length: usize) -> NonNull<[T]> {
             NonNull::slice_from_raw_parts(start.cast(), length)
         }
@@ -66,6 +67,7 @@ impl Region {
             stride: shape.layout.stride(),
             prefetch_distance: prefetch_distance(shape.layout.stride().max(1)),
             producer_mode: shape.producer_mode(),
+            is_writable,
             stamps: table(at(offsets.stamps), shape.stamps()),
             lengths: table(at(offsets.lengths), shape.lengths()),
             payloads: table(at(offsets.payloads), shape.payloads()),
@@ -98,6 +100,12 @@ impl Region {
     #[inline]
     pub fn producer_mode(&self) -> ProducerMode {
         self.producer_mode
+    }
+
+    /// Whether this process may store to the ring. If it may not, a store ends it with a signal.
+    #[inline]
+    pub fn is_writable(&self) -> bool {
+        self.is_writable
     }
 
     #[inline]

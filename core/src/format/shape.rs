@@ -1,11 +1,15 @@
 //! What is fixed when a ring is made, and where that puts everything.
 
+use std::num::NonZeroU32;
+
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use super::HeapShape;
 use super::records::{ConsumerSeat, PayloadRecord, ProducerSeat, StageRecord};
 use crate::error::invalid;
-use crate::limits::{MAX_FIRST_SEQUENCE, MAX_HEAP, MAX_SEATS, MAX_SLOTS, MAX_SLOTS_WITH_HEAP, MAX_STAGES, MAX_TEXT};
+use crate::limits::{
+    MAX_DELIVERIES, MAX_FIRST_SEQUENCE, MAX_HEAP, MAX_SEATS, MAX_SLOTS, MAX_SLOTS_WITH_HEAP, MAX_STAGES, MAX_TEXT,
+};
 use crate::sync::{AtomicU32, AtomicU64};
 use crate::{Error, Layout, Reason, Result};
 
@@ -27,10 +31,17 @@ impl Features {
     const HEAP: u32 = 1;
     /// Its schema has a type that format 1 lacks.
     const NEW_TYPES: u32 = 2;
-    const KNOWN: u32 = Self::HEAP | Self::NEW_TYPES;
+    const TEMPORARY: u32 = 4;
+    const MAX_DELIVERIES: u32 = 8;
+    const KNOWN: u32 = Self::HEAP | Self::NEW_TYPES | Self::TEMPORARY | Self::MAX_DELIVERIES;
 
     fn of(shape: &Shape) -> Self {
-        let features = [(Self::HEAP, shape.heap.is_some()), (Self::NEW_TYPES, shape.layout.has_new_types())];
+        let features = [
+            (Self::HEAP, shape.heap.is_some()),
+            (Self::NEW_TYPES, shape.layout.has_new_types()),
+            (Self::TEMPORARY, shape.is_temporary),
+            (Self::MAX_DELIVERIES, shape.max_deliveries.is_some()),
+        ];
         Self(features.into_iter().filter(|&(_, is_used)| is_used).map(|(bit, _)| bit).sum())
     }
 }
@@ -58,7 +69,8 @@ struct Identity {
     features: u32,
     heap: u64,
     max_heap: u64,
-    reserved: [u8; 160],
+    max_deliveries: u32,
+    reserved: [u8; 156],
 }
 
 #[derive(Debug, Clone)]
@@ -75,6 +87,8 @@ pub(crate) struct Shape {
     pub declared: String,
     pub alignment: usize,
     pub heap: Option<HeapShape>,
+    pub is_temporary: bool,
+    pub max_deliveries: Option<NonZeroU32>,
 }
 
 /// Which protocol a ring's producers follow.
@@ -133,6 +147,9 @@ impl Shape {
                  and the limit is {MAX_TEXT}",
                 self.declared.len()
             ));
+        }
+        if let Some(deliveries) = self.max_deliveries.filter(|deliveries| deliveries.get() > MAX_DELIVERIES) {
+            return Err(invalid!("max_deliveries must be from 1 to {MAX_DELIVERIES}, not {deliveries}"));
         }
         self.check_heap()
     }
@@ -228,6 +245,7 @@ impl Shape {
             features: Features::of(self).0,
             heap: self.heap.map_or(0, |heap| heap.initial),
             max_heap: self.heap.map_or(0, |heap| heap.max),
+            max_deliveries: self.max_deliveries.map_or(0, NonZeroU32::get),
             id: self.id.to_le_bytes(),
             slots: self.slots as u64,
             first_sequence: self.first_sequence,
@@ -298,6 +316,8 @@ impl Shape {
             layout: String::from_utf8_lossy(layout).parse().map_err(damaged)?,
             declared: String::from_utf8_lossy(declared).into_owned(),
             alignment: identity.alignment as usize,
+            is_temporary: identity.features & Features::TEMPORARY != 0,
+            max_deliveries: NonZeroU32::new(identity.max_deliveries),
             heap: (identity.features & Features::HEAP != 0)
                 .then_some(HeapShape { initial: identity.heap, max: identity.max_heap }),
         };

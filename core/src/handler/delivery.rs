@@ -28,6 +28,11 @@ impl Delivery<'_> {
         self.span.rest(self.consumer.position())
     }
 
+    /// How often the event has been delivered alone: see [`Consumer::deliveries`].
+    pub fn deliveries(&self) -> u32 {
+        self.consumer.deliveries()
+    }
+
     /// Releases the next `count` events early. Their slots must not be touched again.
     pub fn release(&mut self, count: usize) -> Result<()> {
         self.consumer.release(count)

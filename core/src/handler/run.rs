@@ -81,6 +81,7 @@ impl<H: Handler + ?Sized> Run<'_, H> {
                     self.give_up(position..position, cause)
                 })?,
                 Err(Error::Finished) => Flow::Stop,
+                Err(poisoned @ Error::Poisoned(_)) => self.fail_poison_event(poisoned)?,
                 Err(error) => return Err(error),
             };
             if flow == Flow::Stop {
@@ -102,11 +103,11 @@ impl<H: Handler + ?Sized> Run<'_, H> {
         match outcome {
             // A halt cut a wait short. Whatever the handler returned, its event or batch is neither done nor failed.
             _ if HaltScope::has_ended_a_wait() => {
-                self.consumer.release_to(event.unwrap_or(span.first)).and(Err(Error::Interrupted))
+                self.consumer.release_and_hand_back(event.unwrap_or(span.first)).and(Err(Error::Interrupted))
             }
             Ok(flow) => {
                 self.rewound = None;
-                self.consumer.release_to(end).map(|()| flow)
+                self.consumer.release_and_hand_back(end).map(|()| flow)
             }
             Err(cause) => {
                 let failed = event.map_or(self.consumer.position()..span.end(), |sequence| sequence..sequence + 1);
@@ -126,6 +127,20 @@ impl<H: Handler + ?Sized> Run<'_, H> {
         self.rewound = Some(Rewound { end, failed_at, tries });
         retry(self.policy.pause, || check_thread().map(|()| self.consumer.is_interrupted().then_some(())))?;
         Ok(Flow::Continue)
+    }
+
+    /// Reports a poison event as a failure that is not tried again. It is set aside only if the run goes on.
+    #[cold]
+    fn fail_poison_event(&mut self, poisoned: Error) -> Result<Flow> {
+        let position = self.consumer.position();
+        self.rewound = None;
+        let outcome = self.give_up(position..position, Box::new(poisoned));
+        if outcome.is_ok() {
+            self.consumer.release_poisoned()?
+        } else {
+            self.consumer.keep_poisoned()
+        }
+        outcome
     }
 
     fn give_up(&mut self, failed: Range<u64>, cause: Cause) -> Result<Flow> {

@@ -7,7 +7,7 @@ use super::Running;
 use super::delivery::Handler;
 use crate::protocol::plan::{StagePlan, bare_name};
 use crate::protocol::reader::Seat;
-use crate::protocol::{Editor, stage};
+use crate::protocol::{Attempts, Editor, stage};
 use crate::raw::{Consumer, Ring, binding};
 use crate::{FailurePolicy, Reason, Result, RunOptions};
 
@@ -128,7 +128,7 @@ fn attach(handle: &Ring, mut plans: Vec<StagePlan>, workers: &[Worker]) -> Resul
 
     let joining = editor.prepare(&plans)?;
     stages.extend(names().zip(joining.stages().iter().copied()));
-    let take_seat = |worker: &Worker| Seat::take(ring, stages[&worker.stage], &worker.stage);
+    let take_seat = |worker: &Worker| Seat::take(ring, stages[&worker.stage], &worker.stage, Attempts::WithinGrace);
     let seats = workers.iter().map(take_seat).collect::<Result<Vec<_>>>()?;
     stages.extend(names().zip(joining.commit()));
     let attach =

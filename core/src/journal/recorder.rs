@@ -60,7 +60,8 @@ impl Recorder {
     /// the same layout and was created with the journal's [`next_sequence`](super::next_sequence) as its first.
     pub fn open(directory: impl AsRef<Path>, ring: &Ring, stage: &str, options: &Options) -> Result<Self> {
         options.check()?;
-        let (directory, consumer, stats) = (directory.as_ref(), ring.consumer(stage)?, ring.stats());
+        let (directory, mut consumer, stats) = (directory.as_ref(), ring.consumer(stage)?, ring.stats());
+        binding::stop_counting_deliveries(&mut consumer);
         let own = stats.stage(stage).filter(|own| own.workers == 1);
         let own = own.ok_or_else(|| invalid!("a journal needs every event, so stage {stage:?} cannot be a pool"))?;
         let source = SourceRing {

@@ -23,7 +23,7 @@ impl<'a> Bell<'a> {
         Self(&control.signals.events)
     }
 
-    /// Rung after a change to the stages.
+    /// Rung after a change to the stages, and after a consumer has attached or a seat has been given up.
     pub fn of_graph(control: &'a Control) -> Self {
         Self(&control.graph.bell)
     }
@@ -32,6 +32,12 @@ impl<'a> Bell<'a> {
     #[inline]
     pub fn of_stage(record: &'a StageRecord) -> Self {
         Self(&record.info.bell)
+    }
+
+    /// Rung after a pool's worker has taken events.
+    #[inline]
+    pub fn of_taking(record: &'a StageRecord) -> Self {
+        Self(&record.taking_bell)
     }
 
     /// Wakes whoever sleeps. Call it after the store that they wait for.
@@ -62,6 +68,12 @@ impl<'a> Bell<'a> {
         ticket
     }
 
+    /// Arms the bell if `region` can be written to. Otherwise a sleep on the ticket ends early only by luck, or by a
+    /// [`ring_all`] in this process.
+    pub fn listen(self, region: &Region) -> u32 {
+        if region.is_writable() { self.arm() } else { self.0.load(Acquire) }
+    }
+
     /// Whether the bell has been silent since `ticket` was given.
     pub fn is_armed(self, ticket: u32) -> bool {
         self.0.load(Relaxed) == ticket
@@ -69,6 +81,11 @@ impl<'a> Bell<'a> {
 
     pub fn sleep(self, ticket: u32, timeout: Duration) {
         parker::wait(self.0, ticket, timeout);
+    }
+
+    /// Sleeps on several bells, each with its ticket. Returns `false` at once if the system cannot do that.
+    pub fn sleep_on_any(bells: &[(Self, u32)], timeout: Duration) -> bool {
+        parker::wait_for_any(bells.iter().map(|(bell, ticket)| (bell.0, *ticket)), timeout)
     }
 }
 
@@ -82,7 +99,8 @@ impl PartialEq for Bell<'_> {
 pub(crate) fn ring_all(region: &Region) {
     // SeqCst: pairs with the fence in `Bell::arm`. Either the sleeper sees the change or this sees its bit.
     fence(SeqCst);
-    Bell::of_producers(region.control()).ring();
-    Bell::of_graph(region.control()).ring();
-    region.used_stages().iter().for_each(|stage| Bell::of_stage(stage).ring());
+    let of_stages = region.used_stages().iter().flat_map(|stage| [Bell::of_stage(stage), Bell::of_taking(stage)]);
+    for bell in [Bell::of_producers(region.control()), Bell::of_graph(region.control())].into_iter().chain(of_stages) {
+        if region.is_writable() { bell.ring() } else { parker::wake_all(bell.0) }
+    }
 }

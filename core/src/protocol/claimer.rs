@@ -7,7 +7,7 @@ use super::allowance::Allowance;
 use super::bookmark::{self, Bookmark};
 use super::heap::placement::Block;
 use super::heap::{Allocator, Attempt, Front};
-use super::{Gate, SharedRing, multi, sequencer, single};
+use super::{Attempts, Bell, Gate, SharedRing, explain, multi, sequencer, single};
 use crate::arch::unlikely;
 use crate::format::{ProducerMode, ProducerSeat, Region, locks};
 use crate::limits::SEQUENCE_END;
@@ -76,7 +76,8 @@ pub(crate) struct Claimer {
     open: Claimed,
     seat: usize,
     pub generation: ForkGeneration,
-    _lock: LockGuard,
+    /// The lock on `seat`, until the producer leaves.
+    lock: Option<LockGuard>,
 }
 
 #[derive(Debug)]
@@ -92,13 +93,14 @@ enum Mode {
 
 impl Claimer {
     /// Takes a producer's seat, and clears up after its last occupant.
-    pub fn attach(ring: &SharedRing) -> Result<Self> {
+    pub fn attach(ring: &SharedRing, attempts: Attempts) -> Result<Self> {
         let (region, most) = (&ring.region, ring.shape.max_producers);
         let looks_free = |seat: usize| region.producers()[seat].pid.load(Relaxed) == 0;
-        let (seat, lock) = ring.take_seat(0..most, locks::producers, looks_free)?.ok_or_else(|| {
-            let label = &ring.label;
-            Reason::NoFreeSeat
-                .error(format_args!("{label} takes no more producers: max_producers is {most}, and all are attached"))
+        let (seat, lock) = ring.take_seat(0..most, locks::producers, looks_free, attempts)?.ok_or_else(|| {
+            let (label, note) = (&ring.label, explain::of_taken_seats(ring, &locks::producers(0..most)));
+            Reason::NoFreeSeat.error(format_args!(
+                "{label} takes no more producers: max_producers is {most}, and all are attached{note}"
+            ))
         })?;
         crash_point!("producer.seated");
         let (record, mut allowance) = (&region.producers()[seat], Allowance::default());
@@ -119,12 +121,17 @@ impl Claimer {
         record.used.store(1, Relaxed);
         let generation = ForkGeneration::current();
         let heap = ring.shape.heap.map(|heap| Allocator::new(heap, !can_fence_all_threads()));
-        Ok(Self { allowance, mode, limit: 0, heap, open: Claimed::default(), seat, generation, _lock: lock })
+        Ok(Self { allowance, mode, limit: 0, heap, open: Claimed::default(), seat, generation, lock: Some(lock) })
     }
 
     /// Records that the producer has closed, and not died.
-    pub fn leave(&self, region: &Region) {
+    pub fn leave(&mut self, region: &Region) {
         self.seat(region).pid.store(0, Relaxed);
+        crash_point!("producer.leaving");
+        self.lock = None;
+        // For a standby, and for readers whose stream ends with its producers.
+        Bell::of_graph(region.control()).ring();
+        Bell::of_producers(region.control()).ring();
     }
 
     #[inline]
@@ -223,14 +230,16 @@ impl Claimer {
         Some(Claimed { first, count })
     }
 
-    /// Like [`try_claim`](Self::try_claim), after bringing its copy of the gate up to date.
+    /// Like [`try_claim`](Self::try_claim), after bringing its copy of the gate up to date. Whatever the gate,
+    /// this claim and later ones end by `bound`.
     pub fn claim_behind(
         &mut self,
         ring: &SharedRing,
         gate: Gate,
+        bound: u64,
         request: Request<'_>,
     ) -> Result<Result<Claimed, Shortage>> {
-        let (region, limit) = (&ring.region, limit_behind(ring, gate));
+        let (region, limit) = (&ring.region, limit_behind(ring, gate).min(bound));
         let (seat, sizes, mut losses) = (self.seat(region), request.payload_sizes(), 0);
         loop {
             let Some((front, heap)) = self.heap.is_some().then(|| self.front(region)).zip(self.heap.as_mut()) else {

@@ -16,6 +16,7 @@ use std::time::Duration;
 
 use super::plan::StagePlan;
 use super::stage::{find, stages};
+use super::start::Start;
 use super::{Phase, RESTART_GRACE, SharedRing, StageId, bell, pool, retry, sequencer};
 use crate::error::invalid;
 use crate::format::{Region, locks};
@@ -35,6 +36,16 @@ pub(crate) fn sweep(ring: &SharedRing, patience: Duration) -> Result<()> {
         Editor::<RecoveryGuard<'_>>::holding(ring, lock);
     }
     Ok(())
+}
+
+/// Where a new stage begins.
+#[derive(Debug, Clone, Copy)]
+enum Origin {
+    /// At the slowest stage that it follows, or else at the cursor. The ring's only stage gets all that is unread.
+    Usual,
+    /// Together with this one, unless it follows any.
+    Beside(StageId),
+    Chosen(Start),
 }
 
 /// Finds a stage by name. If an editor died while it was naming that stage and others, this completes the change.
@@ -132,7 +143,7 @@ impl<'a> Editor<'a> {
             }
             let seats = self.free_seats(plan.width)?;
             let follows = plan.follows.iter().map(|name| known.get(name).copied().map_or_else(|| find(ring, name), Ok));
-            let stage = self.install(&plan.name, follows, seats, first_root)?;
+            let stage = self.install(&plan.name, follows, seats, first_root.map_or(Origin::Usual, Origin::Beside))?;
             first_root = first_root.or(plan.follows.is_empty().then_some(stage));
             known.insert(plan.name.clone(), stage);
             joining.stages.push(stage);
@@ -141,14 +152,15 @@ impl<'a> Editor<'a> {
     }
 
     /// Adds a stage that lasts for as long as the returned lock on its seat.
-    pub fn add_unnamed(&self, after: &[&str]) -> Result<(StageId, LockGuard)> {
+    pub fn add_unnamed(&self, after: &[&str], start: Option<Start>) -> Result<(StageId, LockGuard)> {
         let seats = self.free_seats(1)?;
         // Someone who set out to attach to the seat's previous stage may hold it for a moment.
         let lock = self.ring.lock(locks::consumers(seats.clone()), Access::Exclusive, RESTART_GRACE)?;
         let lock = lock.ok_or_else(|| {
             Reason::ChangeUnderWay.error(format_args!("a free seat of {} is locked", self.ring.label))
         })?;
-        let stage = self.install("", after.iter().map(|name| find(self.ring, name)), seats, None)?;
+        let origin = start.map_or(Origin::Usual, Origin::Chosen);
+        let stage = self.install("", after.iter().map(|name| find(self.ring, name)), seats, origin)?;
         Ok((self.admit(stage, Phase::Unnamed), lock))
     }
 
@@ -189,7 +201,7 @@ impl<'a> Editor<'a> {
         name: &str,
         follows: impl Iterator<Item = Result<StageId>>,
         seats: Range<usize>,
-        beside: Option<StageId>,
+        origin: Origin,
     ) -> Result<StageId> {
         let (ring, region) = (self.ring, &self.ring.region);
         if ring.shape.overwrite {
@@ -202,10 +214,17 @@ impl<'a> Editor<'a> {
                 .error(format_args!("{} already has its {} stages (max_stages)", ring.label, ring.shape.max_stages))
         })?;
         let is_first = stages(region).next().is_none();
-        let start = || match follows.iter().map(|stage| stage.position(region)).min() {
-            Some(slowest) => slowest,
-            None if is_first => region.control().graph.floor.load(Relaxed),
-            None => beside.map_or_else(|| sequencer::cursor(region), |stage| stage.position(region)),
+        // No producer's copy of the gate is past this.
+        let oldest_kept = || {
+            let others = stages(region).filter(|stage| stage.index != free.index).map(|stage| stage.position(region));
+            others.min().unwrap_or_else(|| region.control().graph.floor.load(Relaxed))
+        };
+        let start = || match (origin, follows.iter().map(|stage| stage.position(region)).min()) {
+            (Origin::Chosen(start), _) => start.sequence(ring, oldest_kept()),
+            (_, Some(slowest)) => slowest,
+            _ if is_first => oldest_kept(),
+            (Origin::Beside(stage), None) => stage.position(region),
+            (Origin::Usual, None) => sequencer::cursor(region),
         };
 
         self.describe(free, name, &follows, &seats);
@@ -245,6 +264,15 @@ impl<'a> Editor<'a> {
         record.info.width.store(seats.len() as u32, Release);
         record.info.skipped.store(0, Release);
         record.info.failures.store(0, Release);
+        record.info.attachments.store(0, Release);
+        record.attachments_of.store(stage.uses() + 1, Release);
+        if self.ring.shape.version() > 1 {
+            record.used_seats.store(1, Release);
+            for seat in &self.ring.region.consumers()[seats.clone()] {
+                [&seat.delivered_end, &seat.skipped].iter().for_each(|word| word.store(0, Release));
+                seat.skip.state.store(0, Release);
+            }
+        }
     }
 }
 
@@ -299,7 +327,7 @@ impl<'a, Lock> Editor<'a, Lock> {
     }
 
     fn set_phase(&self, stage: StageId, phase: Phase) -> StageId {
-        let uses = (stage.state >> 8) + u64::from(phase == Phase::Joining);
+        let uses = stage.uses() + u64::from(phase == Phase::Joining);
         let state = uses << 8 | phase as u64;
         // Release: pairs with `StageId::at`, so whoever sees the phase sees the record.
         stage.record(&self.ring.region).info.state.store(state, Release);

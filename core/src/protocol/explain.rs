@@ -1,5 +1,6 @@
 //! The errors of calls that found no room or no event. A try gets no message, so it neither allocates nor formats.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use super::claimer::Shortage;
@@ -39,18 +40,42 @@ pub(crate) fn empty_behind(
 ) -> Error {
     let words = |waited: Duration| {
         let cause = stage.map_or_else(|| producers_at(ring, position), |stage| slow_stage(ring, stage));
-        format!("{} has no event to read after {} s: {cause}", ring.label, waited.as_secs_f64())
+        format!("{} has no event to read after {} s: {cause}{}", ring.label, waited.as_secs_f64(), if_unlinked(ring))
     };
     Error::Empty(Stall::new(stage.is_some(), waited.map(words)))
 }
 
 /// Why the gate is where it is.
 pub(crate) fn held_at(ring: &SharedRing, gate: Gate) -> String {
-    match gate.stage {
+    let cause = match gate.stage {
         Some(stage) => slow_stage(ring, stage),
         None if ring.shape.overwrite => producers_at(ring, gate.position),
         None => "it has no stage, and keeps what is unread for the next consumer".into(),
+    };
+    cause + if_unlinked(ring)
+}
+
+/// For a producer that the bound on the backlog of `pool` held back.
+pub(crate) fn backlog_full(ring: &SharedRing, pool: StageId, most: u64, waited: Option<Duration>) -> Error {
+    let words = |waited: Duration| {
+        let (label, seconds, stage) = (&ring.label, waited.as_secs_f64(), pool.label(&ring.region));
+        format!("{label} is full after {seconds} s: at most {most} events may wait for {stage}{}", if_unlinked(ring))
+    };
+    Error::Full(Stall::new(true, waited.map(words)))
+}
+
+/// The end of a timeout's message: the peers that were waited for may be on another ring of the same name.
+pub(crate) fn if_unlinked(ring: &SharedRing) -> &'static str {
+    match ring.is_unlinked() {
+        Ok(true) => " (the ring has been unlinked: its name is gone, or is another ring's)",
+        Ok(false) | Err(_) => "",
     }
+}
+
+/// What to add to an error that says that all of `seats` are taken.
+pub(super) fn of_taken_seats(ring: &SharedRing, seats: &Range<u64>) -> String {
+    let here = if ring.patience_for(seats).is_zero() { " in this process" } else { "" };
+    format!("{here}{}", if_unlinked(ring))
 }
 
 /// Which stage is the cause of this one's delay, how far behind it is, and whether anyone is working it.

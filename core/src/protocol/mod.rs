@@ -7,12 +7,13 @@
 //! | Module | Answers |
 //! |---|---|
 //! | [`explain`] | What is a wait held up by, in words? |
+//! | [`peers`], [`deliveries`] | Have those at the other end gone, and which event makes a stage's consumers fail? |
 //! | [`claimer`], [`reader`], [`tap`] | What does one producer, consumer or tap do next? Each chooses its protocol once. |
 //! | [`event`] | What does a copy of an event consist of? |
 //! | [`heap`] | Where does a payload go, and when are its bytes free again? |
 //! | [`recovery`] | What has to be cleared up when someone is held up by a death? |
-//! | [`gate`] | How far may producers go? |
-//! | [`editor`], [`plan`] | How do stages come and go while events flow? |
+//! | [`gate`], [`backlog`] | How far may producers go? |
+//! | [`editor`], [`plan`], [`start`] | How do stages come and go while events flow? |
 //! | [`skip`], [`pool`], [`sole`] | How does a stage move, with several consumers or with one? |
 //! | [`barrier`] | How far may a reader go? |
 //! | [`sequencer`] | What has been committed, whichever protocol the producers follow? |
@@ -20,16 +21,19 @@
 //! | [`stage`], [`bell`], [`shared`] | What stages are there, how is a sleeper woken, and who is alive? |
 
 mod allowance;
+pub(crate) mod backlog;
 pub(crate) mod barrier;
 pub(crate) mod bell;
 pub(crate) mod bookmark;
 pub(crate) mod claimer;
+pub(crate) mod deliveries;
 pub(crate) mod editor;
 pub(crate) mod event;
 pub(crate) mod explain;
 pub(crate) mod gate;
 pub(crate) mod heap;
 mod multi;
+pub(crate) mod peers;
 pub(crate) mod plan;
 mod pool;
 pub(crate) mod reader;
@@ -40,11 +44,12 @@ mod single;
 pub(crate) mod skip;
 mod sole;
 pub(crate) mod stage;
+pub(crate) mod start;
 pub(crate) mod tap;
 
 pub(crate) use barrier::Barrier;
 pub(crate) use bell::Bell;
 pub(crate) use editor::Editor;
 pub(crate) use gate::Gate;
-pub(crate) use shared::{RESTART_GRACE, SharedRing, retry};
+pub(crate) use shared::{Attempts, RESTART_GRACE, SharedRing, retry};
 pub(crate) use stage::{Phase, StageId};

@@ -202,7 +202,7 @@ pub(super) fn cursor(region: &Region) -> u64 {
 /// Saves the next search for the cursor some work, on a ring that has no stages to do so.
 pub(super) fn raise_floor(region: &Region, cursor: u64) {
     let floor = &region.control().graph.floor;
-    if floor.load(Relaxed) < cursor {
+    if floor.load(Relaxed) < cursor && region.is_writable() {
         // Release: pairs with the load in `cursor`, which then skips the stamps that were read to get here.
         floor.fetch_max(cursor, Release);
     }

@@ -20,10 +20,13 @@
 //! Confirming and advancing write to the stage's record and seats. So their caller holds one of those seats, or the
 //! lock under which stages are added and removed. Otherwise the stage could be removed meanwhile, and a late write
 //! land on another stage that had been given its record or its seats.
+//!
+//! **Costs.** On a ring of format 2, a worker that attaches raises the stage's count of *used* seats to include its own,
+//! and only those are ever searched. The first release would not raise it, so on format 1 every seat counts as used.
 
 use std::ops::Range;
 
-use super::{Barrier, SharedRing, StageId, sequencer};
+use super::{Barrier, Bell, SharedRing, StageId, sequencer};
 use crate::Result;
 use crate::format::{ConsumerSeat, Region, locks};
 use crate::sync::{Ordering::*, fence};
@@ -86,6 +89,7 @@ fn try_take(region: &Region, stage: StageId, seat: usize, taken: Taken, end: u64
     if won {
         crash_point!("pool.taken");
         record.end.fetch_max(end, AcqRel);
+        Bell::of_taking(stage.record(region)).ring();
     }
     won
 }
@@ -101,7 +105,7 @@ pub(super) fn run_in(seat: &ConsumerSeat) -> Range<u64> {
 /// Each seat that holds events, with its run. The latest run is confirmed first, so that none is missed.
 pub(super) fn confirm_and_list_runs(region: &Region, stage: StageId) -> impl Iterator<Item = (usize, Range<u64>)> {
     confirm_latest_run(region, stage);
-    stage.seats(region).map(|seat| (seat, run_in(&region.consumers()[seat]))).filter(|(_, run)| !run.is_empty())
+    stage.used_seats(region).map(|seat| (seat, run_in(&region.consumers()[seat]))).filter(|(_, run)| !run.is_empty())
 }
 
 /// The seat, other than `own`, with the oldest run that has no live worker.
@@ -121,8 +125,9 @@ pub(super) fn release(region: &Region, stage: StageId, seat: usize, position: u6
 /// Whether a worker seems to have died between a release and advancing the stage: the event at the stage's position is
 /// taken, yet no seat is known to hold it. This only reads.
 pub(super) fn needs_advancing(region: &Region, stage: StageId) -> bool {
-    let (position, seats) = (stage.position(region), &region.consumers()[stage.seats(region)]);
-    read_taken(region, stage).end > position && !seats.iter().any(|seat| run_in(seat).contains(&position))
+    let position = stage.position(region);
+    read_taken(region, stage).end > position
+        && !region.consumers()[stage.used_seats(region)].iter().any(|seat| run_in(seat).contains(&position))
 }
 
 /// Raises the stage's position to its first unreleased event. Any number may do this at once.
@@ -130,7 +135,8 @@ pub(super) fn advance_stage(region: &Region, stage: StageId) {
     // SeqCst: pairs with itself. Of two workers that release at once, at least one sees both releases.
     fence(SeqCst);
     let untaken = confirm_latest_run(region, stage).end;
-    let runs = region.consumers()[stage.seats(region)].iter().map(run_in).filter(|run| !run.is_empty());
+    // Read after `taken`, so that the used seats include that of every run before `untaken`.
+    let runs = region.consumers()[stage.used_seats(region)].iter().map(run_in).filter(|run| !run.is_empty());
     let position = runs.fold(untaken, |lowest, run| lowest.min(run.start));
     let record = stage.record(region);
     let mut seen = record.position.load(Acquire);
@@ -150,18 +156,21 @@ pub(super) fn advance_stage(region: &Region, stage: StageId) {
 #[derive(Debug)]
 pub(super) struct Worker {
     stage: StageId,
-    /// How many workers the stage takes.
-    width: u64,
     /// Events that were seen to be readable, and that no one had taken then.
     pub untaken: Range<u64>,
     generation: ForkGeneration,
 }
 
 impl Worker {
-    pub fn new(region: &Region, stage: StageId) -> Self {
+    pub fn new(region: &Region, stage: StageId, seat: usize) -> Self {
+        let used = &stage.record(region).used_seats;
+        if used.load(Relaxed) != 0 {
+            // Relaxed: the compare-and-swap that gives this seat a run publishes it.
+            used.fetch_max((seat + 1).saturating_sub(stage.seats(region).start) as u32, Relaxed);
+        }
         // An earlier worker may have died after releasing events and before advancing the stage.
         advance_stage(region, stage);
-        Self { stage, width: stage.seats(region).len() as u64, untaken: 0..0, generation: ForkGeneration::current() }
+        Self { stage, untaken: 0..0, generation: ForkGeneration::current() }
     }
 
     /// Takes a run of at most `max_batch` events into `seat`, which holds none. Returns `None` if there is none to take.
@@ -181,7 +190,8 @@ impl Worker {
             // Gaps are taken like events, as a run of their own, and released at once.
             let is_gap = self.untaken.start != from;
             // A fair share, so that one worker does not sit on a backlog while the others idle.
-            let share = (self.untaken.end - self.untaken.start).div_ceil(self.width).min(max_batch as u64);
+            let workers = stage.used_seats(region).len() as u64;
+            let share = (self.untaken.end - self.untaken.start).div_ceil(workers).min(max_batch as u64);
             let end = if is_gap { self.untaken.start } else { from + share };
             self.generation.check()?;
             if end != from && try_take(region, stage, seat, taken, end) {

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::pool::{self, Worker};
-use super::{Barrier, Bell, SharedRing, StageId, bell, recovery, sequencer, skip, sole};
+use super::skip::SkipCount;
+use super::{Attempts, Barrier, Bell, SharedRing, StageId, bell, explain, recovery, sequencer, sole};
 use crate::format::{Region, locks};
 use crate::sync::Ordering::Relaxed;
 use crate::sys::fork::ForkGeneration;
@@ -20,13 +21,15 @@ pub(crate) struct Seat {
 
 impl Seat {
     /// Takes a free seat of the stage called `name`.
-    pub fn take(ring: &SharedRing, stage: StageId, name: &str) -> Result<Self> {
+    pub fn take(ring: &SharedRing, stage: StageId, name: &str, attempts: Attempts) -> Result<Self> {
         let seats = stage.seats(&ring.region);
         let looks_free = |seat: usize| ring.region.consumers()[seat].pid.load(Relaxed) == 0;
-        let (number, lock) = ring.take_seat(seats.clone(), locks::consumers, looks_free)?.ok_or_else(|| {
-            let all = if seats.len() == 1 { "a consumer".into() } else { format!("all {} workers", seats.len()) };
-            Reason::NoFreeSeat.error(format_args!("stage {name:?} of {} already has {all} attached", ring.label))
-        })?;
+        let (number, lock) =
+            ring.take_seat(seats.clone(), locks::consumers, looks_free, attempts)?.ok_or_else(|| {
+                let all = if seats.len() == 1 { "a consumer".into() } else { format!("all {} workers", seats.len()) };
+                let (label, note) = (&ring.label, explain::of_taken_seats(ring, &locks::consumers(seats.clone())));
+                Reason::NoFreeSeat.error(format_args!("stage {name:?} of {label} already has {all} attached{note}"))
+            })?;
         Ok(Self { number, lock })
     }
 }
@@ -56,16 +59,18 @@ impl Reader {
         let (region, reader) = (&ring.region, Self::new(ring, stage, seat.number, Some(seat.lock))?);
         region.consumers()[seat.number].pid.store(process_id(), Relaxed);
         stage.record(region).info.attachments.fetch_add(1, Relaxed);
+        stage.record(region).attachments_of.store(stage.uses(), Relaxed);
         // The last consumer may have died between a release and ringing the bell.
         stage.bell(region).ring();
+        Bell::of_graph(region.control()).ring();
         Ok(reader)
     }
 
     fn new(ring: &SharedRing, stage: StageId, seat: usize, lock: Option<LockGuard>) -> Result<Self> {
         let region = &ring.region;
         let (barrier, position) = (stage.follows(region).collect(), ring.check_sequence(stage.position(region))?);
-        skip::recover(region, stage);
-        let role = if stage.is_pool(region) { Role::Worker(Worker::new(region, stage)) } else { Role::Sole };
+        SkipCount::of_stage(region, stage).recover();
+        let role = if stage.is_pool(region) { Role::Worker(Worker::new(region, stage, seat)) } else { Role::Sole };
         let generation = ForkGeneration::current();
         let mut reader = Self { ready: position..position, stage, seat, barrier, role, lock, generation };
         reader.move_to(ring, seat).map(|()| reader)
@@ -106,6 +111,13 @@ impl Reader {
             Role::Sole => sole::release(region, self.stage, position),
             Role::Worker(_) => pool::release(region, self.stage, self.seat, position),
         }
+    }
+
+    /// Releases the first of its events, and counts it as skipped.
+    pub fn set_aside(&mut self, region: &Region) {
+        let first = self.ready.start;
+        SkipCount::of_seat(region, self.stage, self.seat)
+            .count_and_release(first, 1, || self.release_to(region, first + 1));
     }
 
     /// The first event that the stage as a whole has not released.
@@ -157,6 +169,9 @@ impl Reader {
         if self.is_worker() && !self.ready.is_empty() {
             bell::ring_all(region);
         }
+        // For a standby, and for a producer that needs consumers.
+        Bell::of_graph(region.control()).ring();
+        self.stage.bell(region).ring();
     }
 
     #[inline]
@@ -164,8 +179,9 @@ impl Reader {
         StageView { stage: self.stage, barrier: &self.barrier, is_pool: self.is_worker() }
     }
 
-    /// Makes a worker's `ready` the run of `seat`, whose lock is ours.
+    /// Takes over from the last occupant of `seat`, whose lock is ours. A worker's `ready` becomes the seat's run.
     fn move_to(&mut self, ring: &SharedRing, seat: usize) -> Result<()> {
+        SkipCount::of_seat(&ring.region, self.stage, seat).recover();
         if let Role::Worker(worker) = &self.role {
             self.seat = seat;
             self.ready = worker.inherit_run(ring, seat)?.unwrap_or(self.ready.start..self.ready.start);
@@ -189,7 +205,7 @@ pub(crate) fn skip_events(ring: &SharedRing, stage: StageId, name: &str, count: 
     let mut reader = Reader::new(ring, stage, stage.seats(region).start, None)?;
     reader.view().recover_ahead(ring)?;
     // This releases any gaps that dead workers held, which would otherwise pass for the oldest events.
-    stage.seats(region).try_for_each(|seat| reader.move_to(ring, seat))?;
+    stage.used_seats(region).try_for_each(|seat| reader.move_to(ring, seat))?;
     // No more than a lap is readable at once. Without the bound, a busy or damaged ring would keep this going.
     let count = count.min(region.slots());
     let mut left = count;
@@ -203,7 +219,7 @@ pub(crate) fn skip_events(ring: &SharedRing, stage: StageId, name: &str, count: 
         if step == 0 {
             break;
         }
-        skip::count_and_release(region, stage, first, step, || reader.release_to(region, first + step));
+        SkipCount::of_stage(region, stage).count_and_release(first, step, || reader.release_to(region, first + step));
         left -= step;
     }
     Ok(count - left)

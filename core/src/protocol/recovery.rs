@@ -13,6 +13,9 @@ use crate::sys::lock::Access;
 
 /// For a reader at `position`.
 pub(crate) fn at_barrier(ring: &SharedRing, barrier: &Barrier, position: u64) -> Result<bool> {
+    if !ring.region.is_writable() {
+        return Ok(false);
+    }
     let Some(stage) = barrier.slowest(&ring.region) else { return sequencer::recover(ring, position) };
     // An open claim is the first stages' concern, unless it is all that stands before the end.
     Ok(in_stage(ring, stage)? | (sequencer::is_finished(&ring.region) && sequencer::recover(ring, position)?))
@@ -21,6 +24,7 @@ pub(crate) fn at_barrier(ring: &SharedRing, barrier: &Barrier, position: u64) ->
 /// For a producer or a drain.
 pub(crate) fn at_gate(ring: &SharedRing, gate: Gate) -> Result<bool> {
     match gate.stage {
+        _ if !ring.region.is_writable() => Ok(false),
         Some(stage) => in_stage(ring, stage),
         None => Ok(ring.shape.overwrite && sequencer::recover(ring, gate.position)?),
     }

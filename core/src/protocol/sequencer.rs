@@ -122,6 +122,7 @@ pub(super) fn oldest_open(region: &Region) -> u64 {
 
 /// Refuses all new claims, for good.
 pub(crate) fn finish(ring: &SharedRing) -> Result<()> {
+    ring.check_writable()?;
     match ring.region.producer_mode() {
         Single => single::finish(ring)?,
         Multi => multi::finish(&ring.region),

@@ -13,6 +13,7 @@ use crate::format::{Region, Shape};
 use crate::limits::SEQUENCE_END;
 use crate::sync::{Instant, Ordering::Relaxed, sleep};
 use crate::sys::lock::{self, Access, LockGuard, RecoveryGuard, RecoveryLock};
+use crate::sys::namespace::Name;
 use crate::sys::segment::Segment;
 use crate::{Error, Result};
 
@@ -22,6 +23,15 @@ pub(crate) const RESTART_GRACE: Duration = Duration::from_millis(if cfg!(fuzzing
 /// How many seats are tried in order, before the search for a free one turns to likelier places.
 const SEATS_TRIED_IN_ORDER: usize = 64;
 
+/// How often to try for a seat.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Attempts {
+    /// For [`RESTART_GRACE`], if the seat may be that of a dying process.
+    WithinGrace,
+    /// For a caller that does its own waiting.
+    Once,
+}
+
 /// All that the protocols need of a ring.
 #[derive(Debug)]
 pub(crate) struct SharedRing {
@@ -29,13 +39,15 @@ pub(crate) struct SharedRing {
     pub shape: Shape,
     /// How error messages name the ring: `ring "ticks"`.
     pub label: String,
+    /// The name by which it was created or opened, if it was by name.
+    pub name: Option<Name>,
     pub segment: Segment,
     recovery_lock: RecoveryLock,
 }
 
 impl SharedRing {
-    pub fn new(segment: Segment, region: Region, shape: Shape, label: String) -> Result<Self> {
-        let ring = Self { region, shape, label, segment, recovery_lock: RecoveryLock::default() };
+    pub fn new(segment: Segment, region: Region, shape: Shape, label: String, name: Option<Name>) -> Result<Self> {
+        let ring = Self { region, shape, label, name, segment, recovery_lock: RecoveryLock::default() };
         ring.prepare_for_recovery().map(|()| ring)
     }
 
@@ -44,12 +56,29 @@ impl SharedRing {
         lock::is_locked(&self.segment, seats)
     }
 
+    /// Whether its name has been removed, or given to another ring.
+    pub fn is_unlinked(&self) -> Result<bool> {
+        self.name.as_ref().map_or(Ok(false), |name| name.belongs_to(&self.segment).map(|belongs| !belongs))
+    }
+
+    pub fn check_writable(&self) -> Result<()> {
+        match self.region.is_writable() {
+            true => Ok(()),
+            false => Err(Error::io(format!("cannot write to {}", self.label), crate::sys::error::read_only())),
+        }
+    }
+
+    /// Every change to the ring but `finish` begins with a lock, so this is where a read-only handle is refused.
     fn new_guard(&self) -> Result<LockGuard> {
+        self.check_writable()?;
         LockGuard::new(&self.segment).map_err(|cause| self.lock_error(cause))
     }
 
     /// Comes before any wait in this process, so that [`lock_for_recovery`](Self::lock_for_recovery) can serve it.
     pub fn prepare_for_recovery(&self) -> Result<()> {
+        if !self.region.is_writable() {
+            return Ok(());
+        }
         self.recovery_lock.prepare(&self.segment).map_err(|cause| self.lock_error(cause))
     }
 
@@ -79,6 +108,7 @@ impl SharedRing {
         seats: Range<usize>,
         locate: fn(Range<usize>) -> Range<u64>,
         looks_free: impl Fn(usize) -> bool,
+        attempts: Attempts,
     ) -> Result<Option<(usize, LockGuard)>> {
         self.prepare_for_recovery()?;
         let mut guard = self.new_guard()?;
@@ -95,9 +125,9 @@ impl SharedRing {
             }
             Ok(None)
         };
-        let seat = match attempt()? {
-            None => retry(self.patience_for(&locate(seats.clone())), attempt)?,
-            seat => seat,
+        let seat = match (attempt()?, attempts) {
+            (None, Attempts::WithinGrace) => retry(self.patience_for(&locate(seats.clone())), attempt)?,
+            (seat, _) => seat,
         };
         Ok(seat.map(|seat| (seat, guard)))
     }

@@ -91,6 +91,30 @@ impl StageId {
         first..first + (info.width.load(Acquire) as usize).clamp(1, all - first)
     }
 
+    /// The seats that may ever have had a consumer, which are the first of its [`seats`](Self::seats).
+    pub fn used_seats(self, region: &Region) -> Range<usize> {
+        let seats = self.seats(region);
+        match self.record(region).used_seats.load(Relaxed) as usize {
+            0 => seats,
+            used => seats.start..seats.end.min(seats.start + used),
+        }
+    }
+
+    /// How many stages have had this record, this one included.
+    pub(super) fn uses(self) -> u64 {
+        self.state >> 8
+    }
+
+    /// Whether a consumer has ever attached to it.
+    pub(super) fn has_had_consumer(self, region: &Region) -> bool {
+        let record = self.record(region);
+        // When the first release gives a record to a new stage, it leaves the count of the stage before.
+        let is_own_count = self.uses() == 1
+            || record.attachments_of.load(Relaxed) == self.uses()
+            || self.position(region) != record.info.origin.load(Relaxed);
+        is_own_count && record.info.attachments.load(Relaxed) != 0
+    }
+
     pub fn is_pool(self, region: &Region) -> bool {
         self.seats(region).len() > 1
     }

@@ -4,15 +4,17 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use super::select::Selected;
 use super::{Consumer, Destination, Producer, Received, Ring, Tap};
 use crate::arch::{prefetch_ahead, prefetch_distance};
 pub use crate::error::RoutineError;
 pub(crate) use crate::layout::Upgrade;
+use crate::protocol::backlog::Backlog;
 use crate::protocol::{event, plan, sequencer};
 use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
 pub use crate::wait::{Deadline, SignalCheck, check_halt};
-use crate::{Failure, Result};
+use crate::{Failure, OpenOptions, ProducerOptions, Result};
 
 /// How error messages name the ring: `ring "ticks"`.
 pub fn label(ring: &Ring) -> &str {
@@ -113,4 +115,37 @@ pub fn has_new_types(layout: &crate::Layout) -> bool {
 /// Makes an open require this slot size even if it accepts extra fields, for a caller that indexes slots as structs.
 pub fn with_slot_size(options: crate::OpenOptions, slot_size: Option<usize>) -> crate::OpenOptions {
     crate::OpenOptions { slot_size, ..options }
+}
+
+/// Makes an open that of a monitor, which does not keep a temporary ring alive.
+pub fn as_monitor(options: OpenOptions) -> OpenOptions {
+    OpenOptions { is_monitor: true, ..options }
+}
+
+/// How many events are waiting for a pool: the claims that have begun, less the events that a worker has taken, and less
+/// the claims that were aborted or are known to be a dead producer's.
+pub fn backlog(ring: &Ring, pool: &str) -> Result<u64> {
+    Ok(Backlog::of(&ring.ring, pool)?.length(&ring.ring.region))
+}
+
+/// Makes the ring count as full for a producer while a claim would take the pool's [`backlog`] past `most`. The bound is
+/// exact among the producers that ask for it. A claim of more than `most` events never succeeds.
+pub fn with_max_backlog(options: ProducerOptions, pool: &str, most: u64) -> ProducerOptions {
+    ProducerOptions { max_backlog: Some((pool.into(), most)), ..options }
+}
+
+/// Releases the event that the consumer's last read reported as poisoned, if it did, without waiting for the next read.
+pub fn release_poisoned(consumer: &mut Consumer) -> Result<()> {
+    consumer.release_poisoned()
+}
+
+/// Takes back what is unreleased of the consumer's latest batch, so that it does not count towards `max_deliveries`:
+/// for an interruption that is no fault of the events, such as Ctrl-C.
+pub fn hand_back(consumer: &mut Consumer) -> Result<()> {
+    consumer.release_and_hand_back(consumer.position())
+}
+
+/// Exempts a consumer that only stores or forwards events from `max_deliveries`, so that it never sets one aside.
+pub fn stop_counting_deliveries(consumer: &mut Consumer) {
+    (consumer.counter, consumer.unchecked_reads) = (None, consumer.generation);
 }

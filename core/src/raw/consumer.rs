@@ -6,6 +6,7 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::poison::DeliveryCounter;
 use super::reading::{EventsAhead, NextEvents, StageWatch};
 use super::{Memory, Payload, Received, Span};
 use crate::buffer::Destination;
@@ -13,13 +14,13 @@ use crate::error::invalid;
 use crate::format::Region;
 use crate::protocol::heap::Location;
 use crate::protocol::reader::{Reader, Seat};
-use crate::protocol::{Editor, Phase, RESTART_GRACE, StageId, editor, event};
+use crate::protocol::{Attempts, Editor, Phase, RESTART_GRACE, StageId, editor, event};
 use crate::ring::Attachment;
 use crate::ring::failures::Handling;
 use crate::sync::Ordering::Relaxed;
 use crate::sys::fork::ForkGeneration;
 use crate::wait::{Goal, Notifier, Waiter};
-use crate::{Error, Interrupter, Layout, Result, Wait};
+use crate::{Error, Interrupter, Layout, Result, Start, Wait};
 
 /// The most messages or payloads in a batch, since they are listed in the handle.
 const MAX_MESSAGES: usize = 4096;
@@ -28,7 +29,7 @@ const MAX_MESSAGES: usize = 4096;
 #[derive(Debug)]
 pub struct Consumer {
     region: Region,
-    reader: Reader,
+    pub(super) reader: Reader,
     /// The sequence after the last event that the caller has been given. It may release no further.
     pub(super) handed_out: u64,
     pub(crate) generation: ForkGeneration,
@@ -38,17 +39,23 @@ pub struct Consumer {
     pub(super) payloads: Vec<Payload>,
     /// The sequence of the first of those messages or payloads.
     pub(super) listed_from: u64,
-    waiter: Waiter,
-    notifier: Option<Box<Notifier>>,
+    /// The generation in which a read may hand out known events with no further check. If deliveries are counted there
+    /// is none, so that the check for a fork serves for both, and other consumers pay nothing.
+    pub(super) unchecked_reads: ForkGeneration,
+    /// Present on a ring with `max_deliveries`.
+    pub(super) counter: Option<DeliveryCounter>,
+    pub(super) ends_with_producers: bool,
+    pub(super) waiter: Waiter,
+    pub(super) notifier: Option<Box<Notifier>>,
     name: Option<String>,
     pub(crate) ring: Arc<Attachment>,
 }
 
 impl Consumer {
-    pub(super) fn named(ring: &Arc<Attachment>, name: &str) -> Result<Self> {
+    pub(super) fn named(ring: &Arc<Attachment>, name: &str, attempts: Attempts) -> Result<Self> {
         loop {
             let stage = editor::find_or_complete(ring, name)?;
-            let seat = Seat::take(ring, stage, name);
+            let seat = Seat::take(ring, stage, name, attempts);
             // The stage may have been removed since it was found. Removal locks all of its seats, so if it still exists
             // now, it stays for as long as this seat is held.
             if stage.exists(&ring.region) {
@@ -57,15 +64,16 @@ impl Consumer {
         }
     }
 
-    pub(super) fn unnamed(ring: &Arc<Attachment>, after: &[&str]) -> Result<Self> {
+    pub(super) fn unnamed(ring: &Arc<Attachment>, after: &[&str], start: Option<Start>) -> Result<Self> {
         ring.prepare_for_recovery()?;
-        let (stage, lock) = Editor::new(ring)?.add_unnamed(after)?;
+        let (stage, lock) = Editor::new(ring)?.add_unnamed(after, start)?;
         Self::attach(ring, stage, Seat { number: stage.seats(&ring.region).start, lock }, None)
     }
 
     pub(crate) fn attach(ring: &Arc<Attachment>, stage: StageId, seat: Seat, name: Option<String>) -> Result<Self> {
         let (region, reader) = (ring.region.clone(), Reader::attach(ring, stage, seat)?);
         ring.prefault();
+        let counter = ring.shape.max_deliveries.map(DeliveryCounter::new);
         Ok(Self {
             handed_out: reader.ready.start,
             reader,
@@ -73,6 +81,9 @@ impl Consumer {
             lengths: Vec::with_capacity(if region.is_message() { MAX_MESSAGES } else { 0 }),
             payloads: Vec::with_capacity(if region.has_heap() { MAX_MESSAGES } else { 0 }),
             listed_from: 0,
+            unchecked_reads: if counter.is_some() { ForkGeneration::NONE } else { ForkGeneration::current() },
+            counter,
+            ends_with_producers: false,
             waiter: Waiter::new(&region),
             notifier: None,
             name,
@@ -84,7 +95,17 @@ impl Consumer {
     /// Returns up to `max_events` events, always from the first unreleased one; [`Error::Finished`] at the stream's end.
     #[inline]
     pub fn next_batch(&mut self, max_events: usize, timeout: Duration) -> Result<Span> {
-        self.find_events(max_events, timeout)?;
+        if !self.has_known_events(max_events) {
+            if self.counter.is_some() {
+                return self.next_counted_batch(max_events, timeout);
+            }
+            self.find_more_events(max_events, timeout)?;
+        }
+        self.hand_out(max_events)
+    }
+
+    #[inline(always)]
+    pub(super) fn hand_out(&mut self, max_events: usize) -> Result<Span> {
         let span = self.span(self.reader.ready.clone(), max_events)?;
         self.handed_out = span.end();
         Ok(span)
@@ -140,6 +161,8 @@ impl Consumer {
 
     /// Returns the next events at or after `from`, and keeps those before them unreleased: for a stage that has several
     /// batches in flight. `from` may be no further than the end of what has been read. Not for pools.
+    ///
+    /// No one of those batches could be blamed for a death, so these deliveries do not count towards `max_deliveries`.
     pub fn read_ahead(&mut self, from: u64, max_events: usize, timeout: Duration) -> Result<Span> {
         self.check_read(max_events)?;
         if self.reader.is_worker() {
@@ -154,7 +177,10 @@ impl Consumer {
             ));
         }
         let mut ahead = EventsAhead { reader: &mut self.reader, from };
-        let run = ahead.poll(&self.ring)?.map_or_else(|| self.waiter.wait(&self.ring, &mut ahead, timeout), Ok)?;
+        let run = ahead.poll(&self.ring)?.map_or_else(
+            || self.waiter.wait_for_peers(&self.ring, &mut ahead, self.ends_with_producers, timeout),
+            Ok,
+        )?;
         let span = self.span(run, max_events)?;
         self.handed_out = self.handed_out.max(span.end());
         Ok(span)
@@ -222,7 +248,9 @@ impl Consumer {
     /// close it. The first call starts a thread, which ends with the consumer.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
         self.generation.check()?;
-        Notifier::descriptor(&mut self.notifier, &self.ring, self.reader.seat as u64, || StageWatch::of(&self.reader))
+        Notifier::descriptor(&mut self.notifier, &self.ring, self.reader.seat as u64, || {
+            StageWatch::of(&self.reader, self.ends_with_producers)
+        })
     }
 
     /// Keeps the memory of this handle's batches mapped.
@@ -233,7 +261,13 @@ impl Consumer {
     /// Has `read` copy out the next event, and releases it if that succeeds.
     #[inline]
     pub(super) fn recv_with<T>(&mut self, timeout: Duration, read: impl FnOnce(&Self, u64) -> Result<T>) -> Result<T> {
-        self.find_events(1, timeout)?;
+        if !self.has_known_events(1) {
+            if self.counter.is_some() {
+                self.find_unpoisoned_events(1, timeout)?
+            } else {
+                self.find_more_events(1, timeout)?
+            }
+        }
         let sequence = self.reader.ready.start;
         let copy = read(self, sequence)?;
         self.move_to(sequence + 1);
@@ -258,18 +292,16 @@ impl Consumer {
         self.waiter.interrupter.is_set()
     }
 
-    /// Waits until `reader.ready` has at least one event. If it has fewer than `wanted`, the ring is checked for more.
+    /// Whether `wanted` events, and at least one, are known to be readable and can be handed out at once.
     #[inline]
-    fn find_events(&mut self, wanted: usize, timeout: Duration) -> Result<()> {
+    fn has_known_events(&self, wanted: usize) -> bool {
         let known = self.reader.ready.end - self.reader.ready.start;
-        if (wanted.wrapping_sub(1) as u64) < known && !self.generation.has_forked() {
-            return Ok(());
-        }
-        self.find_more_events(wanted, timeout)
+        (wanted.wrapping_sub(1) as u64) < known && !self.unchecked_reads.has_forked()
     }
 
+    /// Makes `reader.ready` hold at least one event, and as many as are there.
     #[inline(never)]
-    fn find_more_events(&mut self, max_batch: usize, timeout: Duration) -> Result<()> {
+    pub(super) fn find_more_events(&mut self, max_batch: usize, timeout: Duration) -> Result<()> {
         self.check_read(max_batch)?;
         let (ring, reader) = (&*self.ring, &mut self.reader);
         let (seat, known) = (reader.seat, reader.ready.end);
@@ -286,7 +318,7 @@ impl Consumer {
         let has_waited = at_once.is_none();
         let found = match at_once {
             Some(found) => found,
-            None => self.waiter.wait(ring, &mut goal, timeout),
+            None => self.waiter.wait_for_peers(ring, &mut goal, self.ends_with_producers, timeout),
         };
         self.waiter.found_events(reader.ready.end.saturating_sub(known), has_waited);
         if reader.is_worker() {
@@ -349,7 +381,7 @@ impl Consumer {
         }
     }
 
-    fn check_read(&self, max_events: usize) -> Result<()> {
+    pub(super) fn check_read(&self, max_events: usize) -> Result<()> {
         self.generation.check()?;
         if max_events == 0 { Err(invalid!("max_events must be at least 1")) } else { Ok(()) }
     }

@@ -3,16 +3,16 @@
 use std::os::fd::BorrowedFd;
 use std::sync::{Arc, OnceLock};
 
-use super::room::RoomWatch;
+use super::room::RoomRules;
 use super::{Memory, Payload};
 use crate::error::invalid;
 use crate::format::Region;
 use crate::protocol::claimer::Claimer;
-use crate::protocol::{Gate, bookmark, sequencer};
+use crate::protocol::{Attempts, Gate, bookmark, sequencer};
 use crate::ring::Attachment;
 use crate::sys::memory::Mapping;
 use crate::wait::{Notifier, Waiter};
-use crate::{Bookmark, Error, Interrupter, Layout, Result, Wait};
+use crate::{Bookmark, Error, Interrupter, Layout, ProducerOptions, Result, Wait};
 
 /// Claims slots, has them filled in place, then commits or aborts. It has one open claim at a time.
 #[derive(Debug)]
@@ -35,14 +35,15 @@ pub struct Producer {
     pub(super) wrap_buffer: Arc<OnceLock<Mapping>>,
     /// The gate, as it was last read.
     pub(super) gate: Gate,
+    pub(super) rules: RoomRules,
     pub(super) waiter: Waiter,
     pub(super) notifier: Option<Box<Notifier>>,
     pub(super) ring: Arc<Attachment>,
 }
 
 impl Producer {
-    pub(super) fn open(ring: &Arc<Attachment>) -> Result<Self> {
-        let claimer = Claimer::attach(ring)?;
+    pub(super) fn open(ring: &Arc<Attachment>, options: &ProducerOptions, attempts: Attempts) -> Result<Self> {
+        let (rules, claimer) = (RoomRules::new(ring, options)?, Claimer::attach(ring, attempts)?);
         ring.prefault();
         Ok(Self {
             region: ring.region.clone(),
@@ -55,6 +56,7 @@ impl Producer {
             gate_for_bytes: 0,
             wrap_buffer: Arc::default(),
             gate: Gate::UNKNOWN,
+            rules,
             waiter: Waiter::new(&ring.region),
             notifier: None,
             ring: ring.clone(),
@@ -96,7 +98,7 @@ impl Producer {
     /// finished, and stays so until the next `Full`. Never read or close it. The first call starts a thread.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
         self.claimer.generation.check()?;
-        Notifier::descriptor(&mut self.notifier, &self.ring, self.gate_for_bytes, || RoomWatch)
+        Notifier::descriptor(&mut self.notifier, &self.ring, self.gate_for_bytes, || self.rules.clone())
     }
 
     /// Keeps the memory of this handle's claims mapped.

@@ -1,14 +1,16 @@
 //! What a consumer waits for.
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Duration;
 
+use super::Consumer;
 use crate::arch::prefetch_for_read;
 use crate::protocol::reader::{Reader, StageView};
-use crate::protocol::{Barrier, Bell, StageId, explain, recovery, sequencer};
+use crate::protocol::{Barrier, Bell, StageId, explain, peers, recovery, sequencer};
 use crate::ring::Attachment;
-use crate::wait::{Goal, Watch};
-use crate::{Error, Result};
+use crate::wait::{Candidate, Goal, NeedsPeers, Watch};
+use crate::{Error, Interrupter, Result};
 
 /// The goal of an ordinary read: the reader has at least one event ready.
 pub(super) struct NextEvents<'a> {
@@ -49,6 +51,12 @@ impl Goal for NextEvents<'_> {
     }
 }
 
+impl NeedsPeers for NextEvents<'_> {
+    fn check_peers(&self, ring: &Attachment) -> Result<()> {
+        peers::check_producers(ring, self.reader.stage_position(&ring.region))
+    }
+}
+
 /// The goal of `read_ahead`: events at or after `from`, for a consumer that has not released those before them.
 pub(super) struct EventsAhead<'a> {
     pub reader: &'a mut Reader,
@@ -84,17 +92,54 @@ impl Goal for EventsAhead<'_> {
     }
 }
 
+impl NeedsPeers for EventsAhead<'_> {
+    fn check_peers(&self, ring: &Attachment) -> Result<()> {
+        peers::check_producers(ring, self.from.max(self.reader.ready.start))
+    }
+}
+
+impl Candidate for Consumer {
+    fn ring(&self) -> &Arc<Attachment> {
+        &self.ring
+    }
+
+    fn interrupter(&self) -> &Interrupter {
+        &self.waiter.interrupter
+    }
+
+    fn is_ready(&mut self) -> Result<bool> {
+        self.generation.check()?;
+        // This passes any gaps. A worker would take events by it, which others could be working on.
+        if !self.reader.is_worker() {
+            self.reader.refill(&self.ring, usize::MAX)?;
+        }
+        Ok(self.reader.view().has_work_for(&self.ring, self.reader.seat))
+    }
+
+    fn probe(&mut self) -> Result<bool> {
+        let (ring, stage) = (&self.ring, self.reader.stage);
+        recovery::in_stage(ring, stage)?;
+        self.reader.view().recover_ahead(ring)?;
+        Ok(self.ends_with_producers && peers::check_producers(ring, stage.position(&ring.region)).is_err())
+    }
+
+    fn bell<'a>(&self, ring: &'a Attachment) -> Bell<'a> {
+        self.reader.view().bell(&ring.region)
+    }
+}
+
 /// What a consumer's descriptor watches, from a thread of its own. It is passed the number of the consumer's seat.
 #[derive(Debug)]
 pub(super) struct StageWatch {
     stage: StageId,
     barrier: Barrier,
     is_pool: bool,
+    ends_with_producers: bool,
 }
 
 impl StageWatch {
-    pub fn of(reader: &Reader) -> Self {
-        Self { stage: reader.stage, barrier: reader.barrier.clone(), is_pool: reader.is_worker() }
+    pub fn of(reader: &Reader, ends_with_producers: bool) -> Self {
+        Self { stage: reader.stage, barrier: reader.barrier.clone(), is_pool: reader.is_worker(), ends_with_producers }
     }
 
     fn view(&self) -> StageView<'_> {
@@ -114,5 +159,13 @@ impl Watch for StageWatch {
     fn recover(&self, ring: &Attachment, _: u64) -> Result<bool> {
         recovery::in_stage(ring, self.stage)?;
         self.view().recover_ahead(ring)
+    }
+
+    fn ends_with_peers(&self) -> bool {
+        self.ends_with_producers
+    }
+
+    fn has_lost_peers(&self, ring: &Attachment, _: u64) -> bool {
+        self.ends_with_producers && peers::check_producers(ring, self.stage.position(&ring.region)).is_err()
     }
 }

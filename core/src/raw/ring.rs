@@ -6,13 +6,18 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::attaching::{self, wait_for_seat};
 use super::{Consumer, Producer, Tap, drain};
+use crate::error::invalid;
 use crate::protocol::plan::StagePlan;
-use crate::protocol::{Editor, Gate, editor, reader, retry, sequencer};
+use crate::protocol::{Attempts, Editor, Gate, editor, reader, retry, sequencer};
 use crate::ring::{Attachment, create, stats};
 use crate::sys::namespace::Name;
 use crate::wait::check_thread;
-use crate::{Feed, Interrupter, Layout, OpenOptions, Result, RingOptions, Stats, sys};
+use crate::{
+    ConsumerOptions, Feed, Interrupter, Layout, OpenOptions, ProducerOptions, Result, RingOptions, Stats, TapOptions,
+    Until, sys,
+};
 
 /// A handle to a ring of untyped slots. Its clones share its mapping and its interrupter, and it survives `fork`.
 ///
@@ -52,7 +57,7 @@ impl Ring {
     /// Opens a named ring.
     pub fn open(name: impl AsRef<Path>, options: &OpenOptions) -> Result<Self> {
         let name = Name::resolve(name.as_ref())?;
-        let attempt = || match create::open_named(&name) {
+        let attempt = || match create::open_named(&name, options.purpose()) {
             Err(error) if error.is_io(ErrorKind::NotFound) && !options.timeout.is_zero() => {
                 check_thread().map(|()| None)
             }
@@ -64,12 +69,33 @@ impl Ring {
 
     /// Opens the ring behind another handle's descriptor, which stays the caller's.
     pub fn from_fd(fd: impl AsFd, options: &OpenOptions) -> Result<Self> {
-        create::check_expected(create::open_descriptor(fd.as_fd())?, options).map(Self::new)
+        create::check_expected(create::open_descriptor(fd.as_fd(), options.purpose())?, options).map(Self::new)
     }
 
     /// The absolute path by which the ring was created or opened, if it was by name.
     pub fn path(&self) -> Option<&Path> {
-        self.ring.path.as_deref()
+        self.ring.name.as_ref().map(|name| name.path.as_path())
+    }
+
+    /// Whether the name by which the ring was created or opened is gone, or is another ring's. Those who open that name
+    /// can then never be this handle's peers. It is `false` if the handle was not got by name.
+    pub fn is_unlinked(&self) -> Result<bool> {
+        self.ring.is_unlinked()
+    }
+
+    /// Whether the ring is named, and lasts only for as long as it has a user.
+    pub fn is_temporary(&self) -> bool {
+        self.ring.shape.is_temporary
+    }
+
+    /// Whether this handle was opened for reading alone.
+    pub fn is_read_only(&self) -> bool {
+        !self.ring.region.is_writable()
+    }
+
+    /// How often a stage is given an event alone before it is set aside, if there is a limit.
+    pub fn max_deliveries(&self) -> Option<u32> {
+        self.ring.shape.max_deliveries.map(Into::into)
     }
 
     /// A random number that tells this ring from every other, those of the same name included.
@@ -134,22 +160,64 @@ impl Ring {
 
     /// Attaches a producer, or fails with [`Error::Busy`](crate::Error::Busy) if `max_producers` live ones are attached.
     pub fn producer(&self) -> Result<Producer> {
-        Producer::open(&self.ring)
+        self.producer_with(&ProducerOptions::new())
+    }
+
+    /// Like [`producer`](Self::producer), with options.
+    pub fn producer_with(&self, options: &ProducerOptions) -> Result<Producer> {
+        wait_for_seat(&self.ring, &self.interrupter, options.timeout, |attempts| {
+            Producer::open(&self.ring, options, attempts)
+        })
     }
 
     /// Attaches to a stage at its first unreleased event, or fails with [`Error::Busy`](crate::Error::Busy) if it takes no more consumers.
     pub fn consumer(&self, stage: &str) -> Result<Consumer> {
-        Consumer::named(&self.ring, stage)
+        self.consumer_with(stage, &ConsumerOptions::new())
+    }
+
+    /// Like [`consumer`](Self::consumer), with options.
+    pub fn consumer_with(&self, stage: &str, options: &ConsumerOptions) -> Result<Consumer> {
+        if options.start.is_some() {
+            return Err(invalid!(
+                "stage {stage:?} resumes at its first unreleased event: start is for taps and unnamed consumers"
+            ));
+        }
+        self.attach_consumer(options, |attempts| Consumer::named(&self.ring, stage, attempts))
     }
 
     /// Attaches a consumer with a stage of its own, which follows `after` and ends when the consumer closes or dies.
     pub fn unnamed_consumer(&self, after: &[&str]) -> Result<Consumer> {
-        Consumer::unnamed(&self.ring, after)
+        self.unnamed_consumer_with(after, &ConsumerOptions::new())
+    }
+
+    /// Like [`unnamed_consumer`](Self::unnamed_consumer), with options.
+    pub fn unnamed_consumer_with(&self, after: &[&str], options: &ConsumerOptions) -> Result<Consumer> {
+        self.attach_consumer(options, |_| Consumer::unnamed(&self.ring, after, options.start))
+    }
+
+    fn attach_consumer(
+        &self,
+        options: &ConsumerOptions,
+        attach: impl Fn(Attempts) -> Result<Consumer>,
+    ) -> Result<Consumer> {
+        let mut consumer = wait_for_seat(&self.ring, &self.interrupter, options.timeout, attach)?;
+        consumer.ends_with_producers = options.until == Until::NoProducers;
+        Ok(consumer)
     }
 
     /// Opens a tap at the cursor. It sees an event only once the stages in `after` have released it.
     pub fn tap(&self, after: &[&str]) -> Result<Tap> {
-        Tap::open(&self.ring, after)
+        self.tap_with(after, &TapOptions::new())
+    }
+
+    /// Like [`tap`](Self::tap), with options.
+    pub fn tap_with(&self, after: &[&str], options: &TapOptions) -> Result<Tap> {
+        Tap::open(&self.ring, after, options)
+    }
+
+    /// Waits until `stage` has at least `count` consumers attached, or fails with [`Error::TimedOut`](crate::Error::TimedOut).
+    pub fn wait_for_consumers(&self, stage: &str, count: usize, timeout: Duration) -> Result<()> {
+        attaching::wait_for_consumers(&self.ring, &self.interrupter, stage, count, timeout)
     }
 
     /// Adds a stage, or with `name*4` a pool, that follows `after`.
@@ -183,7 +251,7 @@ impl Ring {
         drain::drain(&self.ring, None, &self.interrupter, timeout)
     }
 
-    /// Ends this handle's drains.
+    /// Ends this handle's drains, and its waits for a seat or for consumers.
     pub fn interrupter(&self) -> Interrupter {
         self.interrupter.clone()
     }

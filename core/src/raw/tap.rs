@@ -8,11 +8,11 @@ use super::Received;
 use crate::buffer::Destination;
 use crate::protocol::event::{self, Copied};
 use crate::protocol::tap::Progress;
-use crate::protocol::{Barrier, Bell, editor, explain, recovery, sequencer};
+use crate::protocol::{Barrier, Bell, editor, explain, peers, recovery, sequencer};
 use crate::ring::Attachment;
 use crate::sys::fork::ForkGeneration;
-use crate::wait::{Deadline, Goal, Notifier, Waiter, Watch, check_thread};
-use crate::{Error, Interrupter, Layout, Result, Wait};
+use crate::wait::{Candidate, Deadline, Goal, NeedsPeers, Notifier, Waiter, Watch, check_thread};
+use crate::{Error, Interrupter, Layout, Result, Start, TapOptions, Until, Wait};
 
 /// How many copies in a row may be overwritten before a read checks whether it should give up.
 const COPIES_BETWEEN_CHECKS: u32 = 8;
@@ -21,6 +21,7 @@ const COPIES_BETWEEN_CHECKS: u32 = 8;
 #[derive(Debug)]
 pub struct Tap {
     progress: Progress,
+    ends_with_producers: bool,
     generation: ForkGeneration,
     waiter: Waiter,
     notifier: Option<Box<Notifier>>,
@@ -28,12 +29,23 @@ pub struct Tap {
 }
 
 impl Tap {
-    pub(super) fn open(ring: &Arc<Attachment>, after: &[&str]) -> Result<Self> {
+    pub(super) fn open(ring: &Arc<Attachment>, after: &[&str], options: &TapOptions) -> Result<Self> {
         let barrier = after.iter().map(|name| editor::find_or_complete(ring, name)).collect::<Result<_>>()?;
-        let progress = Progress { position: ring.check_sequence(sequencer::cursor(&ring.region))?, missed: 0, barrier };
+        let progress = Progress {
+            position: ring.check_sequence(options.start.unwrap_or(Start::Cursor).for_tap(ring))?,
+            missed: 0,
+            barrier,
+        };
         ring.prepare_for_recovery()?;
         let generation = ForkGeneration::current();
-        Ok(Self { progress, generation, waiter: Waiter::new(&ring.region), notifier: None, ring: ring.clone() })
+        Ok(Self {
+            progress,
+            ends_with_producers: options.until == Until::NoProducers,
+            generation,
+            waiter: Waiter::new(&ring.region),
+            notifier: None,
+            ring: ring.clone(),
+        })
     }
 
     /// Copies the next event that is still in the ring into `buffer`. If the call fails, the buffer holds no event.
@@ -100,8 +112,9 @@ impl Tap {
     /// read or close it. The first call starts a thread, which ends with the tap.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
         self.generation.check()?;
-        Notifier::descriptor(&mut self.notifier, &self.ring, self.progress.position, || {
-            TapWatch(self.progress.barrier.clone())
+        Notifier::descriptor(&mut self.notifier, &self.ring, self.progress.position, || TapWatch {
+            barrier: self.progress.barrier.clone(),
+            ends_with_producers: self.ends_with_producers,
         })
     }
 
@@ -168,7 +181,7 @@ impl Tap {
         let (ring, progress) = (&*self.ring, &mut self.progress);
         for copies in 1.. {
             if !progress.find_event(ring)? {
-                self.waiter.wait(ring, progress, deadline.timeout())?;
+                self.waiter.wait_for_peers(ring, progress, self.ends_with_producers, deadline.timeout())?;
             }
             if newest {
                 progress.pass_to_newest(&ring.region);
@@ -212,21 +225,62 @@ impl Goal for Progress {
     }
 }
 
+impl NeedsPeers for Progress {
+    fn check_peers(&self, ring: &Attachment) -> Result<()> {
+        peers::check_producers(ring, self.position)
+    }
+}
+
+impl Candidate for Tap {
+    fn ring(&self) -> &Arc<Attachment> {
+        &self.ring
+    }
+
+    fn interrupter(&self) -> &Interrupter {
+        &self.waiter.interrupter
+    }
+
+    fn is_ready(&mut self) -> Result<bool> {
+        // An error is the next read's to report.
+        self.generation.check().map(|()| self.progress.find_event(&self.ring).unwrap_or(true))
+    }
+
+    fn probe(&mut self) -> Result<bool> {
+        self.progress.recover(&self.ring)?;
+        Ok(self.ends_with_producers && self.progress.check_peers(&self.ring).is_err())
+    }
+
+    fn bell<'a>(&self, ring: &'a Attachment) -> Bell<'a> {
+        self.progress.bell(ring)
+    }
+}
+
 /// What a tap's descriptor watches. It is passed the tap's position.
 #[derive(Debug)]
-struct TapWatch(Barrier);
+struct TapWatch {
+    barrier: Barrier,
+    ends_with_producers: bool,
+}
 
 impl Watch for TapWatch {
     fn is_ready(&self, ring: &Attachment, position: u64) -> bool {
-        let region = &ring.region;
-        !self.0.is_whole(region) || self.0.is_open(region, position) || sequencer::has_ended(region, position)
+        let (region, barrier) = (&ring.region, &self.barrier);
+        !barrier.is_whole(region) || barrier.is_open(region, position) || sequencer::has_ended(region, position)
     }
 
     fn bell<'a>(&self, ring: &'a Attachment, _: u64) -> Bell<'a> {
-        self.0.bell(&ring.region)
+        self.barrier.bell(&ring.region)
     }
 
     fn recover(&self, ring: &Attachment, position: u64) -> Result<bool> {
-        recovery::at_barrier(ring, &self.0, position)
+        recovery::at_barrier(ring, &self.barrier, position)
+    }
+
+    fn ends_with_peers(&self) -> bool {
+        self.ends_with_producers
+    }
+
+    fn has_lost_peers(&self, ring: &Attachment, position: u64) -> bool {
+        self.ends_with_producers && peers::check_producers(ring, position).is_err()
     }
 }

@@ -1,14 +1,18 @@
 //! Making rings and opening them. A ring gets its name only when it is whole, so no one sees it half made.
 
 use std::io::ErrorKind;
+use std::num::NonZeroU32;
 use std::path::Path;
+use std::time::Duration;
 
 use super::attachment::ANONYMOUS;
+use super::temporary::Purpose;
 use super::{Attachment, directory};
 use crate::error::invalid;
 use crate::format::{HeapShape, Shape};
+use crate::limits::MAX_DELIVERIES;
 use crate::protocol::plan::{self, StagePlan};
-use crate::protocol::{Editor, heap};
+use crate::protocol::{Editor, RESTART_GRACE, heap, retry};
 use crate::sync::Ordering::Relaxed;
 use crate::sys::namespace::Name;
 use crate::sys::segment::Segment;
@@ -20,7 +24,7 @@ pub(crate) type Initialiser<'a> = &'a mut dyn FnMut(usize, &mut [u8]) -> Result<
 
 pub(crate) fn create(name: Option<&Path>, options: &RingOptions, init: Option<Initialiser<'_>>) -> Result<Attachment> {
     let stages = plan::parse(&options.stages)?;
-    let shape = shape_of(options, &stages)?;
+    let shape = shape_of(options, &stages, name.is_some())?;
     let Some(name) = name else {
         let segment =
             Segment::create_anonymous().map_err(|cause| Error::io(format!("cannot create {ANONYMOUS}"), cause))?;
@@ -50,10 +54,16 @@ pub(crate) fn create(name: Option<&Path>, options: &RingOptions, init: Option<In
 /// Deals with whatever has the name. Returns the ring to use instead of a new one, if any.
 /// A ring that is to be replaced stays until its successor `is_built`.
 fn apply_if_exists(name: &Name, shape: &Shape, if_exists: IfExists, is_built: bool) -> Result<Option<Attachment>> {
+    if if_exists != IfExists::Open {
+        // The last user may have been killed a moment ago.
+        remove_if_abandoned(name, if if_exists == IfExists::Error { RESTART_GRACE } else { Duration::ZERO })?;
+    }
     let outcome = match if_exists {
-        IfExists::Open => open_named(name).and_then(|ring| check_same_options(&ring, shape).map(|()| Some(ring))),
+        IfExists::Open => {
+            open_named(name, Purpose::Use).and_then(|ring| check_same_options(&ring, shape).map(|()| Some(ring)))
+        }
         IfExists::Replace if is_built => directory::remove_unused(name).map(|()| None),
-        IfExists::Error if is_built || name.exists() => Err(name.error("create", sys::error::already_exists())),
+        IfExists::Error if name.exists() => Err(name.error("create", sys::error::name_is_taken())),
         _ => Ok(None),
     };
     outcome.or_else(|error| if error.is_io(ErrorKind::NotFound) { Ok(None) } else { Err(error) })
@@ -68,6 +78,8 @@ fn check_same_options(ring: &Attachment, wanted: &Shape) -> Result<()> {
             format!("overwrite = {}", shape.overwrite),
             format!("heap = {}", shape.heap.map_or(0, |heap| heap.initial)),
             format!("max_heap = {}", shape.heap.map_or(0, |heap| heap.max)),
+            format!("temporary = {}", shape.is_temporary),
+            format!("max_deliveries = {}", shape.max_deliveries.map_or("none".into(), |most| most.to_string())),
             format!("stages = {:?}", shape.declared),
         ]
     };
@@ -79,7 +91,10 @@ fn check_same_options(ring: &Attachment, wanted: &Shape) -> Result<()> {
     }
 }
 
-fn shape_of(options: &RingOptions, stages: &[StagePlan]) -> Result<Shape> {
+fn shape_of(options: &RingOptions, stages: &[StagePlan], is_named: bool) -> Result<Shape> {
+    if options.max_deliveries == Some(0) {
+        return Err(invalid!("max_deliveries must be from 1 to {MAX_DELIVERIES}, not 0"));
+    }
     if options.heap.is_none() && options.max_heap.is_some() {
         return Err(invalid!("max_heap needs a heap to grow from"));
     }
@@ -99,11 +114,15 @@ fn shape_of(options: &RingOptions, stages: &[StagePlan]) -> Result<Shape> {
         heap: options.heap.map(|heap| HeapShape { initial: heap as u64, max: options.max_heap.unwrap_or(heap) as u64 }),
         declared: plan::canonical(stages),
         alignment: memory::page_size(),
+        is_temporary: options.temporary && is_named,
+        max_deliveries: options.max_deliveries.and_then(NonZeroU32::new),
     };
     shape.check()?;
     let seats: usize = stages.iter().map(|stage| stage.width).sum();
     if shape.overwrite && !stages.is_empty() {
         Err(invalid!("a ring that overwrites old events cannot have stages: read it with taps"))
+    } else if shape.overwrite && shape.max_deliveries.is_some() {
+        Err(invalid!("a ring that overwrites old events has no stages, so it cannot have max_deliveries"))
     } else if stages.len() > shape.max_stages {
         Err(invalid!("the graph has {} stages, but max_stages is {}", stages.len(), shape.max_stages))
     } else if seats > shape.max_consumers {
@@ -129,7 +148,8 @@ fn build(
     segment.extend_to(shape.file_size() as u64).map_err(no_address)?;
     crash_point!("create.reserved");
 
-    let ring = Attachment::new(segment, shape, name)?;
+    let mut ring = Attachment::new(segment, shape, name)?;
+    ring.become_first_user()?;
     let (control, first) = (ring.region.control(), ring.shape.first_sequence);
     [&*control.cursor, &control.claims.end, &control.graph.floor].iter().for_each(|word| word.store(first, Relaxed));
     ring.shape.heap.into_iter().for_each(|shape| heap::initialise(&ring.region, shape));
@@ -147,11 +167,15 @@ fn build(
 }
 
 fn read(segment: Segment, name: Option<&Name>) -> Result<Attachment> {
+    let shape = read_shape(&segment, name)?;
+    Attachment::new(segment, shape, name)
+}
+
+fn read_shape(segment: &Segment, name: Option<&Name>) -> Result<Shape> {
     let label = name.map_or(BY_DESCRIPTOR, |name| &name.label);
     let failed = |cause| Error::io(format!("cannot read {label}"), cause);
     let size = segment.size().map_err(failed)?.ok_or_else(|| not_a_file(label))?;
-    let shape = Shape::decode(label, size, |buffer, offset| segment.read_at(buffer, offset).map_err(failed))?;
-    Attachment::new(segment, shape, name)
+    Shape::decode(label, size, |buffer, offset| segment.read_at(buffer, offset).map_err(failed))
 }
 
 /// What messages call a segment that has no name, until it is known to be a ring.
@@ -161,19 +185,33 @@ fn not_a_file(label: &str) -> Error {
     Error::Corrupt(format!("{label} is not a ring: it is not a regular file"))
 }
 
-pub(crate) fn open_named(name: &Name) -> Result<Attachment> {
+pub(crate) fn open_named(name: &Name, purpose: Purpose) -> Result<Attachment> {
     loop {
-        let ring = read(name.open()?, Some(name))?;
+        let segment = if purpose == Purpose::ReadOnly { name.open_read_only() } else { name.open() };
+        let mut ring = read(segment?, Some(name))?;
         // It may have been removed as unused just before this handle's lock was taken.
         if name.belongs_to(&ring.segment)? {
-            return Ok(ring);
+            return if ring.admit(purpose)? { Ok(ring) } else { Err(name.error("open", sys::error::not_found())) };
         }
     }
 }
 
-pub(crate) fn open_descriptor(descriptor: Descriptor<'_>) -> Result<Attachment> {
+/// Removes the name of a temporary ring that has no user, or loses its last within `patience`. Returns whether it did.
+pub(super) fn remove_if_abandoned(name: &Name, patience: Duration) -> Result<bool> {
+    // Whatever cannot be opened as a ring is left for the caller to deal with.
+    let found =
+        name.is_file().then(|| name.open().and_then(|segment| Ok((read_shape(&segment, Some(name))?, segment))));
+    let Some(Ok((shape @ Shape { is_temporary: true, .. }, segment))) = found else { return Ok(false) };
+    let mut ring = Attachment::new(segment, shape, Some(name))?;
+    retry(patience, || Ok((!ring.admit(Purpose::Monitor)?).then_some(()))).map(|removed| removed.is_some())
+}
+
+pub(crate) fn open_descriptor(descriptor: Descriptor<'_>, purpose: Purpose) -> Result<Attachment> {
     let failed = |cause| Error::io(format!("cannot open a ring through {descriptor:?}"), cause);
-    read(Segment::from_descriptor(descriptor).map_err(failed)?.ok_or_else(|| not_a_file(BY_DESCRIPTOR))?, None)
+    let segment = Segment::from_descriptor(descriptor, purpose != Purpose::ReadOnly).map_err(failed)?;
+    let mut ring = read(segment.ok_or_else(|| not_a_file(BY_DESCRIPTOR))?, None)?;
+    // A temporary ring that has been abandoned still works, as one that has been unlinked does.
+    ring.admit(purpose).map(|_| ring)
 }
 
 /// Refuses a ring that is not what its opener expects.

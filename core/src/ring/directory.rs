@@ -4,7 +4,9 @@
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
+use super::create::remove_if_abandoned;
 use crate::error::Reason;
 use crate::format::{MAGIC, locks};
 use crate::protocol::{RESTART_GRACE, retry};
@@ -18,9 +20,13 @@ pub fn path() -> PathBuf {
     namespace::directory()
 }
 
-/// The names of the files in that directory that start as rings do, in order.
+/// The names of the files in that directory that start as rings do, in order. Temporary rings that have no user are
+/// removed instead.
 pub fn list() -> Result<Vec<PathBuf>> {
     let mut names = namespace::list(MAGIC)?;
+    // A ring that cannot be checked is listed, and opening it tells why.
+    let is_removed = |name: &PathBuf| Name::resolve(name).and_then(|name| remove_if_abandoned(&name, Duration::ZERO));
+    names.retain(|name| !matches!(is_removed(name), Ok(true)));
     names.sort();
     Ok(names)
 }

@@ -6,5 +6,6 @@ pub mod directory;
 pub(crate) mod failures;
 pub(crate) mod options;
 pub(crate) mod stats;
+pub(crate) mod temporary;
 
 pub(crate) use attachment::Attachment;

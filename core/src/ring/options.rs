@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::temporary::Purpose;
 use crate::Layout;
 
 /// What to do when a ring of that name exists.
@@ -11,7 +12,7 @@ pub enum IfExists {
     /// Fail with [`AlreadyExists`](std::io::ErrorKind::AlreadyExists).
     #[default]
     Error,
-    /// Open it, if its slots, layout, heap, `max_producers`, `overwrite` and declared stages agree.
+    /// Open it, if its slots, layout, heap, `max_producers`, `overwrite`, `temporary`, `max_deliveries` and declared stages agree.
     Open,
     /// Remove it, unless any handle has it open.
     Replace,
@@ -31,6 +32,8 @@ pub struct RingOptions {
     pub(crate) max_consumers: usize,
     pub(crate) first_sequence: u64,
     pub(crate) overwrite: bool,
+    pub(crate) temporary: bool,
+    pub(crate) max_deliveries: Option<u32>,
     pub(crate) mode: u32,
     pub(crate) if_exists: IfExists,
 }
@@ -56,6 +59,8 @@ impl RingOptions {
             max_consumers: Self::DEFAULT_MAX_CONSUMERS,
             first_sequence: 0,
             overwrite: false,
+            temporary: false,
+            max_deliveries: None,
             mode: Self::DEFAULT_MODE,
             if_exists: IfExists::Error,
         }
@@ -112,7 +117,25 @@ impl RingOptions {
         Self { overwrite, ..self }
     }
 
-    /// The permissions of a named ring's file, whatever the umask. Every user of a ring needs to read and write it.
+    /// Makes a named ring last only for as long as it has a user: a ring handle that is not [read-only], or any handle
+    /// that was opened from one. Once it has none, however they ended, its name is as good as absent. Its memory goes with
+    /// the last clean close, or with the next call that finds it. An anonymous ring is like that in any case.
+    ///
+    /// [read-only]: OpenOptions::read_only
+    pub fn temporary(self, temporary: bool) -> Self {
+        Self { temporary, ..self }
+    }
+
+    /// Sets an event aside once a stage has been given it alone so many times, and has not released it.
+    ///
+    /// A batch that is not released before the next read, be that by the same consumer or by its successor, is delivered
+    /// again one event at a time. Only a delivery that is made alone counts. After the last one, a read fails with
+    /// [`Error::Poisoned`](crate::Error::Poisoned).
+    pub fn max_deliveries(self, max_deliveries: u32) -> Self {
+        Self { max_deliveries: Some(max_deliveries), ..self }
+    }
+
+    /// The permissions of a named ring's file, whatever the umask. All but a read-only handle need to read and write it.
     pub fn mode(self, mode: u32) -> Self {
         Self { mode, ..self }
     }
@@ -132,6 +155,8 @@ pub struct OpenOptions {
     pub(crate) slot_size: Option<usize>,
     pub(crate) id: Option<u128>,
     pub(crate) timeout: Duration,
+    pub(crate) read_only: bool,
+    pub(crate) is_monitor: bool,
 }
 
 impl OpenOptions {
@@ -161,5 +186,20 @@ impl OpenOptions {
     /// Waits this long for the ring to appear.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
+    }
+
+    /// Needs only permission to read the ring's file, whoever owns it. The handle gives statistics and taps, and refuses
+    /// every change with [`PermissionDenied`](std::io::ErrorKind::PermissionDenied). Nothing can wake its taps, so they
+    /// poll, less often as the stream falls silent. They do not clear a dead producer's claim away.
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
+    }
+
+    pub(crate) fn purpose(&self) -> Purpose {
+        match (self.read_only, self.is_monitor) {
+            (true, _) => Purpose::ReadOnly,
+            (false, true) => Purpose::Monitor,
+            (false, false) => Purpose::Use,
+        }
     }
 }

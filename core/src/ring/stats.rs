@@ -1,8 +1,9 @@
 //! How a ring stands.
 
 use crate::format::locks;
-use crate::protocol::{Gate, Phase, SharedRing, StageId, heap, sequencer, skip, stage};
+use crate::protocol::{Gate, Phase, SharedRing, StageId, deliveries, heap, sequencer, skip, stage};
 use crate::sync::Ordering::Relaxed;
+use crate::{Feed, Suspect};
 
 /// A ring's statistics. Events may flow while they are read, so they are not all from one instant.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -62,56 +63,12 @@ pub struct StageStats {
     pub workers: usize,
     /// The process id of each live consumer, as that process knows it.
     pub consumers: Vec<u32>,
-    /// How many events `skip` has moved it past.
+    /// How many events `skip` has moved it past, and how many poison events it has set aside.
     pub skipped: u64,
     /// How many failures its handlers have reported, whether they then stopped or went on.
     pub failures: u64,
-}
-
-/// Whether anyone is publishing.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Feed {
-    /// No producer has attached yet.
-    NotStarted,
-    /// A producer is attached, though it may be idle or paused.
-    Live,
-    /// Every producer has closed, and the stream is not finished.
-    Closed,
-    /// No producer is attached, and one died without closing.
-    Died,
-    /// The stream is finished.
-    Finished,
-}
-
-impl Feed {
-    /// `not-started`, `live`, `closed`, `died` or `finished`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::NotStarted => "not-started",
-            Self::Live => "live",
-            Self::Closed => "closed",
-            Self::Died => "died",
-            Self::Finished => "finished",
-        }
-    }
-
-    pub(crate) fn of(ring: &SharedRing) -> Self {
-        let seats = ring.region.producers();
-        let is_live = || ring.is_held(&locks::producers(0..seats.len()));
-        if sequencer::is_finished(&ring.region) {
-            Self::Finished
-        } else if is_live() {
-            Self::Live
-        } else if seats.iter().any(|seat| seat.pid.load(Relaxed) != 0) {
-            // The id may be that of a producer that attached a moment ago.
-            if is_live() { Self::Live } else { Self::Died }
-        } else if seats.iter().any(|seat| seat.used.load(Relaxed) != 0) {
-            Self::Closed
-        } else {
-            Self::NotStarted
-        }
-    }
+    /// On a ring with `max_deliveries`, the unreleased event that its consumers have failed at most often.
+    pub suspect: Option<Suspect>,
 }
 
 pub(crate) fn free_slots(ring: &SharedRing, gate: &Gate) -> usize {
@@ -163,7 +120,7 @@ impl Stats {
 impl StageStats {
     fn of(ring: &SharedRing, stage: StageId) -> Self {
         let region = &ring.region;
-        let live = stage.seats(region).filter(|&seat| ring.is_held(&locks::consumer(seat)));
+        let live = stage.used_seats(region).filter(|&seat| ring.is_held(&locks::consumer(seat)));
         Self {
             name: stage.name(region),
             after: stage.follows(region).filter_map(|before| before.name(region)).collect(),
@@ -173,6 +130,7 @@ impl StageStats {
             consumers: live.map(|seat| region.consumers()[seat].pid.load(Relaxed)).collect(),
             skipped: skip::skipped(region, stage),
             failures: stage.record(region).info.failures.load(Relaxed),
+            suspect: deliveries::chief_suspect(ring, stage),
         }
     }
 }

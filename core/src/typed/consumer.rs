@@ -111,6 +111,11 @@ impl<'a, T: Event + ?Sized> Batch<'a, T> {
         self.span.count
     }
 
+    /// How often its event has been delivered alone: see [`raw::Consumer::deliveries`].
+    pub fn deliveries(&self) -> u32 {
+        self.consumer.deliveries()
+    }
+
     /// Whether every event has been released. A new batch is never empty.
     #[inline]
     pub fn is_empty(&self) -> bool {

@@ -60,3 +60,15 @@ macro_rules! handle_methods {
     };
 }
 use handle_methods;
+
+macro_rules! selectable {
+    ($($handle:ident),*) => {$(
+        impl<T: ?Sized> crate::Selectable for $handle<T> {
+            fn as_selected(&mut self) -> crate::raw::binding::Selected<'_> {
+                self.raw.as_selected()
+            }
+        }
+    )*};
+}
+
+selectable!(Consumer, Producer, Tap);

@@ -6,7 +6,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
 
 use super::{Consumer, Event, Plain, Producer, Tap, Wiring};
-use crate::{Layout, OpenOptions, Reason, Result, RingOptions, raw};
+use crate::{ConsumerOptions, Layout, OpenOptions, ProducerOptions, Reason, Result, RingOptions, TapOptions, raw};
 
 /// A handle to a ring of `T`. Its clones are the same handle.
 ///
@@ -81,6 +81,26 @@ impl<T: Event + ?Sized> Ring<T> {
     /// Opens a tap at the cursor. It sees an event only once the stages in `after` have released it.
     pub fn tap(&self, after: &[&str]) -> Result<Tap<T>> {
         self.raw.tap(after).map(|raw| Tap { raw, event: PhantomData })
+    }
+
+    /// Like [`producer`](Self::producer), with options.
+    pub fn producer_with(&self, options: &ProducerOptions) -> Result<Producer<T>> {
+        self.raw.producer_with(options).map(|raw| Producer { raw, event: PhantomData })
+    }
+
+    /// Like [`consumer`](Self::consumer), with options.
+    pub fn consumer_with(&self, stage: &str, options: &ConsumerOptions) -> Result<Consumer<T>> {
+        self.raw.consumer_with(stage, options).map(|raw| Consumer { raw, event: PhantomData })
+    }
+
+    /// Like [`unnamed_consumer`](Self::unnamed_consumer), with options.
+    pub fn unnamed_consumer_with(&self, after: &[&str], options: &ConsumerOptions) -> Result<Consumer<T>> {
+        self.raw.unnamed_consumer_with(after, options).map(|raw| Consumer { raw, event: PhantomData })
+    }
+
+    /// Like [`tap`](Self::tap), with options.
+    pub fn tap_with(&self, after: &[&str], options: &TapOptions) -> Result<Tap<T>> {
+        self.raw.tap_with(after, options).map(|raw| Tap { raw, event: PhantomData })
     }
 
     /// Begins to wire up handlers that run on threads of their own.

@@ -3,7 +3,9 @@
 mod interrupt;
 mod notifier;
 mod pacing;
+mod probing;
 mod recovery_timer;
+mod several;
 mod signals;
 mod strategy;
 mod waiter;
@@ -14,6 +16,8 @@ use std::time::Duration;
 pub(crate) use interrupt::{HaltScope, check_thread};
 pub use interrupt::{Interrupter, check_halt, set_wait_check};
 pub(crate) use notifier::{Notifier, Watch};
+pub(crate) use probing::{NeedsPeers, probe_until};
+pub(crate) use several::{Candidate, wait_for_any};
 pub use signals::SignalCheck;
 pub use strategy::{Phases, Wait};
 pub(crate) use waiter::{Goal, Waiter};

@@ -24,6 +24,10 @@ pub(crate) trait Watch: Debug + Send + Sync + 'static {
     fn is_ready(&self, ring: &Attachment, mark: u64) -> bool;
     fn bell<'a>(&self, ring: &'a Attachment, mark: u64) -> Bell<'a>;
     fn recover(&self, ring: &Attachment, mark: u64) -> Result<bool>;
+    /// Whether the handle has asked to be told when its peers have gone.
+    fn ends_with_peers(&self) -> bool;
+    /// Whether it has, and they have. This takes a system call.
+    fn has_lost_peers(&self, ring: &Attachment, mark: u64) -> bool;
 }
 
 #[derive(Debug)]
@@ -46,7 +50,10 @@ struct State {
 
 impl State {
     fn refresh(&self) -> bool {
-        self.raise(|| self.watch.is_ready(&self.ring, self.mark.load(Relaxed)))
+        self.raise(|| {
+            let mark = self.mark.load(Relaxed);
+            self.watch.is_ready(&self.ring, mark) || self.watch.has_lost_peers(&self.ring, mark)
+        })
     }
 
     fn raise(&self, is_ready: impl FnOnce() -> bool) -> bool {
@@ -83,7 +90,14 @@ impl Goal for &State {
     }
 
     fn recover(&mut self, ring: &Attachment) -> Result<bool> {
-        self.watch.recover(ring, self.mark.load(Relaxed))
+        let mark = self.mark.load(Relaxed);
+        let death_is_possible = self.watch.recover(ring, mark)?;
+        // The error only ends the wait, so that the flag is brought up to date.
+        if self.watch.has_lost_peers(ring, mark) { Err(Error::Finished) } else { Ok(death_is_possible) }
+    }
+
+    fn ends_with_peers(&self) -> bool {
+        self.watch.ends_with_peers()
     }
 
     fn give_up(&self, _: &Attachment, _: Option<Duration>) -> Error {

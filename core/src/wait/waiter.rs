@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::pacing::Pacer;
+use super::probing::{pause_before_poll, pause_before_probe};
 use super::recovery_timer::{RECOVERY_INTERVAL, RecoveryTimer};
 use super::yielding::Yielder;
 use super::{Interrupter, Phases, Timeout, Wait, check_thread};
@@ -38,6 +39,11 @@ pub(crate) trait Goal {
 
     /// Clears away whatever a death left in the way. Returns whether a later death could still hold the wait up.
     fn recover(&mut self, ring: &Attachment) -> Result<bool>;
+
+    /// Whether a peer's death ends the wait. No bell rings for that, so it must look more often.
+    fn ends_with_peers(&self) -> bool {
+        false
+    }
 
     /// The error for a try, or for a wait that ran out after `waited`.
     fn give_up(&self, ring: &Attachment, waited: Option<Duration>) -> Error;
@@ -151,6 +157,7 @@ impl Waiter {
                 check_thread()?;
             }
 
+            let left = if goal.ends_with_peers() { left.min(pause_before_probe(waited)) } else { left };
             yielded_last = (spin_until..yield_until).contains(&waited) && (!is_spacing || self.yielder.is_due(now));
             if yielded_last {
                 yields = yields.saturating_add(1);
@@ -161,6 +168,9 @@ impl Waiter {
                 }
             } else if let Wait::Sleeping(nap) = self.strategy {
                 sleep(nap.min(left).min(LONGEST_SLEEP));
+            } else if !ring.region.is_writable() {
+                let bell = goal.bell(ring);
+                bell.sleep(bell.listen(&ring.region), pause_before_poll(waited).min(left));
             } else {
                 // The peer may have been queued behind this thread all along.
                 self.yielder.reset();

@@ -3,6 +3,7 @@
 //! `make test-deaths` builds them with the library's crash points, which adds the deaths that are placed inside calls.
 
 mod consumers;
+mod lifetimes;
 mod peer;
 #[cfg(crash_points)]
 mod placed;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use disruptor_core::raw::{Consumer, Producer, Ring};
-use disruptor_core::{Bookmark, FOREVER, IfExists, OpenOptions, Result};
+use disruptor_core::{Bookmark, ConsumerOptions, Error, FOREVER, IfExists, OpenOptions, ProducerOptions, Result};
 
 use crate::scene::{self, options};
 
@@ -36,6 +36,13 @@ impl Handles {
         let number = |index: usize| order[index].parse::<u64>().unwrap();
         let count = |index: usize| number(index) as usize;
         match order {
+            ["create", "temporary"] => {
+                let ring = Ring::create(&self.path, &options(1, "").temporary(true))?;
+                return Ok(self.ring.insert(ring).id().to_string());
+            }
+            ["open"] => return Ok(self.ring()?.id().to_string()),
+            ["drop"] => self.ring = None,
+            ["list"] => return Ok(format!("{:?}", disruptor_core::directory::list()?)),
             ["create", if_exists] => {
                 let if_exists = if *if_exists == "replace" { IfExists::Replace } else { IfExists::Open };
                 let ring = Ring::create(&self.path, &options(16, "first -> second").if_exists(if_exists))?;
@@ -44,6 +51,13 @@ impl Handles {
             ["producer"] => {
                 self.producer = Some(self.ring()?.producer()?);
                 return Ok(self.producer().cursor().to_string());
+            }
+            ["producer", "needing", "consumers"] => {
+                self.producer = Some(self.ring()?.producer_with(&ProducerOptions::new().needs_consumers(true))?);
+            }
+            ["standby", stage] => {
+                self.producer = Some(self.ring()?.producer_with(&ProducerOptions::new().timeout(FOREVER))?);
+                self.consumer = Some(self.ring()?.consumer_with(stage, &ConsumerOptions::new().timeout(FOREVER))?);
             }
             ["publish", _] => return Ok(self.producer().publish(&number(1).to_le_bytes(), FOREVER)?.to_string()),
             ["claim", _, "from", _] => return Ok(scene::claim(self.producer(), count(1), number(3))?.to_string()),
@@ -67,6 +81,17 @@ impl Handles {
                 let batch = self.consumer().next_batch(1, FOREVER)?;
                 // SAFETY: the batch is held, and no stage is beside this one.
                 unsafe { batch.data.cast::<u64>().write(number(1)) };
+            }
+            ["work", "dying", "at", _] => loop {
+                let batch = scene::take(self.consumer(), usize::MAX, FOREVER)?;
+                if batch.contains(&number(3)) {
+                    rustix::process::kill_process(rustix::process::getpid(), rustix::process::Signal::KILL).unwrap();
+                }
+                self.consumer().release(batch.len())?;
+            },
+            ["read", "past", "poison"] => {
+                assert!(matches!(scene::take(self.consumer(), 1, FOREVER), Err(Error::Poisoned(_))));
+                assert!(matches!(scene::take(self.consumer(), 1, scene::NOW), Err(Error::Empty(_))));
             }
             ["release", _] => self.consumer().release(count(1))?,
             ["glance"] => drop(self.ring()?.tap(&[])?.recv_into(&mut [0; 8], scene::NOW)),

@@ -3,6 +3,7 @@
 #[macro_use]
 mod support;
 
+mod backlogs;
 mod bad_input;
 mod claims;
 mod costs;
@@ -14,8 +15,12 @@ mod format;
 mod graphs;
 mod handlers;
 mod layouts;
+mod lifetimes;
 mod payloads;
+mod peers;
+mod poison;
 mod pools;
+mod selecting;
 mod stages;
 mod structs;
 mod surroundings;

@@ -19,6 +19,9 @@ static GENERATION: AtomicU64 = AtomicU64::new(0);
 const STEP: u64 = 1 << 32;
 
 impl ForkGeneration {
+    /// A generation that no process is of.
+    pub(crate) const NONE: Self = Self(1);
+
     /// The generation of the calling process.
     #[inline]
     pub fn current() -> Self {

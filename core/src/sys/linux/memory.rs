@@ -9,8 +9,10 @@ use memmap2::{Advice, MmapOptions};
 use super::limits::name_the_address_limit;
 use super::segment::Segment;
 
+/// It can be written to if the segment can.
 pub(crate) fn map_shared(segment: &Segment, size: usize) -> io::Result<Mapping> {
-    MmapOptions::new().len(size).map_raw(segment.0.get()?).map_err(name_the_address_limit)
+    let map = if segment.is_writable()? { MmapOptions::map_raw } else { MmapOptions::map_raw_read_only };
+    map(MmapOptions::new().len(size), segment.0.get()?).map_err(name_the_address_limit)
 }
 
 /// Private, zeroed memory that costs nothing until it is touched.

@@ -70,7 +70,7 @@ fn checked_directory() -> Result<PathBuf> {
 }
 
 /// A name, resolved.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Name {
     /// Absolute, so that it still holds after a change of directory.
     pub path: PathBuf,
@@ -106,6 +106,10 @@ impl Name {
         self.path.exists()
     }
 
+    pub fn is_file(&self) -> bool {
+        self.path.is_file()
+    }
+
     /// An empty segment that can later be given this name. If its creator dies first, nothing is left.
     pub fn create_unnamed(&self, mode: u32) -> Result<Segment> {
         let directory = self.path.parent().unwrap_or(Path::new("/"));
@@ -133,14 +137,14 @@ impl Name {
     /// Whether the name is still that of `segment`.
     pub fn belongs_to(&self, segment: &Segment) -> Result<bool> {
         match rustix::fs::stat(&self.path) {
-            Err(Errno::NOENT) => Ok(false),
+            Err(Errno::NOENT | Errno::NOTDIR) => Ok(false),
             found => Ok(FileId::from(found.map_err(|cause| self.error("find", cause))?) == segment.0.id()),
         }
     }
 
     /// Opens the file, unless it belongs to another user who has not chosen to share it.
     pub fn open(&self) -> Result<Segment> {
-        let opened = OwnedFile::open(|| open_any(&self.path));
+        let opened = OwnedFile::open(|| open_any(&self.path, true));
         let metadata = opened.as_ref().map_or_else(|_| fs::metadata(&self.path), |file| file.unchecked().metadata());
         let user = user_id();
         if let Ok(found) = &metadata
@@ -152,6 +156,15 @@ impl Name {
                 format!("{label} is not ours: expected user {user} to own it, found user {owner} and mode {mode:o}");
             return Err(Error::io(context, Errno::ACCESS));
         }
+        self.as_segment(opened)
+    }
+
+    /// Opens the file for reading alone, whoever it belongs to.
+    pub fn open_read_only(&self) -> Result<Segment> {
+        self.as_segment(OwnedFile::open(|| open_any(&self.path, false)))
+    }
+
+    fn as_segment(&self, opened: io::Result<OwnedFile>) -> Result<Segment> {
         let opened = opened.map_err(|cause| self.error("open", cause))?;
         // The default directory may have appeared since the name was resolved.
         if !self.is_path {

@@ -7,7 +7,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::Path;
 
-use rustix::fs::{FallocateFlags, FileType, MemfdFlags, SealFlags};
+use rustix::fs::{FallocateFlags, FileType, MemfdFlags, OFlags, SealFlags};
 use rustix::io::Errno;
 
 use super::error::explained;
@@ -28,14 +28,18 @@ impl Segment {
     }
 
     /// The segment behind someone else's descriptor, or `None` if that is not a regular file.
-    pub fn from_descriptor(descriptor: BorrowedFd<'_>) -> io::Result<Option<Self>> {
+    pub fn from_descriptor(descriptor: BorrowedFd<'_>, writable: bool) -> io::Result<Option<Self>> {
         // Opening a device or a pipe again could have effects of its own.
         let is_file = FileType::from_raw_mode(rustix::fs::fstat(descriptor)?.st_mode).is_file();
-        is_file.then(|| OwnedFile::open(|| open_again(descriptor)).map(Self)).transpose()
+        is_file.then(|| OwnedFile::open(|| open_through(descriptor, writable)).map(Self)).transpose()
     }
 
     pub fn descriptor(&self) -> BorrowedFd<'_> {
         self.0.unchecked().as_fd()
+    }
+
+    pub fn is_writable(&self) -> io::Result<bool> {
+        is_writable(self.0.get()?.as_fd())
     }
 
     /// `None` if it is not a regular file.
@@ -77,9 +81,18 @@ impl Segment {
     }
 }
 
-/// A new open file description of the same file. Unlike a duplicate, it shares no locks with the original.
+fn is_writable(descriptor: BorrowedFd<'_>) -> io::Result<bool> {
+    Ok(rustix::fs::fcntl_getfl(descriptor)?.intersects(OFlags::RDWR | OFlags::WRONLY))
+}
+
+/// A new open file description of the same file, with the same access. Unlike a duplicate, it shares no locks with the
+/// original.
 pub(super) fn open_again(descriptor: BorrowedFd<'_>) -> io::Result<File> {
-    open_any(path_of(descriptor).as_ref()).map_err(|error| match error.kind() {
+    open_through(descriptor, is_writable(descriptor)?)
+}
+
+fn open_through(descriptor: BorrowedFd<'_>, writable: bool) -> io::Result<File> {
+    open_any(path_of(descriptor).as_ref(), writable).map_err(|error| match error.kind() {
         // The file is open, so it exists. To pass the error on would be to say that the ring does not.
         io::ErrorKind::NotFound => explained(Errno::NOTSUP, "/proc is not mounted for this process".into()),
         _ => error,
@@ -87,8 +100,8 @@ pub(super) fn open_again(descriptor: BorrowedFd<'_>) -> io::Result<File> {
 }
 
 /// Opens without blocking, whatever the path turns out to be.
-pub(super) fn open_any(path: &Path) -> io::Result<File> {
-    OpenOptions::new().read(true).write(true).custom_flags(libc::O_NONBLOCK | libc::O_NOCTTY).open(path)
+pub(super) fn open_any(path: &Path, writable: bool) -> io::Result<File> {
+    OpenOptions::new().read(true).write(writable).custom_flags(libc::O_NONBLOCK | libc::O_NOCTTY).open(path)
 }
 
 pub(super) fn path_of(descriptor: BorrowedFd<'_>) -> String {

@@ -13,6 +13,10 @@ pub(crate) fn wait(word: &AtomicU32, expected: u32, timeout: Duration) {
     }
 }
 
+pub(crate) fn wait_for_any<'a>(_: impl Iterator<Item = (&'a AtomicU32, u32)>, _: Duration) -> bool {
+    false
+}
+
 #[track_caller]
 pub(crate) fn wake_all(word: &AtomicU32) {
     execution::may_die();

@@ -2,6 +2,7 @@
 
 mod claims;
 mod lifecycle;
+mod lifetimes;
 mod payloads;
 mod races;
 mod stages;

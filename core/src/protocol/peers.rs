@@ -1,0 +1,107 @@
+//! Telling that those at the other end of a ring have gone.
+//!
+//! A death rings no bell, and only a seat's lock proves life. So every question here costs a system call, and is asked
+//! only for a handle that has opted in, once it has found nothing to do.
+
+use super::stage::stages;
+use super::{Phase, SharedRing, StageId, sequencer};
+use crate::format::locks;
+use crate::sync::Ordering::Relaxed;
+use crate::{Error, Result};
+
+/// Whether anyone is publishing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Feed {
+    /// No producer has attached yet.
+    NotStarted,
+    /// A producer is attached, though it may be idle or paused.
+    Live,
+    /// Every producer has closed, and the stream is not finished.
+    Closed,
+    /// No producer is attached, and one died without closing.
+    Died,
+    /// The stream is finished.
+    Finished,
+}
+
+impl Feed {
+    /// `not-started`, `live`, `closed`, `died` or `finished`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::NotStarted => "not-started",
+            Self::Live => "live",
+            Self::Closed => "closed",
+            Self::Died => "died",
+            Self::Finished => "finished",
+        }
+    }
+
+    pub(crate) fn of(ring: &SharedRing) -> Self {
+        let seats = ring.region.producers();
+        let is_live = || ring.is_held(&locks::producers(0..seats.len()));
+        let is_unclosed = || seats.iter().any(|seat| seat.pid.load(Relaxed) != 0);
+        if sequencer::is_finished(&ring.region) {
+            return Self::Finished;
+        }
+        // A process id that is seen with no lock may be that of a producer which came and went between the two looks.
+        for _ in 0..3 {
+            if is_live() {
+                return Self::Live;
+            } else if !is_unclosed() {
+                let has_been_used = seats.iter().any(|seat| seat.used.load(Relaxed) != 0);
+                return if has_been_used { Self::Closed } else { Self::NotStarted };
+            }
+        }
+        Self::Died
+    }
+}
+
+/// Fails if the ring has had a producer and has none, and they left no event at or after `position`: with
+/// [`Error::PeerDied`] if one of them died, and otherwise with [`Error::Finished`].
+pub(crate) fn check_producers(ring: &SharedRing, position: u64) -> Result<()> {
+    let (region, feed) = (&ring.region, Feed::of(ring));
+    if !matches!(feed, Feed::Closed | Feed::Died) {
+        return Ok(());
+    }
+    // Read after the feed, so that it includes the last producer's last event. Events behind a dead producer's claim
+    // are still to come, except for a reader that cannot clear the claim away.
+    let end = if region.is_writable() { sequencer::last_commit(region) } else { sequencer::cursor(region) };
+    match feed {
+        _ if !sequencer::has_no_event(region, position, end) => Ok(()),
+        Feed::Died => Err(Error::PeerDied(format!("a producer of {} died, and none is attached", ring.label))),
+        _ => Err(Error::Finished),
+    }
+}
+
+/// Fails with [`Error::PeerDied`] if the gate cannot reach `needed` until a consumer that has gone is replaced.
+pub(crate) fn check_consumers(ring: &SharedRing, needed: u64) -> Result<()> {
+    let (region, label) = (&ring.region, &ring.label);
+    let is_behind = |stage: StageId| stage.position(region) < needed;
+    // The position is read again, since the consumer may have released everything and then closed.
+    let is_deserted = |&stage: &StageId| {
+        stage.phase() == Phase::Named
+            && is_behind(stage)
+            && stage.has_had_consumer(region)
+            && !stage.is_attached(ring)
+            && is_behind(stage)
+            && stage.exists(region)
+    };
+    if let Some(stage) = stages(region).find(is_deserted) {
+        let stage = stage.label(region);
+        return Err(Error::PeerDied(format!("{label} is full, and every consumer of {stage} has closed or died")));
+    }
+    // An unnamed consumer's stage ends with it, and leaves the ring keeping its events for the next one.
+    let has_had_consumer = || region.used_stages().iter().any(|record| record.info.attachments.load(Relaxed) != 0);
+    if has_had_consumer() && stages(region).next().is_none() && region.control().graph.floor.load(Relaxed) < needed {
+        return Err(Error::PeerDied(format!("{label} is full, and every consumer of it has closed or died")));
+    }
+    Ok(())
+}
+
+/// How many consumers are attached to a stage.
+pub(crate) fn count_consumers(ring: &SharedRing, stage: StageId) -> usize {
+    // A seat without a process id is free, or its consumer is not ready yet.
+    let is_taken = |&seat: &usize| ring.region.consumers()[seat].pid.load(Relaxed) != 0;
+    stage.used_seats(&ring.region).filter(is_taken).filter(|&seat| ring.is_held(&locks::consumer(seat))).count()
+}
