@@ -1,11 +1,16 @@
 # The tests and lints of the Rust code.
 
-.PHONY: test-rust test-rust-examples lint-rust
+.PHONY: test-rust test-large-payload test-rust-examples lint-rust
 
 ## test-rust: Test the crate disruptor-core.
 test: test-rust
 test-rust:
 	$(CARGO) test --locked -p disruptor-core
+
+## test-large-payload: Send one payload of over 2 GiB, which takes that much memory.
+test-all: test-large-payload
+test-large-payload:
+	$(CARGO) test --locked -p disruptor-core --test scenarios -- --ignored a_payload_of_over_2_gib
 
 # $(call example-prints,its name,its output with spaces for line ends)
 example-prints = output=$$(timeout 300 $(CARGO) run --quiet --locked -p disruptor-core --example $(1)) && \

@@ -50,8 +50,6 @@ pub(crate) struct Claims {
     pub heap_head: AtomicU64,
     /// The furthest that the heap's head had reached, on its lap, when a claim gave bytes back.
     pub heap_high_water: AtomicU64,
-    /// How many bytes from the start of the heap have memory.
-    pub heap_allocated: AtomicU64,
 }
 
 /// Where the payload of a slot's event is. Written by the producer that has claimed the slot.
@@ -70,6 +68,8 @@ pub(crate) struct Signals {
     pub events: BellWord,
     /// How far `finish` has got, with one producer.
     pub ending: AtomicU32,
+    /// How many bytes from the start of the heap have memory. Readers check each payload against it.
+    pub heap_allocated: AtomicU64,
 }
 
 /// Written under the graph lock.

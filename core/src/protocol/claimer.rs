@@ -120,7 +120,10 @@ impl Claimer {
         record.pid.store(process_id(), Relaxed);
         record.used.store(1, Relaxed);
         let generation = ForkGeneration::current();
-        let heap = ring.shape.heap.map(|heap| Allocator::new(heap, !can_fence_all_threads()));
+        let mut heap = ring.shape.heap.map(|heap| Allocator::new(heap, !can_fence_all_threads()));
+        if let (Mode::Single { .. }, Some(heap)) = (&mode, &mut heap) {
+            heap.take_over(region, allowance.next);
+        }
         Ok(Self { allowance, mode, limit: 0, heap, open: Claimed::default(), seat, generation, lock: Some(lock) })
     }
 

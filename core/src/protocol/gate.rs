@@ -5,7 +5,7 @@
 //! its gate is then the *floor*, which is the position that the last stage had when it was removed.
 
 use super::stage::stages;
-use super::{Bell, SharedRing, StageId, sequencer};
+use super::{Bell, Phase, SharedRing, StageId, sequencer};
 use crate::format::Region;
 use crate::sync::{Ordering::*, fence};
 
@@ -51,6 +51,16 @@ impl Gate {
             // Acquire: pairs with the store in `Editor::vacate`, as `StageId::position` would have.
             let floor = || Self { position: region.control().graph.floor.load(Acquire), stage: None };
             all.min_by_key(|gate| gate.position).unwrap_or_else(floor)
+        })
+    }
+
+    /// The oldest event that some stage has yet to release. The gate itself can be lower, since a joining stage
+    /// counts towards it at a position that producers may already have passed.
+    pub fn oldest_unreleased(region: &Region) -> u64 {
+        read_consistently(region, || {
+            let joined = stages(region).filter(|stage| stage.phase() != Phase::Joining);
+            let floor = || region.control().graph.floor.load(Acquire);
+            joined.map(|stage| stage.position(region)).min().unwrap_or_else(floor)
         })
     }
 

@@ -42,8 +42,8 @@ impl Producer {
             return Err(self.bad_count(sizes.len()));
         }
         sizes.iter().try_for_each(|&size| self.check_payload(size))?;
-        let (together, most) = (Block::of(sizes).size, self.region.heap_capacity());
-        if together > most {
+        let (together, most) = (Block::of(sizes).size, self.ring.shape.heap.map_or(0, |heap| heap.max));
+        if together > self.region.heap_capacity() || sizes.iter().sum::<usize>() as u64 > most {
             let label = &self.ring.label;
             return Err(invalid!(
                 "these payloads take {together} bytes with their padding, and the heap of {label} holds {most}"

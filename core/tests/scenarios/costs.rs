@@ -118,6 +118,44 @@ fn events_make_no_system_call() {
     });
 }
 
+/// Returns a function that sends so many bursts of payloads, in every way there is, through a heap that has grown.
+fn stream_of_payloads(producers: usize) -> impl FnMut(u64) {
+    let options = RingOptions::new(64).heap(4096).max_heap(1 << 30).max_producers(producers).stages("copy -> batch");
+    let ring = raw::Ring::anonymous(&options).unwrap();
+    let (mut producer, mut tap) = (ring.producer().unwrap(), ring.tap(&[]).unwrap());
+    let [mut copying, mut batching] = ["copy", "batch"].map(|stage| ring.consumer(stage).unwrap());
+    let (bytes, mut copy) = ([7; 20_000], [0; 20_000]);
+    let mut send = move |bursts| {
+        for _ in 0..bursts {
+            (0..8).for_each(|number| _ = producer.publish(&bytes[..number * 2500], PATIENCE).unwrap());
+            producer.publish_each(&[&bytes[..139]; 20], PATIENCE).unwrap();
+            producer.claim_payloads(&[100, 20_000], PATIENCE).and(producer.set_length(1, 5000)).unwrap();
+            producer.commit(2).unwrap();
+            for _ in 0..30 {
+                let received = copying.recv_into(&mut copy, PATIENCE).unwrap();
+                assert_eq!(received, tap.recv_into(&mut copy, PATIENCE).unwrap());
+            }
+            while batching.position() < copying.position() {
+                batching.next_batch(16, PATIENCE).and_then(|batch| batching.release(batch.count)).unwrap();
+            }
+        }
+    };
+    send(64);
+    assert!(ring.stats().heap.unwrap().allocated > 80_000);
+    send
+}
+
+#[test]
+fn payloads_in_a_heap_that_has_stopped_growing_allocate_nothing_and_make_no_system_call() {
+    check_alone(|| {
+        for producers in [1, 4] {
+            let mut send = stream_of_payloads(producers);
+            assert_eq!(allocations(|| send(300)), 0);
+            assert_eq!(system_calls(|| stream_of_payloads(producers), |send| send(300)), system_calls(|| (), |()| ()));
+        }
+    });
+}
+
 fn page_faults() -> i64 {
     // SAFETY: all zeros is an `rusage`, and the call only fills it.
     unsafe {

@@ -14,6 +14,7 @@ mod files;
 mod format;
 mod graphs;
 mod handlers;
+mod heap_limits;
 mod layouts;
 mod lifetimes;
 mod payloads;

@@ -33,7 +33,8 @@ use crate::{Error, Result};
 /// A heap grows by what is needed and a quarter more, within these bounds, so that it seldom has to.
 const SPARE_BYTES: std::ops::RangeInclusive<u64> = 64 << 10..=32 << 20;
 
-/// Where an event's payload is. It has been checked to lie within the heap.
+/// Where an event's payload is. It has been checked to lie within the part of the heap that has memory, since merely
+/// reading beyond that takes memory, and raises a signal if there is none.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Location {
     position: Position,
@@ -46,7 +47,7 @@ impl Location {
     pub fn of(ring: &SharedRing, sequence: u64) -> Result<Self> {
         let record = ring.region.payload(sequence);
         let (position, size) = (Position(record.position.load(Relaxed)), record.size.load(Relaxed));
-        match position.offset().saturating_add(size) <= ring.region.heap_capacity() {
+        match position.offset().saturating_add(size) <= allocated(&ring.region) {
             true => Ok(Self { position, size: size as usize }),
             false => Err(outside_the_heap(ring, sequence, position, size)),
         }
@@ -71,7 +72,7 @@ impl Location {
             laps => laps == 1 && written_to <= self.position.offset(),
         };
         // A lap that grows the heap jumps over the lap before, and leaves it whole for as long as it is unreleased.
-        let is_unreleased = || !ring.shape.overwrite && Gate::read(ring).position <= sequence;
+        let is_unreleased = || !ring.shape.overwrite && Gate::oldest_unreleased(region) <= sequence;
         self.size == 0 || is_one_reading && is_ahead_of_the_head || is_unreleased()
     }
 }
@@ -95,13 +96,14 @@ fn head_word(region: &Region) -> &AtomicU64 {
 /// Prepares the heap of a new ring.
 pub(crate) fn initialise(region: &Region, heap: HeapShape) {
     head_word(region).store(Position::FIRST.0, Relaxed);
-    region.control().claims.heap_allocated.store(heap.reserved(), Relaxed);
+    region.control().signals.heap_allocated.store(heap.reserved(), Relaxed);
 }
 
 /// How many bytes from the start of the heap have memory.
+#[inline]
 pub(crate) fn allocated(region: &Region) -> u64 {
     // Acquire: pairs with `grow`, so the system has given the memory before anyone touches it.
-    region.control().claims.heap_allocated.load(Acquire).min(region.heap_capacity())
+    region.control().signals.heap_allocated.load(Acquire).min(region.heap_capacity())
 }
 
 /// How many bytes lie from the tail to the head, with all that was passed over between them.
@@ -150,7 +152,7 @@ fn grow(ring: &SharedRing, end: u64) -> Result<u64> {
     let to = to.map_err(|cause| Error::io(format!("cannot grow the heap of {} to {end} bytes", ring.label), cause))?;
     crash_point!("heap.grown");
     // Release: pairs with `allocated`. Whoever dies before this has only saved the next producer some work.
-    region.control().claims.heap_allocated.fetch_max(to, Release);
+    region.control().signals.heap_allocated.fetch_max(to, Release);
     memory::prefault(region.mapping(), in_segment(to));
     Ok(to)
 }
@@ -209,6 +211,19 @@ pub(super) struct Allocator {
 impl Allocator {
     pub fn new(heap: HeapShape, is_fenced: bool) -> Self {
         Self { heap, slot_limit: 0, byte_limit: Position::FIRST, start: Position::FIRST, is_fenced }
+    }
+
+    /// For a new single producer: gives back the bytes after the event before `cursor`, which a dead one may have claimed.
+    pub fn take_over(&mut self, region: &Region, cursor: u64) {
+        // If a claim has written over this record, no event is left in the slots, and the head may go anywhere.
+        let (last, head) = (region.payload(cursor.wrapping_sub(1)), Front::of_single(region, cursor).head);
+        let (position, size) = (Position(last.position.load(Relaxed)), last.size.load(Relaxed));
+        let end = match head.laps_since(position) {
+            0 => position.offset().saturating_add(placement::padded(size as usize)),
+            _ => 0,
+        };
+        self.start = head.with_offset(end.min(head.offset()));
+        self.give_back(region, cursor, 0);
     }
 
     /// Tries for `count` slots and a block directly after `front`, within the limits that it knows.
@@ -277,7 +292,12 @@ impl Allocator {
                 // Release: pairs with `is_intact`, which then sees the mark of any bytes that were given back before.
                 claims.heap_head.store(head.0, Release);
                 crash_point!("heap.reserved");
-                single::announce(region.control(), end, self.is_fenced)
+                let is_open = single::announce(region.control(), end, self.is_fenced);
+                if !is_open {
+                    // Nothing will be written, so taps may still trust the payloads that lie there.
+                    claims.heap_head.store(front.head.0, Release);
+                }
+                is_open
             }
             ProducerMode::Multi => {
                 // Release: pairs with `tail`.

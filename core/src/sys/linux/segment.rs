@@ -4,7 +4,7 @@ use std::fs::{File, OpenOptions};
 use std::io;
 use std::ops::Range;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
 use rustix::fs::{FallocateFlags, FileType, MemfdFlags, OFlags, SealFlags};
@@ -66,7 +66,9 @@ impl Segment {
     pub fn allocate(&self, bytes: Range<u64>) -> io::Result<()> {
         // A signal undoes a whole call, so each is small enough to finish between a profiler's ticks.
         const STEP: u64 = 1 << 20;
-        let (file, size) = (self.0.get()?, bytes.end - bytes.start);
+        let file = self.0.get()?;
+        // A segment gets its memory from the start on, and another process may already have got some of these bytes.
+        let size = (bytes.end - bytes.start).min(bytes.end.saturating_sub(file.metadata()?.blocks() * 512));
         limits::check_memory(size)?;
         limits::check_file_size(bytes.end)?;
         let space = rustix::fs::fstatvfs(file)?;

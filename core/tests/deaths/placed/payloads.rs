@@ -5,6 +5,7 @@ use disruptor_core::{Error, RingOptions};
 
 use super::at_every_step;
 use super::races::{paused, resume};
+use crate::peer::Peer;
 use crate::scene::*;
 
 const MAX_HEAP: usize = 1 << 20;
@@ -132,4 +133,38 @@ fn a_producer_that_is_paused_before_its_swap_places_its_payload_afresh() {
         sleeper.run("commit 1");
         assert_reads(&mut reader, &[unreleased(), vec![pattern(2, 200_000), pattern(1, 9000)]].concat());
     }
+}
+
+#[test]
+fn the_next_single_producer_has_the_bytes_that_a_dead_one_claimed() {
+    // The dead claim either follows the last payload, jumps to grow the heap, or starts a new lap.
+    for (max_heap, released, dead) in [(4096, 0, 2000), (MAX_HEAP, 1, 1_000_000), (4096, 2, 2500)] {
+        let scene = Scene::with(&heap_options(1).max_heap(max_heap).stages("reader"));
+        let mut reader = scene.ring.consumer("reader").unwrap();
+        let mut payloads = Vec::from_iter((0..=released).map(|seed| pattern(seed, 1300)));
+        publish(&scene, &payloads);
+        assert_reads(&mut reader, payloads.drain(..released as usize).as_slice());
+        scene.peer(&format!("producer; payloads {dead} from 666")).kill();
+
+        payloads.push(pattern(50, max_heap / 2 - 1200));
+        scene.ring.producer().unwrap().publish(&payloads[1], NOW).unwrap();
+        assert_reads(&mut reader, &payloads);
+    }
+}
+
+#[test]
+fn a_stage_that_is_joining_does_not_vouch_for_an_overwritten_payload() {
+    let scene = Scene::with(&heap_options(1).stages("reader"));
+    let (mut reader, mut tap) = (scene.ring.consumer("reader").unwrap(), scene.ring.tap(&[]).unwrap());
+    let plan = [("DISRUPTOR_PAUSE_AT", "join.described:1".into()), ("DISRUPTOR_CRASH_AT", "join.gating:1".into())];
+    let mut editor = Peer::start(&scene.path, plan);
+    editor.tell("add late");
+    editor.await_state('T');
+    for seed in 0..2 {
+        publish(&scene, &[pattern(seed, 4096)]);
+        next_payload(&mut reader);
+    }
+    // Its stage now counts towards the gate, at the position that it chose before those two events.
+    assert_eq!(resume(&mut editor), None);
+    assert!(tapped(&mut tap) == [(1, pattern(1, 4096))]);
 }
