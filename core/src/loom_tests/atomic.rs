@@ -279,20 +279,32 @@ pub(crate) unsafe fn copy_racing(from: *const u8, to: *mut u8, size: usize) {
     }
 }
 
-/// The swap of two words, as two steps between which no other thread runs.
+/// The swap of two words, as two writes between which no other thread runs and no victim dies.
+///
+/// It is weaker than a processor's in one way: a thread that has seen one of the writes may still miss the other.
 ///
 /// # Safety
 /// None is needed here: the signature is that of the real one.
 #[track_caller]
-pub(crate) unsafe fn compare_exchange_pair(words: [&AtomicU64; 2], current: [u64; 2], new: [u64; 2]) -> bool {
-    if words[0].compare_exchange(current[0], current[0], Ordering::AcqRel, Relaxed).is_err() {
+pub(crate) unsafe fn compare_exchange_pair(pair: [&AtomicU64; 2], current: [u64; 2], new: [u64; 2]) -> bool {
+    let matches = || pair.map(Atomic::bits) == current;
+    let [Some((me, low)), Some((_, high))] = pair.map(Atomic::word) else {
+        return matches().then(|| pair.into_iter().zip(new).for_each(|(atomic, value)| atomic.set(value))).is_some();
+    };
+    let (fault, order) = breaks::at(Location::caller(), Ordering::AcqRel);
+    let words = [low, high];
+    words.iter().for_each(|word| word.before_write(me));
+    // These are the last points at which another thread can get in first.
+    words.iter().for_each(|word| _ = newest(&word.value, Relaxed));
+    if !matches() && fault != Some(Fault::Blind) {
         return false;
     }
     loom::stop_exploring();
-    let won = words[1].compare_exchange(current[1], new[1], Ordering::AcqRel, Relaxed).is_ok();
-    if won {
-        words[0].store(new[0], Ordering::Release);
+    for ((atomic, word), value) in pair.into_iter().zip(words).zip(new) {
+        step(|| word.value.swap(value ^ word.initial.get(), order));
+        word.after_write(me, Some(me));
+        atomic.set(value);
     }
     loom::explore();
-    won
+    true
 }

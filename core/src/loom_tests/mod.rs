@@ -9,6 +9,7 @@ mod breaks;
 mod cases;
 pub(crate) mod clock;
 pub(crate) mod execution;
+mod payloads;
 mod race;
 mod rig;
 

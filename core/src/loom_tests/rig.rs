@@ -35,13 +35,17 @@ impl Blank {
         let Self(ring, bytes) = self;
         // SAFETY: the bytes came from this mapping, and the last run's handles are gone.
         unsafe { ring.ring.region.mapping().as_mut_ptr().copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
-        Rig { ring: ring.clone(), cells: (0..ring.slots()).map(|_| Default::default()).collect() }
+        let cells = (0..ring.slots()).map(|_| Default::default()).collect();
+        let heap_cells = (0..ring.ring.region.heap_capacity() / 8).map(|_| Default::default()).collect();
+        Rig { ring: ring.clone(), cells, heap_cells }
     }
 }
 
 pub(super) struct Rig {
     ring: Ring,
     cells: Vec<[UnsafeCell<()>; 2]>,
+    /// One for each word of the heap.
+    pub heap_cells: Vec<UnsafeCell<()>>,
 }
 
 impl Deref for Rig {

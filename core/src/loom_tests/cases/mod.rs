@@ -2,6 +2,7 @@
 
 mod finish;
 mod graph;
+mod heap;
 mod pools;
 mod recovery;
 mod sequencers;

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeSet;
 
 use super::*;
+use crate::arch::compare_exchange_pair;
 use crate::sync::{AtomicU64, Ordering::*, compiler_fence, fence};
 use crate::sys::fence::fence_all_threads;
 
@@ -41,4 +42,22 @@ fn only_a_pair_of_fences_keeps_a_store_before_a_load() {
 fn a_writer_that_loads_first_hides_no_reader() {
     let increment = |_: &AtomicU64, x: &AtomicU64| x.fetch_add(x.load(Relaxed) + 1, Relaxed);
     assert_eq!(outcomes(|x, _| x.load(Relaxed), increment), [(0, 0), (1, 0)]);
+}
+
+/// Swaps both words from zero to `value`. Returns 1 if it did.
+fn swap_both(words: [&AtomicU64; 2], value: u64) -> u64 {
+    // SAFETY: the stand-in has no terms.
+    unsafe { compare_exchange_pair(words, [0; 2], [value; 2]) }.into()
+}
+
+#[test]
+fn a_swap_of_two_words_is_one_step() {
+    assert_eq!(outcomes(|x, y| swap_both([x, y], 1), |y, x| swap_both([x, y], 2)), [(0, 1), (1, 0)]);
+    assert_eq!(outcomes(|x, y| swap_both([x, y], 1), |_, x| x.fetch_or(2, Relaxed)), [(0, 0), (1, 1)]);
+    assert_eq!(outcomes(|x, y| swap_both([x, y], 1), |y, _| y.fetch_or(2, Relaxed)), [(0, 0), (1, 1)]);
+    check(WIDE, single(1, ""), |_| {
+        let (x, y) = (AtomicU64::new(0), AtomicU64::new(0));
+        Race::new().victim(|| _ = swap_both([&x, &y], 1)).run();
+        assert_eq!(x.load(Relaxed), y.load(Relaxed));
+    });
 }
