@@ -13,10 +13,10 @@ test-deaths:
 	$(DEATHS) -- placed:: storm::
 
 ## storm: Run a long storm of random kills: KILLS=10000 SEED=1.
-# Half of the kills go to a ring with one producer, and half to a ring with several.
+# The kills are shared among four rings: with one producer and with several, each with a heap and without.
 KILLS ?= 10000
 storm:
-	STORM_KILLS=$$(($(KILLS) / 2)) $(DEATHS) --profile $(PROFILE) -- storm:: --nocapture --test-threads=1
+	STORM_KILLS=$$(($(KILLS) / 4)) $(DEATHS) --profile $(PROFILE) -- storm:: --nocapture --test-threads=1
 
 # With the whole workspace selected, the dependencies have the features that `make lint-rust` has checked them with.
 lint: lint-deaths

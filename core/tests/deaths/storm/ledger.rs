@@ -24,6 +24,8 @@ pub struct Book {
     pub commits: [AtomicU64; PRODUCERS],
     /// Events that a stage got more than once.
     pub redelivered: AtomicU64,
+    /// Payloads that a tap copied and checked.
+    pub tapped: AtomicU64,
     pub rows: [Row; ROWS],
 }
 
@@ -33,6 +35,8 @@ pub struct Book {
 pub struct Row {
     /// Written just before the call to commit.
     pub offered: AtomicU64,
+    /// Likewise, the length of its payload.
+    pub length: AtomicU64,
     /// Written once that call has returned.
     pub committed: AtomicU64,
     /// Written by each stage while it holds the event.
@@ -80,6 +84,12 @@ impl Ledger {
 impl Book {
     pub fn is_closing(&self) -> bool {
         self.closing.load(SeqCst) != 0
+    }
+
+    /// The length of each payload that arrived, in a stream that ended at `end`.
+    pub fn lengths(&self, end: u64) -> impl Iterator<Item = usize> {
+        let arrived = self.rows[..end as usize].iter().filter(|row| row.seen[0].load(SeqCst) != 0);
+        arrived.map(|row| row.length.load(SeqCst) as usize)
     }
 
     /// Checks the record of a stream that ended at `end`, and returns how many events it had.

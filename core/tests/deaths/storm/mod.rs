@@ -3,6 +3,7 @@
 //! `SEED` chooses the blows, though not how the processes interleave. `STORM_KILLS` is the least that each test deals.
 
 mod ledger;
+mod payloads;
 mod roles;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 use disruptor_core::{Layout, RingOptions};
 use fastrand::Rng;
 use ledger::{FULL, Ledger, PRODUCERS, STAGES};
+use payloads::{HEAP, MAX_HEAP};
 pub use roles::play;
 use rustix::process::Signal;
 
@@ -26,12 +28,28 @@ const AIMS: [&str; 4] = ["skip.noted", "skip.counted", "join.promised", "join.ad
 
 #[test]
 fn nothing_is_lost_torn_reordered_or_stalled_with_one_producer() {
-    storm(1);
+    storm(1, Heap::Without);
 }
 
 #[test]
 fn nothing_is_lost_torn_reordered_or_stalled_with_several_producers() {
-    storm(PRODUCERS);
+    storm(PRODUCERS, Heap::Without);
+}
+
+#[test]
+fn every_byte_of_every_payload_arrives_from_one_producer() {
+    storm(1, Heap::With);
+}
+
+#[test]
+fn every_byte_of_every_payload_arrives_from_several_producers() {
+    storm(PRODUCERS, Heap::With);
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Heap {
+    With,
+    Without,
 }
 
 #[derive(Default)]
@@ -45,23 +63,43 @@ struct Tally {
     events: u64,
     abandoned: u64,
     redelivered: u64,
+    payload_bytes: usize,
+    empty_payloads: usize,
+    /// Payloads as large as the heap can grow.
+    largest_payloads: usize,
+    tapped: u64,
     /// From a lone kill until the last stage has released a whole lap of new sequences, by who was killed.
     recoveries: BTreeMap<&'static str, Vec<Duration>>,
 }
 
-fn storm(producers: usize) {
+impl Tally {
+    /// A storm proves little unless some kills land inside claims and batches, and payloads reach both extremes.
+    fn is_telling(&self, heap: Heap) -> bool {
+        let has_payloads = self.empty_payloads != 0 && self.largest_payloads != 0 && self.tapped != 0;
+        self.abandoned != 0 && self.redelivered != 0 && (has_payloads || heap == Heap::Without)
+    }
+}
+
+fn storm(producers: usize, heap: Heap) {
     let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse().unwrap());
     let (seed, kills) = (setting("SEED", 1), setting("STORM_KILLS", 100));
-    println!("{producers} producers, SEED={seed}");
+    println!("{producers} producers, {heap:?} a heap, SEED={seed}");
     let (mut rng, mut tally) = (Rng::with_seed(seed), Tally::default());
-    // A storm proves little unless some kills land inside claims and batches.
-    while tally.kills < kills || tally.abandoned == 0 || tally.redelivered == 0 {
-        assert!(tally.kills < kills + 2000, "no kill has left a claim, or a batch, to be recovered");
+    while tally.kills < kills || !tally.is_telling(heap) {
+        assert!(
+            tally.kills < kills + 2000,
+            "no kill has left a claim, or a batch, to be recovered, or payloads are missing"
+        );
         let quota = tally.kills + kills.saturating_sub(tally.kills).clamp(20, KILLS_PER_ROUND);
-        Round::new(producers, rng.fork(), &mut tally).run(quota);
+        Round::new(producers, heap, rng.fork(), &mut tally).run(quota);
     }
 
-    let Tally { kills, placed, points, pauses, events, abandoned, redelivered, recoveries } = tally;
+    if heap == Heap::With {
+        let Tally { payload_bytes, empty_payloads, largest_payloads, tapped, .. } = tally;
+        println!("{payload_bytes} bytes: {empty_payloads} empty payloads, {largest_payloads} of the whole heap");
+        println!("{tapped} payloads were tapped");
+    }
+    let Tally { kills, placed, points, pauses, events, abandoned, redelivered, recoveries, .. } = tally;
     println!("survived {kills} kills ({placed} at crash points) and {pauses} pauses");
     let aimed_at = |point: &str| !cfg!(crash_points) || points.contains(point);
     assert!(AIMS.into_iter().all(aimed_at), "kills landed only on {points:?}");
@@ -82,8 +120,9 @@ struct Round<'a> {
 }
 
 impl<'a> Round<'a> {
-    fn new(producers: usize, rng: Rng, tally: &'a mut Tally) -> Self {
+    fn new(producers: usize, heap: Heap, rng: Rng, tally: &'a mut Tally) -> Self {
         let options = RingOptions::new(SLOTS as usize).layout(Layout::bytes(size_of::<roles::Event>()).unwrap());
+        let options = if heap == Heap::With { options.heap(HEAP).max_heap(MAX_HEAP) } else { options };
         // No seat or stage to spare, so any that is not freed after a death is missed.
         let scene = Scene::with(&options.stages(roles::GRAPH).max_producers(producers).max_stages(8).max_consumers(10));
         let mut round = Self { cast: Vec::new(), ledger: Ledger::beside(&scene.path), scene, rng, tally };
@@ -277,6 +316,12 @@ impl<'a> Round<'a> {
             STAGES.iter().all(|stage| ring.position(stage).unwrap() <= stats.cursor) && stats.cursor == stats.claimed
         );
         self.tally.events += book.audit(stats.cursor, ring.max_producers() > 1);
+        for length in book.lengths(stats.cursor) {
+            self.tally.payload_bytes += length;
+            self.tally.empty_payloads += usize::from(length == 0);
+            self.tally.largest_payloads += usize::from(length == MAX_HEAP);
+        }
+        self.tally.tapped += book.tapped.load(SeqCst);
         self.tally.abandoned += stats.abandoned;
         self.tally.redelivered += book.redelivered.load(SeqCst);
     }

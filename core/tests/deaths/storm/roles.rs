@@ -4,11 +4,12 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed, Ordering::SeqCst};
 use std::time::Duration;
 
-use disruptor_core::raw::{Consumer, Ring, Span};
+use disruptor_core::raw::{Consumer, Ring, Span, Tap};
 use disruptor_core::{Error, FOREVER, OpenOptions, Result, Wait};
 use fastrand::Rng;
 
 use super::ledger::{Book, FULL, Id, Ledger, STAGES};
+use super::payloads;
 use crate::scene;
 use crate::serve::say;
 
@@ -29,6 +30,7 @@ pub struct Event {
 
 struct Player<'a> {
     ring: Ring,
+    has_heap: bool,
     book: &'a Book,
     rng: Rng,
 }
@@ -36,7 +38,8 @@ struct Player<'a> {
 /// Plays a role until the stream ends, and then exits. It says "ready" once it has attached.
 pub fn play(path: &Path, role: &str, seed: u64) -> ! {
     let (ring, ledger) = (Ring::open(path, &OpenOptions::new()).unwrap(), Ledger::beside(path));
-    let mut player = Player { ring, book: ledger.book(), rng: Rng::with_seed(seed) };
+    let mut player =
+        Player { has_heap: ring.stats().heap.is_some(), ring, book: ledger.book(), rng: Rng::with_seed(seed) };
     let outcome = match (role, STAGES.iter().position(|stage| *stage == role)) {
         (_, Some(stage)) => player.work(stage),
         ("visitor" | "editor", _) => player.visit(role == "editor"),
@@ -78,7 +81,12 @@ impl Player<'_> {
                 std::thread::sleep(Duration::from_millis(1));
                 continue;
             }
-            let claim = producer.claim(self.rng.usize(1..=12), FOREVER)?;
+            let sizes = if self.has_heap { payloads::sizes(&mut self.rng) } else { Vec::new() };
+            let claim = match self.has_heap {
+                true => producer.claim_payloads(&sizes, FOREVER)?,
+                false => producer.claim(self.rng.usize(1..=12), FOREVER)?,
+            };
+            payloads::poison(&mut producer, &sizes)?;
             events(&claim).flat_map(|(_, event)| &event.copies).for_each(|copy| copy.store(POISON, Relaxed));
             self.dawdle();
 
@@ -88,6 +96,11 @@ impl Player<'_> {
             for ((sequence, event), id) in events(&claim).zip(ids.clone()) {
                 event.copies.iter().for_each(|copy| copy.store(id, Relaxed));
                 self.book.rows[sequence].offered.store(id, SeqCst);
+            }
+            for (index, (&size, id)) in sizes.iter().zip(ids.clone()).enumerate() {
+                let length = if self.rng.u8(..4) == 0 { self.rng.usize(..=size) } else { size };
+                producer.write_payload(index, payloads::contents(id, length))?;
+                self.book.rows[claim.first as usize + index].length.store(length as u64, SeqCst);
             }
             producer.commit(kept)?;
             for (row, id) in self.book.rows[claim.first as usize..].iter().zip(ids) {
@@ -103,6 +116,33 @@ impl Player<'_> {
         let is_whole = event.copies.iter().chain(&event.marks[..after]).all(|word| word.load(Relaxed) == id);
         assert!(is_whole && id != 0, "event {sequence} should be {id:x}, but is {event:x?}");
         id
+    }
+
+    fn inspect_payload(&self, sequence: u64, payload: &[u8]) {
+        let row = &self.book.rows[sequence as usize];
+        let expected = payloads::contents(row.offered.load(SeqCst), row.length.load(SeqCst) as usize);
+        assert!(payload == expected, "the {} bytes of payload {sequence} are not those of {row:x?}", payload.len());
+    }
+
+    fn inspect_payloads(&self, batch: &Span) {
+        for (index, sequence) in (batch.first..batch.end()).enumerate().filter(|_| self.has_heap) {
+            // SAFETY: the batch is held, and no stage writes to payloads.
+            self.inspect_payload(sequence, unsafe { batch.payload(index) });
+        }
+    }
+
+    /// Copies a few payloads from a ring's length back, where producers are likely to be writing over them.
+    fn glance(&self, tap: &mut Tap) -> Result<()> {
+        tap.seek(self.ring.cursor().saturating_sub(super::SLOTS))?;
+        for _ in 0..4 {
+            let mut payload = Vec::new();
+            match tap.recv_with_payload(&mut [0; size_of::<Event>()], &mut payload, Duration::ZERO) {
+                Err(Error::Empty(_)) => break,
+                received => self.inspect_payload(received?.sequence, &payload),
+            }
+            self.book.tapped.fetch_add(1, Relaxed);
+        }
+        Ok(())
     }
 
     fn work(&mut self, stage: usize) -> Result<()> {
@@ -124,6 +164,7 @@ impl Player<'_> {
                 self.book.redelivered.fetch_add(u64::from(before != 0), Relaxed);
             }
             self.dawdle();
+            self.inspect_payloads(&batch);
             consumer.release(count)?;
             position = batch.first + count as u64;
             for row in &self.book.rows[batch.first as usize..position as usize] {
@@ -200,6 +241,7 @@ impl Player<'_> {
     }
 
     fn browse(&mut self, mut consumer: Consumer, after: usize) -> Result<()> {
+        let mut tap = self.ring.tap(&[])?;
         for _ in 0..self.rng.u8(..40) {
             let position = consumer.position();
             let batch = match consumer.next_batch(24, Duration::from_millis(20)) {
@@ -209,7 +251,11 @@ impl Player<'_> {
             let passed = &self.book.rows[position as usize..batch.first as usize];
             assert!(passed.iter().all(|row| row.committed.load(SeqCst) == 0), "a visitor missed events: {passed:x?}");
             events(&batch).for_each(|(sequence, event)| _ = self.inspect(sequence, event, after));
+            self.inspect_payloads(&batch);
             consumer.release(batch.count)?;
+            if self.has_heap {
+                self.glance(&mut tap)?;
+            }
         }
         Ok(())
     }
