@@ -22,9 +22,9 @@ impl CApi {
         Self { child: Command::new(program).stdin(input).stdout(output).spawn().unwrap(), line: BufReader::new(ours) }
     }
 
-    /// Sends a verb, four numbers and two texts, each text after a colon. A status comes back, then any numbers.
-    fn ask(&mut self, verb: &str, [a, b, c, d]: [u64; 4], texts: [&str; 2]) -> Answer {
-        let question = format!("{verb} {a} {b} {c} {d} :{} :{}\n", texts[0], texts[1]);
+    /// Sends a verb, six numbers and two texts, each text after a colon. A status comes back, then any numbers.
+    fn ask(&mut self, verb: &str, [a, b, c, d, e, f]: [u64; 6], texts: [&str; 2]) -> Answer {
+        let question = format!("{verb} {a} {b} {c} {d} {e} {f} :{} :{}\n", texts[0], texts[1]);
         self.line.get_mut().write_all(question.as_bytes()).unwrap();
         let mut answer = String::new();
         self.line.read_line(&mut answer).unwrap();
@@ -41,12 +41,13 @@ impl CApi {
 
 impl Api for CApi {
     fn create(&mut self, shape: &Shape) {
-        let numbers = [shape.slots, shape.max_producers as u64, shape.first_sequence, shape.overwrite.into()];
+        let &Shape { slots, max_producers, first_sequence, overwrite, heap, max_heap, .. } = shape;
+        let numbers = [slots, max_producers as u64, first_sequence, overwrite.into(), heap, max_heap];
         self.ask("Create", numbers, [&shape.graph(), ""]).unwrap();
     }
 
     fn call(&mut self, call: Call, value: u64) -> Answer {
-        let numbers = [call.handle as u64, call.count as u64, value, 0];
+        let numbers = [call.handle as u64, call.count as u64, value, 0, 0, 0];
         self.ask(&format!("{:?}", call.verb), numbers, [&call.stage(), &call.after().join(",")])
     }
 }

@@ -3,6 +3,8 @@
 use proptest::prelude::*;
 use proptest::sample::select;
 
+use crate::payloads::Sizes;
+
 /// How many producers, consumers and stage names there are to choose from.
 pub const HANDLES: usize = 4;
 pub const NAMES: [&str; HANDLES] = ["a", "b", "c", "d"];
@@ -53,6 +55,8 @@ pub struct Call {
     pub name: usize,
     /// A bit for each name to follow.
     pub after: u8,
+    /// Of each payload of a `Publish` or a `Claim`, on a ring with a heap.
+    pub sizes: Sizes,
 }
 
 /// The errors that a call may answer with, as the C API numbers them.
@@ -83,6 +87,9 @@ pub struct Shape {
     pub max_producers: usize,
     pub first_sequence: u64,
     pub overwrite: bool,
+    /// Both are 0 on a ring with no heap.
+    pub heap: u64,
+    pub max_heap: u64,
     /// The workers and the predecessors of the first few names.
     pub stages: &'static [(usize, u8)],
 }
@@ -117,7 +124,7 @@ impl Shape {
 
 impl Call {
     pub fn new(verb: Verb, handle: usize) -> Self {
-        Self { verb, handle, count: 1, name: handle, after: 0 }
+        Self { verb, handle, count: 1, name: handle, after: 0, sizes: Sizes::default() }
     }
 
     /// Of the stage that `AddStage` adds.
@@ -141,7 +148,10 @@ impl Call {
 pub fn shapes() -> impl Strategy<Value = Shape> {
     let firsts = select(&[0, 5, (1 << 32) - 3, (1 << 48) - 3][..]);
     let parts = (select(&[4, 8, 2, 1][..]), 1..=3usize, firsts, prop::bool::weighted(0.1), select(&GRAPHS[..]));
-    parts.prop_map(|(slots, max_producers, first_sequence, overwrite, stages)| Shape {
+    let heaps = prop_oneof![Just((0, 0)), select(&[(64, 64), (256, 256), (64, 256), (128, 1024)][..])];
+    (parts, heaps).prop_map(|((slots, max_producers, first_sequence, overwrite, stages), (heap, max_heap))| Shape {
+        heap: if overwrite { max_heap } else { heap },
+        max_heap,
         slots,
         max_producers,
         first_sequence,
@@ -160,6 +170,15 @@ pub fn calls() -> impl Strategy<Value = Vec<Call>> {
     ];
     let counts = prop_oneof![4 => 1..=3usize, 1 => 0..=9usize];
     let parts = (verbs, 0..HANDLES, counts, 0..HANDLES, select(&[0, 0, 0, 1, 1, 2, 3, 4, 9][..]));
-    let call = parts.prop_map(|(verb, handle, count, name, after)| Call { verb, handle, count, name, after });
+    let lengths = prop_oneof![8 => 0..=40u16, 2 => 0..=130u16, 1 => select(&[0, 64, 65, 256, 257, 1024][..])];
+    let sizes = (lengths, select(&[0, 0, 0, 3, 40][..])).prop_map(|(length, spare)| Sizes { length, spare });
+    let call = (parts, sizes).prop_map(|((verb, handle, count, name, after), sizes)| Call {
+        verb,
+        handle,
+        count,
+        name,
+        after,
+        sizes,
+    });
     prop::collection::vec(call, 0..300)
 }

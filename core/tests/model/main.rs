@@ -4,12 +4,14 @@
 
 mod c_api;
 mod call;
+mod payloads;
 mod reading;
 mod rules;
 mod rust_api;
 mod writing;
 
 use call::{Answer, Api, Call, HANDLES, Refusal, Shape, Verb};
+use payloads::Sizes;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use rules::Model;
 
@@ -26,7 +28,7 @@ fn the_c_api_follows_the_model() {
 
 fn follows_the_model<A: Api>(start: fn() -> A) {
     let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse().unwrap());
-    let (seed, cases) = (setting("SEED", 1), setting("PROPTEST_CASES", 128) as u32);
+    let (seed, cases) = (setting("SEED", 1), setting("PROPTEST_CASES", 256) as u32);
     let config = Config {
         cases,
         rng_seed: RngSeed::Fixed(seed),
@@ -76,9 +78,16 @@ impl<A: Api> Trial<A> {
     fn make(&mut self, call: Call) -> Option<Answer> {
         self.model.can_make(call).then(|| {
             self.value += 100;
+            let sizes = match call.verb {
+                _ if self.model.shape.heap == 0 => Sizes::default(),
+                Verb::Publish => Sizes { spare: 0, ..call.sizes },
+                Verb::Claim => call.sizes,
+                _ => Sizes::default(),
+            };
+            let value = self.value | sizes.bits();
             let [answer, _] = [call, Call::new(Verb::Observe, 0)].map(|call| {
-                let answer = self.api.call(call, self.value);
-                self.model.check(call, self.value, &answer);
+                let answer = self.api.call(call, value);
+                self.model.check(call, value, &answer);
                 answer
             });
             answer

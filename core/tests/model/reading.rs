@@ -60,13 +60,19 @@ impl Model {
         let tap = self.tap.unwrap();
         let intact = tap.position.max(self.high_water.saturating_sub(self.shape.slots));
         let events: Vec<_> = self.events(intact..self.cursor()).collect();
-        let found = if is_latest { events.last() } else { events.first() };
+        let candidates = &events[if is_latest { events.len().saturating_sub(1) } else { 0 }..];
+        let found = candidates.iter().find(|&&(sequence, value)| {
+            given.first() == Some(&sequence) || sequence >= tap.passed_to && !self.may_be_gone(sequence, value)
+        });
+        if found.is_none() {
+            self.tap = Some(Tap { passed_to: self.cursor(), ..tap });
+        }
         let &(sequence, value) = found.ok_or(if self.has_ended() { Finished } else { Empty })?;
 
         // Gaps may be counted as missed, and events must be.
         let least = tap.missed + self.events(tap.position..sequence).count() as u64;
         let missed = given.get(2).map_or(0, |missed| *missed).clamp(least, tap.missed + sequence - tap.position);
-        self.tap = Some(Tap { position: sequence + 1, missed });
+        self.tap = Some(Tap { position: sequence + 1, missed, ..tap });
         Ok(vec![sequence, value, missed])
     }
 }

@@ -7,6 +7,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::ops::Range;
 
 use crate::call::{ABSENT, Answer, Call, HANDLES, Refusal, Refusal::*, Shape, Verb, members};
+use crate::payloads::Share;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Entry {
@@ -42,12 +43,18 @@ pub struct Consumer {
 pub struct Tap {
     pub position: u64,
     pub missed: u64,
+    /// A read that found its payloads gone may have passed all events before this.
+    pub passed_to: u64,
 }
 
 #[derive(Debug)]
 pub struct Model {
     pub shape: Shape,
     pub log: Vec<Entry>,
+    /// One for each entry of the log.
+    pub shares: Vec<Share>,
+    /// All that claims have ever taken of the heap.
+    pub bytes_claimed: u64,
     /// What each slot holds, where that is promised.
     pub memory: Vec<Option<u64>>,
     /// The furthest that any claim has reached.
@@ -69,6 +76,8 @@ impl Model {
         Self {
             shape: shape.clone(),
             log: Vec::new(),
+            shares: Vec::new(),
+            bytes_claimed: 0,
             memory: vec![Some(0); shape.slots as usize],
             high_water: position,
             floor: position,
@@ -107,11 +116,11 @@ impl Model {
         let expected = match call.verb {
             OpenProducer => self.open_producer(handle).map(done),
             CloseProducer => self.close_producer(handle).map(done),
-            Publish => self.publish(handle, value).map(|sequence| vec![sequence]),
+            Publish => self.publish(handle, value, answer).map(|sequence| vec![sequence]),
             PublishMany => {
-                (value..).take(call.count).try_for_each(|value| self.publish(handle, value).map(drop)).map(done)
+                (value..).take(call.count).try_for_each(|value| self.publish(handle, value, answer).map(drop)).map(done)
             }
-            Claim | ClaimUpTo => self.claim(call, value, given),
+            Claim | ClaimUpTo => self.claim(call, value, answer),
             Commit => self.commit(handle, call.count).map(done),
             Abort => self.commit(handle, 0).or(Ok(())).map(done),
             OpenConsumer => self.attach(handle, call.name).map(done),
@@ -130,7 +139,7 @@ impl Model {
                 Ok(Vec::new())
             }
             OpenTap => {
-                self.tap = Some(Tap { position: self.cursor(), missed: 0 });
+                self.tap = Some(Tap { position: self.cursor(), missed: 0, passed_to: 0 });
                 Ok(Vec::new())
             }
             TapRecv | TapLatest => self.tap_recv(call.verb == TapLatest, given),
@@ -148,10 +157,14 @@ impl Model {
         self.shape.first_sequence + settled.count() as u64
     }
 
-    pub fn free_slots(&self) -> u64 {
+    /// The oldest sequence that producers must leave alone.
+    pub fn gate(&self) -> u64 {
         let slowest = self.stages.iter().flatten().map(|stage| stage.position).min();
-        let gate = if self.shape.overwrite { self.cursor() } else { slowest.unwrap_or(self.floor) };
-        gate + self.shape.slots - self.claimed()
+        if self.shape.overwrite { self.cursor() } else { slowest.unwrap_or(self.floor) }
+    }
+
+    pub fn free_slots(&self) -> u64 {
+        self.gate() + self.shape.slots - self.claimed()
     }
 
     pub fn has_ended(&self) -> bool {

@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use disruptor_core::raw::{Consumer, Producer, Ring, Span, Tap};
+use disruptor_core::raw::{Consumer, Producer, Received, Ring, Span, Tap};
 use disruptor_core::{Error, Layout, Result, RingOptions};
 
 use crate::call::{ABSENT, Answer, Api, Call, HANDLES, NAMES, Refusal, Shape, Verb};
+use crate::payloads::{Sizes, payload_of};
 
 const NOW: Duration = Duration::ZERO;
 
@@ -15,12 +16,16 @@ pub struct RustApi {
     producers: [Option<Producer>; HANDLES],
     consumers: [Option<Consumer>; HANDLES],
     tap: Option<Tap>,
+    has_heap: bool,
 }
 
 impl Api for RustApi {
     fn create(&mut self, shape: &Shape) {
         let options = RingOptions::new(shape.slots as usize).layout(Layout::bytes(8).unwrap()).stages(shape.graph());
         let options = options.max_producers(shape.max_producers).first_sequence(shape.first_sequence);
+        self.has_heap = shape.heap != 0;
+        let options =
+            if self.has_heap { options.heap(shape.heap as usize).max_heap(shape.max_heap as usize) } else { options };
         let ring = Ring::anonymous(&options.overwrite(shape.overwrite).max_stages(8).max_consumers(32));
         self.ring = Some(ring.unwrap());
     }
@@ -45,6 +50,32 @@ fn contents(span: Span) -> Vec<u64> {
     [span.first].into_iter().chain(values).collect()
 }
 
+/// The same for a batch, whose payloads it checks.
+fn checked_contents(batch: Span) -> Vec<u64> {
+    let contents = contents(batch);
+    // SAFETY: the batch is held.
+    (0..batch.count).for_each(|index| assert_eq!(unsafe { batch.payload(index) }, payload_of(contents[index + 1])));
+    contents
+}
+
+/// The sequence and the number of an event that `read` copies out with its payload, which it checks.
+fn checked_copy(read: impl FnOnce(&mut [u8], &mut Vec<u8>) -> Result<Received>) -> Result<Vec<u64>> {
+    let (mut event, mut payload) = ([0; 8], Vec::new());
+    let (sequence, value) = (read(&mut event, &mut payload)?.sequence, u64::from_le_bytes(event));
+    assert_eq!(payload, payload_of(value));
+    Ok(vec![sequence, value])
+}
+
+fn claim_with_payloads(producer: &mut Producer, count: usize, value: u64) -> Result<Span> {
+    let size = Sizes::of(value).claimed();
+    let claim = producer.claim_payloads(&vec![size; count], NOW)?;
+    for (index, value) in (0..count).zip(value..) {
+        producer.write_payload(index, &vec![0xff; size])?;
+        producer.write_payload(index, &payload_of(value))?;
+    }
+    Ok(claim)
+}
+
 fn fill(claim: Span, value: u64) -> Vec<u64> {
     let before = contents(claim);
     // SAFETY: as in `contents`.
@@ -59,6 +90,21 @@ impl RustApi {
         match (call.verb, producer.as_mut(), consumer.as_mut()) {
             (Verb::OpenProducer, ..) => *producer = Some(ring.producer()?),
             (Verb::CloseProducer, ..) => *producer = None,
+            (Verb::Publish, Some(producer), _) if self.has_heap => {
+                return Ok(vec![producer.publish_with_payload(&value.to_le_bytes(), &[&payload_of(value)], NOW)?]);
+            }
+            (Verb::Claim, Some(producer), _) if self.has_heap => {
+                return Ok(fill(claim_with_payloads(producer, count, value)?, value));
+            }
+            (Verb::Recv, _, Some(consumer)) if self.has_heap => {
+                return checked_copy(|event, payload| consumer.recv_with_payload(event, payload, NOW));
+            }
+            (Verb::TapRecv | Verb::TapLatest, ..) if self.has_heap => {
+                let read = if call.verb == Verb::TapRecv { Tap::recv_with_payload } else { Tap::latest_with_payload };
+                let tap = self.tap.as_mut().unwrap();
+                let copy = checked_copy(|event, payload| read(tap, event, payload, NOW))?;
+                return Ok([copy, vec![tap.missed()]].concat());
+            }
             (Verb::Publish, Some(producer), _) => return Ok(vec![producer.publish(&value.to_le_bytes(), NOW)?]),
             (Verb::PublishMany, Some(producer), _) => {
                 producer.publish_packed(&Vec::from_iter((value..).take(count).flat_map(u64::to_le_bytes)), NOW)?;
@@ -70,9 +116,9 @@ impl RustApi {
             (Verb::OpenConsumer, ..) => *consumer = Some(ring.consumer(&call.stage())?),
             (Verb::OpenUnnamed, ..) => *consumer = Some(ring.unnamed_consumer(&call.after())?),
             (Verb::CloseConsumer, ..) => *consumer = None,
-            (Verb::Next, _, Some(consumer)) => return consumer.next_batch(count, NOW).map(contents),
+            (Verb::Next, _, Some(consumer)) => return consumer.next_batch(count, NOW).map(checked_contents),
             (Verb::Await, _, Some(consumer)) => {
-                return consumer.next_batch(count, Duration::from_secs(5)).map(contents);
+                return consumer.next_batch(count, Duration::from_secs(5)).map(checked_contents);
             }
             (Verb::Recv, _, Some(consumer)) => {
                 return Ok(vec![consumer.recv_into(&mut event, NOW)?.sequence, u64::from_le_bytes(event)]);
