@@ -1,4 +1,4 @@
-//! A damaged ring gives errors or wrong events: never a panic, a hang or memory that is not a slot.
+//! A damaged ring gives errors or wrong events: never a panic, a hang or memory that is neither a slot nor in the heap.
 
 #[allow(dead_code, reason = "the fuzzers use the rest")]
 mod rig;
@@ -10,10 +10,12 @@ use std::time::Duration;
 use disruptor_core::{Error, OpenOptions, raw::Ring};
 use rig::Rig;
 
-/// What a word becomes: off by a little, off by more than a lap, and at the edges of its fields.
-const DAMAGE: [fn(u64) -> u64; 7] = [
+/// What a word becomes: off by a little, off by a lap of the heap, off by more than a lap of the slots,
+/// and at the edges of its fields.
+const DAMAGE: [fn(u64) -> u64; 8] = [
     |_| 0,
     |word| word.wrapping_add(3),
+    |word| word.wrapping_add(1 << 39 | 25),
     |word| word.wrapping_add(1 << 32 | 1 << 20),
     |_| (1 << 62) - 1,
     |_| 1 << 63,
@@ -70,6 +72,16 @@ fn every_call_survives_any_damaged_word_with_several_producers() {
 #[test]
 fn every_call_survives_any_damaged_word_of_a_ring_that_overwrites() {
     [4, 7].into_iter().for_each(sweep);
+}
+
+#[test]
+fn every_call_survives_any_damaged_word_of_a_heap_with_one_producer() {
+    [8, 14].into_iter().for_each(sweep);
+}
+
+#[test]
+fn every_call_survives_any_damaged_word_of_a_heap_with_several_producers() {
+    [11, 13].into_iter().for_each(sweep);
 }
 
 fn open(image: &[u8]) -> Result<Ring, Error> {

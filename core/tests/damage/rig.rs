@@ -1,6 +1,7 @@
 //! A small ring with a handle of every kind, whose file can be changed under them. The fuzzers use it too.
 //!
-//! A call may return anything, but it must return, and whatever it hands out must lie within the ring's slots.
+//! A call may return anything, but it must return, and whatever it hands out must lie within the ring's slots and
+//! its heap.
 
 use std::fs::File;
 use std::hint::black_box;
@@ -8,9 +9,11 @@ use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
-use disruptor_core::raw::{Consumer, Producer, Ring, Span, Tap};
+use disruptor_core::raw::{Consumer, Payload, Producer, Ring, Span, Tap};
 use disruptor_core::{Bookmark, Layout, RingOptions, Wait};
 
+/// A heap that may grow starts with a quarter of this.
+const MAX_HEAP: usize = 256;
 const STAGES: [&str; 3] = ["first", "pool", "late"];
 /// Long enough to check for dead processes and to format a timeout's message.
 const MOMENT: Duration = Duration::from_nanos(1);
@@ -23,16 +26,22 @@ pub struct Rig {
     consumers: [Option<Consumer>; 4],
     taps: [Option<Tap>; 2],
     buffer: Vec<u8>,
+    /// How far the heap may grow, if there is one.
+    max_heap: Option<usize>,
 }
 
 impl Rig {
-    pub const KINDS: u8 = 8;
+    pub const KINDS: u8 = 16;
     pub const CALLS: u8 = 18;
 
-    /// One producer or two, fields or messages, stages or overwriting; with events at every point on their way.
+    /// Each bit of `kind` is a choice: two producers, messages, overwriting, and a heap, in which the messages are then
+    /// payloads. The ring has events at every point on their way.
     pub fn new(kind: u8) -> Self {
         let layout = if kind & 2 == 0 { Layout::schema("id:u32,tag:bytes[4]") } else { Layout::message(8) };
-        let options = RingOptions::new(8).layout(layout.unwrap()).max_producers(1 + usize::from(kind & 1));
+        let options = RingOptions::new(8).max_producers(1 + usize::from(kind & 1));
+        let options = if kind & 10 == 10 { options } else { options.layout(layout.unwrap()) };
+        let heap = if kind & 4 == 0 { MAX_HEAP / 4 } else { MAX_HEAP };
+        let options = if kind & 8 == 0 { options } else { options.heap(heap).max_heap(MAX_HEAP) };
         let options = options.max_stages(4).max_consumers(5).first_sequence(5);
         let options = if kind & 4 == 0 { options.stages("first -> pool*2") } else { options.overwrite(true) };
         let mut rig = Self::around(Ring::anonymous(&options).unwrap());
@@ -45,8 +54,16 @@ impl Rig {
     pub fn around(ring: Ring) -> Self {
         let file = File::from(ring.as_fd().try_clone_to_owned().unwrap());
         let buffer = vec![0; ring.layout().size()];
-        let mut rig =
-            Self { ring, file, buffer, producers: [None, None], consumers: [const { None }; 4], taps: [None, None] };
+        let max_heap = ring.stats().heap.map(|heap| heap.max as usize);
+        let mut rig = Self {
+            ring,
+            file,
+            buffer,
+            max_heap,
+            producers: [None, None],
+            consumers: [const { None }; 4],
+            taps: [None, None],
+        };
         (0..4).for_each(|handle| rig.reopen_consumer(handle));
         (0..2).for_each(|handle| [0, 10].into_iter().for_each(|call| rig.call(call, handle)));
         rig
@@ -62,7 +79,12 @@ impl Rig {
     /// The offset of every word that changes while a ring of `new` is in use, and of some padding.
     pub fn shared_words(&self) -> Vec<u64> {
         let (control, tables) = (256..1024, 4096 + 128..4096 + 128 + 4 * 512 + 9 * 128);
-        control.chain(tables).step_by(8).filter(|offset| offset % 128 < 64).collect()
+        let payload_records = tables.end - 256..tables.end + if self.max_heap.is_some() { 256 } else { 0 };
+        let words = control.chain(tables).step_by(8).filter(|offset| offset % 128 < 64);
+        let mut words = Vec::from_iter(words.chain(payload_records.step_by(8)));
+        words.sort_unstable();
+        words.dedup();
+        words
     }
 
     pub fn poke(&self, offset: u64, change: impl FnOnce(u64) -> u64) {
@@ -96,6 +118,12 @@ impl Rig {
             10 => self.taps[handle % 2] = ring.tap(&STAGES[..handle % 2]).ok(),
             11 | 12 => {
                 let Some(tap) = &mut self.taps[handle % 2] else { return };
+                if let Some(most) = self.max_heap {
+                    let read = if call == 11 { Tap::recv_with_payload } else { Tap::latest_with_payload };
+                    let mut payload = Vec::new();
+                    let _ = read(tap, &mut self.buffer, &mut payload, MOMENT);
+                    return assert!(payload.len() <= most.next_multiple_of(64));
+                }
                 let read = if call == 11 { Tap::recv_into } else { Tap::latest_into };
                 if let Ok(received) = read(tap, &mut self.buffer, MOMENT) {
                     assert!(received.length <= self.buffer.len());
@@ -130,12 +158,25 @@ impl Rig {
         let Some(producer) = &mut self.producers[handle] else { return };
         match call {
             1 | 2 => {
-                let claim = if call == 1 { Producer::claim } else { Producer::claim_up_to };
-                if let Ok(span) = claim(producer, count, MOMENT) {
+                let claim = match call {
+                    1 if self.max_heap.is_some() => producer.claim_payloads(&vec![count * 9; count], MOMENT),
+                    1 => producer.claim(count, MOMENT),
+                    _ => producer.claim_up_to(count, MOMENT),
+                };
+                if let Ok(span) = claim {
                     check(&self.ring, span, None);
+                    for payload in checked_payloads(&self.ring, span) {
+                        // SAFETY: the claim is open.
+                        unsafe { payload.data.write_bytes(0xa5, payload.size) };
+                    }
                     // SAFETY: the claim is open.
                     unsafe { span.data.write_bytes(0xa5, span.count * span.stride) };
                 }
+            }
+            3 if self.max_heap.is_some() => {
+                let mut publish =
+                    |number| producer.publish_with_payload(&self.buffer, &[&[7; 64][..number * 8]], MOMENT);
+                (1..=count).for_each(|number| drop(publish(number)));
             }
             3 => drop(producer.publish_each(&vec![&self.buffer[..]; count], MOMENT)),
             _ => {
@@ -153,10 +194,14 @@ impl Rig {
             6 => consumer.next_batch(count, MOMENT),
             7 => return drop(consumer.release(count).or_else(|_| consumer.release(1))),
             8 => consumer.read_ahead(consumer.position().wrapping_add(1), count, MOMENT),
+            _ if self.max_heap.is_some() => {
+                return drop(black_box(consumer.recv_with_payload(&mut self.buffer, &mut Vec::new(), MOMENT)));
+            }
             _ => return drop(black_box((consumer.recv_into(&mut self.buffer, MOMENT), consumer.backlog()))),
         };
         if let Ok(span) = batch {
             check(&self.ring, span, Some(count));
+            checked_payloads(&self.ring, span);
             // SAFETY: the batch is held, and this thread is the ring's only user.
             (0..span.count).for_each(|index| drop(black_box(unsafe { span.event(index) }.to_vec())));
         }
@@ -176,4 +221,22 @@ fn check(ring: &Ring, span: Span, most: Option<usize>) {
         let lengths = unsafe { std::slice::from_raw_parts(lengths.as_ptr(), span.count) };
         assert!(lengths.iter().all(|&length| length as usize <= ring.layout().size()), "{lengths:?}");
     }
+}
+
+/// The payloads of a span, each of which must lie in the heap. That starts on the first page after the slots.
+fn checked_payloads(ring: &Ring, span: Span) -> Vec<Payload> {
+    let Some(list) = span.payloads else { return Vec::new() };
+    // SAFETY: a span has `count` payloads.
+    let payloads = unsafe { std::slice::from_raw_parts(list.as_ptr(), span.count) };
+    let index = span.first as usize % ring.slots();
+    // A claim that wraps has its slots elsewhere, and so does not show where the ring is.
+    if index + span.count <= ring.slots() {
+        let start = (span.data.addr().get() + (ring.slots() - index) * span.stride).next_multiple_of(4096);
+        let end = start + (ring.stats().heap.unwrap().max as usize).next_multiple_of(64);
+        let is_inside = |payload: &Payload| {
+            (start..=end).contains(&payload.data.addr()) && payload.size <= end - payload.data.addr()
+        };
+        assert!(payloads.iter().all(is_inside), "{payloads:?} are not all within {start:#x}..{end:#x}");
+    }
+    payloads.to_vec()
 }

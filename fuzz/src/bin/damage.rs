@@ -1,4 +1,5 @@
-//! Calls on a ring whose file is changed between them: none may panic, hang or hand out memory that is not a slot.
+//! Calls on a ring whose file is changed between them: none may panic, hang or hand out memory that is neither
+//! a slot nor in the heap.
 
 #![no_main]
 
