@@ -77,7 +77,10 @@ fn every_break_fails_its_case() {
             (failure.next().unwrap_or(""), failure.find(|line| !line.is_empty()).unwrap_or("survives"));
         println!("{number}: {fault:?} at {file}:{line}: {message}");
         let is_verdict = ["Causality violation", "a wait never ends"].iter().any(|verdict| message.contains(verdict));
-        !is_verdict && !["loom_tests/cases/", "loom_tests/rig.rs"].iter().any(|judge| place.contains(judge))
+        !is_verdict
+            && !["loom_tests/cases/", "loom_tests/rig.rs", "loom_tests/payloads.rs"]
+                .iter()
+                .any(|judge| place.contains(judge))
     };
     let survivors: Vec<_> = listed().filter(survives).collect();
     assert!(survivors.is_empty(), "{survivors:#?}");

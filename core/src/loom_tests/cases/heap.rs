@@ -75,6 +75,20 @@ fn a_claim_at_the_tail_is_seen_while_its_producer_commits_and_moves_on() {
 }
 
 #[test]
+fn a_claim_at_the_tail_keeps_no_bytes_before_its_own() {
+    check(NARROW, heap(2, "a"), |rig| {
+        let (mut first, mut second, mut consumer) = (rig.producer(), rig.producer(), rig.consumer("a"));
+        rig.send(&mut first, 1, 4, TRY);
+        rig.receive(&mut consumer, TRY);
+        Race::new()
+            .thread(|| _ = rig.send(&mut first, 2, 4, TRY))
+            .thread(|| _ = rig.send(&mut second, 3, 4, TRY))
+            .run();
+        assert_eq!(sorted(rig.receive_rest(&mut consumer)), [2, 3]);
+    });
+}
+
+#[test]
 fn bytes_that_are_given_back_go_to_the_next_claim_or_to_no_one() {
     check(WIDE, heap(2, "a"), |rig| {
         let (mut first, mut second, mut consumer) = (rig.producer(), rig.producer(), rig.consumer("a"));
@@ -175,7 +189,7 @@ fn a_tap_disowns_bytes_that_were_written_and_given_back() {
 
 #[test]
 fn a_tap_does_not_trust_the_mark_of_one_lap_with_the_head_of_another() {
-    check(Bounds { preemptions: 3, stale_reads: 0 }, heap(1, "").overwrite(true), |rig| {
+    check(USUAL, heap(1, "").overwrite(true), |rig| {
         let (mut producer, mut tap) = (rig.producer(), rig.tap(&[]).unwrap());
         (0..4).for_each(|_| publish(&mut producer));
         tap.seek(1).unwrap();
