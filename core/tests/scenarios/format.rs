@@ -2,15 +2,19 @@
 
 use std::fs;
 
-use disruptor_core::{Bookmark, Error, FORMAT_VERSION, Feed, OpenOptions, Ring};
+use disruptor_core::{Bookmark, Error, FORMAT_VERSION, Feed, OpenOptions, Ring, raw};
 use tempfile::NamedTempFile;
 
 use crate::support::*;
 
-fn open<T: disruptor_core::Event + ?Sized>(name: &str) -> Ring<T> {
+fn copy_of(name: &str) -> NamedTempFile {
     let copy = NamedTempFile::new().unwrap();
     fs::write(&copy, fs::read(format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()).unwrap();
-    Ring::open(copy.path(), &OpenOptions::new()).unwrap()
+    copy
+}
+
+fn open<T: disruptor_core::Event + ?Sized>(name: &str) -> Ring<T> {
+    Ring::open(copy_of(name).path(), &OpenOptions::new()).unwrap()
 }
 
 const _: () = assert!(FORMAT_VERSION == 2, "add rings of the new format, and tests of them");
@@ -51,5 +55,69 @@ fn version_1_with_several_producers_messages_and_a_pool() {
         }
         assert_eq!(ring.stats().abandoned, 1);
         assert_fails!(ring.producer().unwrap().publish(b""), Error::Finished);
+    });
+}
+
+fn open_raw(name: &str) -> raw::Ring {
+    raw::Ring::open(copy_of(name).path(), &OpenOptions::new()).unwrap()
+}
+
+/// The payload of event `number` in the rings with a heap.
+fn payload(number: u8, size: usize) -> Vec<u8> {
+    (0..size).map(|index| number.wrapping_add((index % 251) as u8)).collect()
+}
+
+/// The sequence, the record and the payload of each event that a stage has yet to read.
+fn unread(ring: &raw::Ring, stage: &str) -> Vec<(u64, Vec<u8>, Vec<u8>)> {
+    ring.finish().unwrap();
+    let mut consumer = ring.consumer(stage).unwrap();
+    let next = || {
+        let (mut record, mut payload) = (vec![0; ring.layout().size()], Vec::new());
+        let received = until_finished(consumer.recv_with_payload(&mut record, &mut payload, PATIENCE))?;
+        Some((received.sequence, record, payload))
+    };
+    std::iter::from_fn(next).collect()
+}
+
+/// The heap wrapped for the third event, and grew for the fifth. The producer died in its next claim.
+#[test]
+fn version_2_with_one_producer_and_a_heap_that_has_grown() {
+    check(|| {
+        let ring = open_raw("ring-v2-heap-single");
+        assert_eq!((ring.format_version(), ring.layout().to_string()), (2, "schema 1 number:u8@0".into()));
+        assert_eq!(ring.stats().heap.map(|heap| (heap.allocated, heap.max)), Some((8192, 8192)));
+        ring.producer().unwrap().publish_with_payload(&[5], &[&payload(5, 3000)], PATIENCE).unwrap();
+        let event = |(number, size)| (100 + u64::from(number), vec![number], payload(number, size));
+        assert_eq!(unread(&ring, "reader"), [(1, 500), (2, 99), (3, 0), (4, 4096), (5, 3000)].map(event));
+        assert_eq!(ring.stats().abandoned, 1);
+    });
+}
+
+/// The heap wrapped for an aborted claim, which gave its bytes back. A producer died with the claim after the next.
+#[test]
+fn version_2_with_several_producers_and_payloads_alone() {
+    check(|| {
+        let ring = open_raw("ring-v2-heap-multi");
+        assert_eq!((ring.format_version(), ring.layout().is_payloads(), ring.max_producers()), (2, true, 2));
+        let mut producer = ring.producer().unwrap();
+        assert_fails!(producer.publish(&payload(6, 400), BRIEF), Error::Full(_), "of bytes");
+        producer.publish(&payload(6, 200), PATIENCE).unwrap();
+        let event = |(number, size)| (u64::from(number), vec![], payload(number, size));
+        assert_eq!(unread(&ring, "reader"), [(1, 500), (3, 10), (5, 33), (6, 200)].map(event));
+        assert_eq!(ring.stats().abandoned, 1);
+    });
+}
+
+/// One event, whose bytes count up from zero.
+#[test]
+fn version_2_with_the_types_that_version_1_lacks() {
+    check(|| {
+        let ring = open_raw("ring-v2-types");
+        let text = "schema 72 at:time[ns]@0,lap:duration[100ms]@8,half:f16@16,name:utf32[2]@20,small:c64@28,\
+                    large:c128@40,bids:{price:i32@0,size:u8@4;8}[2]@56";
+        assert_eq!((ring.format_version(), ring.layout().to_string(), ring.stats().heap), (2, text.into(), None));
+        let mut event = [0; 72];
+        ring.consumer("reader").unwrap().recv_into(&mut event, PATIENCE).unwrap();
+        assert_eq!(event[..], payload(0, 72));
     });
 }
