@@ -25,6 +25,7 @@ nav:
       - docs/python.md
       - docs/rust.md
       - Features by language: docs/features.md
+      - docs/payloads.md
       - docs/types.md
       - docs/command.md
       - docs/journal.md

@@ -46,13 +46,17 @@ def test_c_and_embedded_python_share_a_ring(monkeypatch):
 
 
 def check_log(report, log):
+    traceback = "error: recursion is too deep" + "\n  at parse_expression (parser.cpp:120)" * 2564 + "\n"
+    assert len(traceback) > 100_000
+    assert log.startswith(traceback)
+    log = log.removeprefix(traceback)
     dropped = int(report.removeprefix("dropped: "))
     lines = [re.fullmatch(r"thread ([0-3]) line (\d+)", line).groups() for line in log.splitlines()]
     assert len(lines) + dropped == 20_000
     for thread in "0123":
         numbers = [int(number) for source, number in lines if source == thread]
         assert numbers == sorted(set(numbers))
-    return len(lines)
+    return 1 + len(lines)
 
 
 def test_the_logger_never_waits_for_its_reader():
