@@ -11,6 +11,7 @@
 
 .PHONY: bench bench-build bench-list bench-redraw bench-check bench-smoke lint-bench
 .PHONY: bench-release bench-release-build bench-release-check bench-release-smoke
+.PHONY: bench-heap bench-zeromq
 .PHONY: bench-c bench-bare bench-aeron bench-command bench-python bench-python-peers bench-moodycamel bench-lmax
 
 LMAX_JAR ?= /usr/share/java/disruptor.jar
@@ -86,8 +87,17 @@ bench-python: python
 bench-c: $(BENCH_NATIVE)/ours
 
 # Linked anew each time, since PROFILE decides which library it is.
-$(BENCH_NATIVE)/ours: bench/native/ours.c $(BENCH_C_HARNESS) $(OUT)/libdisruptor.so FORCE
+$(BENCH_NATIVE)/ours $(BENCH_NATIVE)/heap: $(BENCH_NATIVE)/%: bench/native/%.c $(BENCH_C_HARNESS) $(OUT)/libdisruptor.so FORCE
 	$(CC) -std=c99 $(BENCH_CFLAGS) -Iinclude $< $(BENCH_C_HARNESS) -o $@ $(LINK_SHARED)
+
+bench-heap: $(BENCH_NATIVE)/heap
+
+bench-zeromq:
+	@if $(CC) -x c -E -include zmq.h /dev/null >/dev/null 2>&1; then \
+		$(MAKE) --no-print-directory --silent $(BENCH_NATIVE)/zeromq; fi
+
+$(BENCH_NATIVE)/zeromq: bench/native/zeromq.c $(BENCH_C_HARNESS)
+	$(CC) -std=c99 $(BENCH_CFLAGS) $^ -o $@ -lzmq
 
 bench-bare: $(BENCH_NATIVE)/bare
 $(BENCH_NATIVE)/bare: bench/native/bare.c $(BENCH_C_HARNESS)

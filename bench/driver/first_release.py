@@ -87,7 +87,7 @@ def check(rows: list[Row], chosen_costs: list[Cost], cpus: list[int]) -> None:
 
 def _entries(rows: list[Row]) -> list[tuple[Row, Contestant]]:
     """Each row with its own contestant, and with any other form of this library that the row shows beside it."""
-    rows = [row for row in rows if not row.missing_input]
+    rows = [row for row in rows if not row.missing_input and row.ours.program in ON_FIRST_RELEASE]
     return [(row, each) for row in rows for each in (row.ours, *row.peers) if each.answers_to(["libdisruptor"])]
 
 

@@ -67,6 +67,7 @@ def _native(name: str, build: str, how_to_get: str = Program.how_to_get) -> Prog
 
 OURS = _rust("ours")
 OURS_C = _native("ours", "c")
+OURS_HEAP = _native("heap", "heap")
 OURS_PYTHON = _python("ours", "disruptor", "python")
 OURS_BRIDGE = _nats("ours", "command")
 
@@ -93,6 +94,7 @@ ICEORYX = _rust("iceoryx")
 JETSTREAM = _nats("jetstream")
 MOODYCAMEL = _native("moodycamel", "moodycamel", "apt install libreaderwriterqueue-dev")
 AERON = _native("aeron", "aeron")
+ZEROMQ = _native("zeromq", "zeromq", "apt install libzmq3-dev")
 BARE_RING = _native("bare", "bare")
 LMAX = Program(
     (

@@ -7,6 +7,8 @@ from .definitions import Case, Contestant, Row, Target
 
 OURS = Contestant("libdisruptor", programs.OURS)
 OURS_C = Contestant("libdisruptor, C", programs.OURS_C)
+OURS_HEAP = Contestant("libdisruptor, C", programs.OURS_HEAP)
+IN_SLOTS = Contestant("libdisruptor, 64-byte slots", programs.OURS_C, reference=True)
 OURS_PYTHON = Contestant("libdisruptor, Python", programs.OURS_PYTHON)
 OURS_THREADS = Contestant("libdisruptor, Rust threads", programs.OURS, threads_only=True, reference=True)
 OURS_EAGER = Contestant("libdisruptor, no pause", programs.OURS, ("eager",), reference=True)
@@ -28,6 +30,7 @@ ICEORYX_PYTHON = Contestant("iceoryx2", programs.ICEORYX_PYTHON, ("default", "sh
 PYZMQ = Contestant("pyzmq", programs.PYZMQ, ("default", "unpinned"))
 PYZMQ_WRAPPED = replace(PYZMQ, name="pyzmq, as its manual calls it", peer="wrapped")
 AERON = Contestant("Aeron IPC", programs.AERON, ("backoff", "sleep", "sleep,spin", "invoker"))
+ZEROMQ = Contestant("ZeroMQ", programs.ZEROMQ, ("default", "unpinned", "deep", "deep,unpinned"))
 BARE_RING = Contestant("bare ring", programs.BARE_RING, ("hint", "hint,prefetch", "spin,prefetch"), reference=True)
 BARE_SLEEPING = replace(BARE_RING, name="bare ring, sleeping", settings=("sleep,prefetch",))
 DEQUE = Contestant("deque's append and popleft", programs.STDLIB, reference=True)
@@ -131,11 +134,18 @@ SECTIONS: dict[str, list[Row]] = {
     "processes": [
         Row("c-one", "C, one call per event", APART, OURS_C, (MOODYCAMEL, ICEORYX, AERON, BARE_RING),
             (Target(1, MOODYCAMEL), Target(30, ICEORYX))),
-        Row("c-lines", "C, the lines of a market feed",
-            replace(APART, work="lines", slots=1024, file=programs.DATA / "coinbase.log"), OURS_C, (AERON,), (Target(2),)),
         beside_threads("c-batch", "C, batches of 64", OURS_C, batch=64),
         beside_threads("apart-one", "Rust, one at a time", OURS, batch=1),
         beside_threads("apart-batch", "Rust, batches of 64", OURS, batch=64),
+    ],
+    "payloads": [
+        Row("heap-64", "C, 64-byte payloads", APART, OURS_HEAP, (IN_SLOTS,), (Target(0.7, IN_SLOTS),)),
+        # The heap has `bytes` for each slot: 2 MiB.
+        Row("heap-lines", "C, the lines of a market feed",
+            replace(APART, work="lines", slots=16384, bytes=128, file=programs.DATA / "coinbase.log"), OURS_HEAP,
+            (AERON, ICEORYX.at("short"), ZEROMQ), (Target(2),)),
+        Row("heap-1m", "C, payloads of 1 MiB", replace(APART, bytes=1 << 20, slots=8), OURS_HEAP, (MEMCPY,),
+            (Target(0.8, MEMCPY),), 0.05),
     ],
     "python": [
         Row("py-one", "One call per 64 B message", APART, OURS_PYTHON, PYTHON, (Target(10, PYZMQ_WRAPPED),), 0.05,

@@ -11,7 +11,7 @@ struct ends {
     size_t batch;
 };
 
-#include "lines.h"
+#include "workloads.h"
 
 static inline void check(disruptor_status status) {
     if (status != DISRUPTOR_OK) errx(1, "%s", disruptor_last_error());
@@ -35,18 +35,6 @@ static inline void receive_events(struct ends *ends, struct tally *tally, bool w
     if (!wait && status == DISRUPTOR_EMPTY) return;
     check(status);
     tally_events(tally, batch.data, batch.count);
-    check(disruptor_release(ends->consumer, batch.count));
-}
-
-static inline void send_message(struct ends *ends, const void *data, size_t length) {
-    check(disruptor_publish(ends->producer, data, length, DISRUPTOR_FOREVER, NULL));
-}
-
-static inline void receive_messages(struct ends *ends, struct tally *tally) {
-    disruptor_span batch;
-    check(disruptor_next_batch(ends->consumer, MAX_BATCH, DISRUPTOR_FOREVER, &batch));
-    for (size_t index = 0; index < batch.count; index++)
-        tally_message(tally, (const uint8_t *)batch.data + index * batch.stride, batch.lengths[index]);
     check(disruptor_release(ends->consumer, batch.count));
 }
 
@@ -96,8 +84,7 @@ static uint64_t pong(void *state, uint64_t events) {
 void prepare(void) {
     disruptor_ring_options options = DISRUPTOR_RING_OPTIONS_INIT;
     options.slots = number_argument("slots");
-    if (is_work("lines")) options.max_message = input_lines()->longest;
-    else options.slot_size = number_argument("bytes");
+    options.slot_size = number_argument("bytes");
     options.stages = "reader";
     if (is_pingpong() && options.slot_size != sizeof(uint64_t)) errx(1, "a round trip carries 8 bytes");
     for (int index = 0; index <= is_pingpong(); index++) {
@@ -119,7 +106,6 @@ void play(int role) {
         check(disruptor_consumer_open(in, "reader", NULL, &ends.consumer));
     }
     if (is_pingpong()) time_laps(role, role ? pong : ping, &ends);
-    else if (is_work("lines")) play_lines(role, &ends);
     else if (ends.batch > 1) time_laps(role, role ? consume : publish_batches, &ends);
     else play_events(role, &ends);
     disruptor_producer_close(ends.producer);

@@ -1,9 +1,13 @@
 //! iceoryx2's publish-subscribe between processes: lossless, with loaned samples and a subscriber that spins.
 
+mod lines;
+
+use std::fmt::Debug;
+
 use bench_harness::{Case, Event, Link, Receiver, Role, Sender, event, now, serve, sized, workload};
 use iceoryx2::port::{publisher::Publisher, subscriber::Subscriber};
 use iceoryx2::prelude::*;
-use iceoryx2::service::port_factory::publish_subscribe::PortFactory;
+use iceoryx2::service::builder::publish_subscribe::Builder;
 
 struct Tx<const W: usize>(Publisher<ipc::Service, Event<W>, ()>);
 struct Rx<const W: usize>(Subscriber<ipc::Service, Event<W>, ()>);
@@ -35,33 +39,35 @@ struct Topic {
 }
 
 impl Topic {
-    fn open<const W: usize>(&self) -> PortFactory<ipc::Service, Event<W>, ()> {
+    fn of(case: &Case) -> Self {
+        let slots = if case.has("short") { case.slots.min(1024) } else { case.slots };
+        Self { name: format!("bench-{}", now()), directory: case.get("directory"), slots }
+    }
+
+    fn describe<T: Debug + IceoryxSend + ?Sized>(&self) -> Builder<T, (), ipc::Service> {
         let mut config = Config::default();
         config.global.set_root_path(&Path::new(self.directory.as_bytes()).unwrap());
         // The driver removes the shared memory whose name starts like its scratch directory's.
         config.global.prefix = FileName::new(self.directory.rsplit('/').next().unwrap().as_bytes()).unwrap();
         let node = NodeBuilder::new().config(&config).create::<ipc::Service>().unwrap();
         node.service_builder(&self.name.as_str().try_into().unwrap())
-            .publish_subscribe::<Event<W>>()
+            .publish_subscribe::<T>()
             .max_publishers(1)
             .max_subscribers(1)
             .history_size(0)
             .subscriber_max_buffer_size(self.slots)
             .enable_safe_overflow(false)
-            .open_or_create()
-            .unwrap()
     }
 }
 
 fn link<const W: usize>(case: &Case) -> Link<Tx<W>, Rx<W>> {
-    let slots = if case.has("short") { case.slots.min(1024) } else { case.slots };
-    let topic = Topic { name: format!("bench-{}", now()), directory: case.get("directory"), slots };
-    let same = topic.clone();
+    let topic = Topic::of(case);
+    let (same, open) = (topic.clone(), |topic: Topic| topic.describe::<Event<W>>().open_or_create().unwrap());
     let publisher = move || {
         let strategy = BackpressureStrategy::RetryUntilDelivered;
-        Tx(topic.open().publisher_builder().backpressure_strategy(strategy).create().unwrap())
+        Tx(open(topic).publisher_builder().backpressure_strategy(strategy).create().unwrap())
     };
-    (vec![Box::new(publisher)], Box::new(move || Rx(same.open().subscriber_builder().create().unwrap())))
+    (vec![Box::new(publisher)], Box::new(move || Rx(open(same).subscriber_builder().create().unwrap())))
 }
 
 fn roles<const W: usize>(case: &Case) -> Vec<Role> {
@@ -70,5 +76,5 @@ fn roles<const W: usize>(case: &Case) -> Vec<Role> {
 
 fn main() {
     set_log_level(LogLevel::Error);
-    serve(|case| sized!(roles(case)));
+    serve(|case| if case.work == "lines" { lines::roles(case) } else { sized!(roles(case)) });
 }

@@ -74,7 +74,7 @@ impl Drop for LockGuard {
 }
 
 #[derive(Debug, Default)]
-pub(crate) struct RecoveryLock;
+pub(crate) struct RecoveryLock {}
 
 pub(crate) type RecoveryGuard<'a> = LockGuard;
 
