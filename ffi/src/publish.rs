@@ -5,6 +5,7 @@ use std::mem::MaybeUninit;
 use std::slice;
 
 use disruptor_core::Bookmark;
+use disruptor_core::raw::{Producer, binding};
 
 use crate::callback::Foreign;
 use crate::pointers::{array, borrow, optional_output, output, required, timeout};
@@ -38,18 +39,52 @@ pub unsafe extern "C" fn disruptor_publish(
     timeout_ns: i64,
     sequence: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
-    // SAFETY: the header's terms. No event that is published at once is too large for a slice.
-    let published = unsafe {
-        let producer = producer.as_ref().filter(|_| !data.is_null() && size <= u16::MAX.into());
-        producer.and_then(|producer| producer.0.try_get()?.publish_at_once(slice::from_raw_parts(data.cast(), size)))
+    // SAFETY: the header's terms.
+    let published = unsafe { at_once(producer, data, size, Producer::publish_at_once) };
+    let Some(published) = published else {
+        // SAFETY: the same terms.
+        return unsafe { publish_payload(producer, data, size, timeout_ns, sequence) };
     };
+    optional_output(sequence, published);
+    DISRUPTOR_OK
+}
+
+/// Tries a way to publish that cannot fail or panic, and so needs no boundary.
+///
+/// # Safety
+/// The header's terms for `disruptor_publish`.
+#[inline(always)]
+unsafe fn at_once(
+    producer: *mut disruptor_producer,
+    data: *const c_void,
+    size: usize,
+    publish: impl FnOnce(&mut Producer, &[u8]) -> Option<u64>,
+) -> Option<u64> {
+    // SAFETY: as the caller says. No event that is published at once is too large for a slice.
+    unsafe {
+        let producer = producer.as_ref().filter(|_| !data.is_null() && size <= u16::MAX.into())?;
+        publish(producer.0.try_get()?, slice::from_raw_parts(data.cast(), size))
+    }
+}
+
+/// The second commonest case of `disruptor_publish`: a small payload.
+#[inline(never)]
+unsafe extern "C" fn publish_payload(
+    producer: *mut disruptor_producer,
+    data: *const c_void,
+    size: usize,
+    timeout_ns: i64,
+    sequence: Option<&mut MaybeUninit<u64>>,
+) -> disruptor_status {
+    // SAFETY: the header's terms.
+    let published = unsafe { at_once(producer, data, size, binding::publish_payload_at_once) };
     // SAFETY: the same terms.
     let Some(published) = published else { return unsafe { publish(producer, data, size, timeout_ns, sequence) } };
     optional_output(sequence, published);
     DISRUPTOR_OK
 }
 
-/// Every case of `disruptor_publish` but the commonest. With this out of line, that case needs no stack frame.
+/// Every other case of `disruptor_publish`. With this out of line, the commonest needs no stack frame.
 #[inline(never)]
 unsafe extern "C" fn publish(
     producer: *mut disruptor_producer,

@@ -33,6 +33,18 @@ impl Position {
         Self(self.0 >> OFFSET_BITS << OFFSET_BITS | (offset / ALIGNMENT))
     }
 
+    /// So many bytes further on the same lap. They are a multiple of [`ALIGNMENT`].
+    #[inline]
+    pub fn after(self, bytes: u64) -> Self {
+        Self(self.0.wrapping_add(bytes / ALIGNMENT))
+    }
+
+    /// Whether `limit` is on the same lap, and at least `bytes` further on.
+    #[inline]
+    pub fn has_room_before(self, limit: Self, bytes: u64) -> bool {
+        (bytes / ALIGNMENT..=limit.offset() / ALIGNMENT).contains(&limit.0.wrapping_sub(self.0))
+    }
+
     /// The start of the next lap, where this one has stayed within `extent`.
     pub fn next_lap(self, extent: Extent) -> Self {
         Self(((self.0 >> LAP_SHIFT) + 1) << LAP_SHIFT | u64::from(extent.0) << OFFSET_BITS)

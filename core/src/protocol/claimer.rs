@@ -5,7 +5,7 @@
 
 use super::allowance::Allowance;
 use super::bookmark::{self, Bookmark};
-use super::heap::placement::Block;
+use super::heap::placement::{Block, LARGE};
 use super::heap::{Allocator, Attempt, Front};
 use super::{Attempts, Bell, Gate, SharedRing, explain, multi, sequencer, single};
 use crate::arch::unlikely;
@@ -265,6 +265,24 @@ impl Claimer {
             }
             return Ok(Ok(claim));
         }
+    }
+
+    /// For a single producer: claims a slot and a payload that is not large, has `fill` write the payload, and commits
+    /// them, if plain stores can do all that. `fill` must not panic.
+    #[inline(always)]
+    pub fn fill_payload_by_stores(&mut self, region: &Region, size: usize, fill: impl FnOnce(*mut u8)) -> Option<u64> {
+        let (control, sequence) = (region.control(), self.allowance.next);
+        if size >= LARGE
+            || !matches!(self.mode, Mode::Single { .. })
+            || self.open.count != 0
+            || self.generation.has_forked()
+        {
+            return None;
+        }
+        fill(self.heap.as_ref()?.claim_by_stores(region, sequence, size)?);
+        self.allowance.next = sequence + 1;
+        single::commit(control, sequence + 1);
+        Some(sequence)
     }
 
     /// Claims a slot and a payload, if that takes no new look at the gate.

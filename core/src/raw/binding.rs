@@ -6,7 +6,7 @@ use std::time::Duration;
 
 pub use super::select::Selected;
 use super::{Consumer, Destination, Producer, Received, Ring, Tap};
-use crate::arch::{prefetch_ahead, prefetch_distance};
+use crate::arch::{SMALL_SIZES, prefetch_ahead, prefetch_distance};
 pub use crate::error::RoutineError;
 pub(crate) use crate::layout::Upgrade;
 use crate::protocol::backlog::Backlog;
@@ -58,6 +58,13 @@ pub unsafe fn publish_in_place<T>(
             fill(unsafe { &mut *slot.cast() }, sequence);
         },
     )
+}
+
+/// What [`Producer::publish_at_once`] is for small slots, for small payloads on a ring of payloads alone.
+#[inline(always)]
+pub fn publish_payload_at_once(producer: &mut Producer, payload: &[u8]) -> Option<u64> {
+    // Other sizes are copied by a call, for which the caller would need a stack frame.
+    if SMALL_SIZES.contains(&payload.len()) { producer.publish_payload_at_once(payload) } else { None }
 }
 
 /// Copies out the next event as a value, and releases it.

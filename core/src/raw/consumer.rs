@@ -349,15 +349,16 @@ impl Consumer {
 
     /// Returns how many it listed. A damaged one ends the batch, and is an error once it comes first.
     fn list_payloads(&mut self, first: u64, count: usize) -> Result<usize> {
-        let ring = &*self.ring;
-        let find = |sequence| {
-            Location::of(ring, sequence).map(|found| Payload { data: found.start(&ring.region), size: found.size })
-        };
-        self.payloads.clear();
-        self.listed_from = first;
-        self.payloads.push(find(first)?);
-        self.payloads
-            .extend((first + 1..first + count.min(MAX_MESSAGES) as u64).map_while(|sequence| find(sequence).ok()));
+        // A local list and region, so that their fields stay in registers while the entries are stored.
+        let (mut list, region) = (std::mem::take(&mut self.payloads), self.region.local());
+        list.clear();
+        let found = Location::of_run(&region, first, count.min(MAX_MESSAGES));
+        list.extend(found.map(|found| Payload { data: found.start(&region), size: found.size }));
+        (self.payloads, self.listed_from) = (list, first);
+        if self.payloads.is_empty() {
+            let found = Location::of(&self.ring, first)?;
+            self.payloads.push(Payload { data: found.start(&region), size: found.size });
+        }
         Ok(self.payloads.len())
     }
 

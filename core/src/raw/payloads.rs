@@ -62,6 +62,32 @@ impl Producer {
         Ok(())
     }
 
+    /// Publishes a payload of under 4 KiB for the single producer of a ring of payloads alone, if nothing is in its way,
+    /// and otherwise does nothing. It cannot panic.
+    #[inline(always)]
+    pub(super) fn publish_payload_at_once(&mut self, payload: &[u8]) -> Option<u64> {
+        if self.size != 0 || self.max_payload.is_none_or(|most| payload.len() > most) {
+            return None;
+        }
+        self.claimer.fill_payload_by_stores(
+            &self.region,
+            payload.len(),
+            #[inline(always)]
+            |to| {
+                prefetch_ahead(to, payload.len(), prefetch_distance(1));
+                // SAFETY: that many bytes are claimed there. The source may point into the same heap.
+                unsafe { copy_event(payload.as_ptr(), to, payload.len()) };
+            },
+        )
+    }
+
+    /// [`publish`](Self::publish) on a ring of payloads alone. Out of line, so that other rings do not pay for its frame.
+    #[inline(never)]
+    pub(super) fn publish_payload(&mut self, payload: &[u8], timeout: Duration) -> Result<u64> {
+        self.publish_payload_at_once(payload)
+            .map_or_else(|| self.copy_with_payload(&[], &[payload], timeout.into()), Ok)
+    }
+
     /// For a caller who has checked the size of `record`.
     #[inline(always)]
     pub(super) fn copy_with_payload(&mut self, record: &[u8], parts: &[&[u8]], timeout: Timeout) -> Result<u64> {
@@ -102,6 +128,9 @@ impl Producer {
                 unchecked = 0;
             }
             unchecked += payload.len().max(64);
+            if self.publish_payload_at_once(payload).is_some() {
+                continue;
+            }
             match self.copy_with_payload(&[], &[payload], Duration::ZERO.into()) {
                 Err(Error::Full(_)) if !timeout.is_zero() => {
                     self.copy_with_payload(&[], &[payload], deadline.timeout())

@@ -36,7 +36,7 @@ impl Producer {
     #[inline(never)]
     fn check_and_copy(&mut self, event: &[u8], timeout: Duration) -> Result<u64> {
         if self.size == 0 {
-            return self.copy_with_payload(&[], &[event], timeout.into());
+            return self.publish_payload(event, timeout);
         }
         self.check_size(event.len())?;
         self.fill_next_slot(self.region.stride(), timeout, copy_of(event))

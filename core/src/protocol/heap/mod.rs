@@ -24,7 +24,7 @@ pub(crate) mod placement;
 use placement::{Block, Placement};
 
 use super::{Gate, SharedRing, multi, sequencer, single};
-use crate::arch::compare_exchange_pair;
+use crate::arch::{compare_exchange_pair, prefetch_ahead, prefetch_distance};
 use crate::format::{HeapShape, Position, ProducerMode, ProducerSeat, Region};
 use crate::sync::{AtomicU64, Ordering::*, fence};
 use crate::sys::{crash_point, memory};
@@ -42,15 +42,20 @@ pub(crate) struct Location {
 }
 
 impl Location {
+    /// The payloads of `count` readable events from `first` on, which do not wrap. They end before one that is damaged.
+    #[inline]
+    pub fn of_run(region: &Region, first: u64, count: usize) -> impl Iterator<Item = Self> {
+        let (records, end) = (&region.payloads()[region.index(first)..][..count], allocated(region));
+        records.iter().map_while(move |record| {
+            let (position, size) = (Position(record.position.load(Relaxed)), record.size.load(Relaxed));
+            (position.offset().saturating_add(size) <= end).then_some(Self { position, size: size as usize })
+        })
+    }
+
     /// The payload of a readable event. The record comes from the ring, and so may have been damaged.
     #[inline]
     pub fn of(ring: &SharedRing, sequence: u64) -> Result<Self> {
-        let record = ring.region.payload(sequence);
-        let (position, size) = (Position(record.position.load(Relaxed)), record.size.load(Relaxed));
-        match position.offset().saturating_add(size) <= allocated(&ring.region) {
-            true => Ok(Self { position, size: size as usize }),
-            false => Err(outside_the_heap(ring, sequence, position, size)),
-        }
+        Self::of_run(&ring.region, sequence, 1).next().ok_or_else(|| outside_the_heap(ring, sequence))
     }
 
     #[inline]
@@ -78,8 +83,9 @@ impl Location {
 }
 
 #[cold]
-fn outside_the_heap(ring: &SharedRing, sequence: u64, position: Position, size: u64) -> Error {
-    let offset = position.offset();
+fn outside_the_heap(ring: &SharedRing, sequence: u64) -> Error {
+    let record = ring.region.payload(sequence);
+    let (offset, size) = (Position(record.position.load(Relaxed)).offset(), record.size.load(Relaxed));
     ring.corrupt(format_args!("the payload of event {sequence}, {size} bytes at offset {offset}, is outside the heap"))
 }
 
@@ -318,6 +324,32 @@ impl Allocator {
             }
         };
         if won { Attempt::Won } else { Attempt::Lost }
+    }
+
+    /// For a single producer: claims the slot of `sequence` and a payload that is not large, directly after its last,
+    /// and writes its record. Returns the payload, or `None` if that takes more than plain stores.
+    ///
+    /// This is [`try_within_limits`](Self::try_within_limits) and [`write_records`](Self::write_records) for their
+    /// commonest case, in a third of the instructions.
+    #[inline(always)]
+    pub fn claim_by_stores(&self, region: &Region, sequence: u64, size: usize) -> Option<*mut u8> {
+        let (control, padded) = (region.control(), placement::padded(size));
+        let (start, record) =
+            (Position(control.claims.heap_head.load(Relaxed)), region.payloads().get(region.index(sequence))?);
+        if sequence >= self.slot_limit || !start.has_room_before(self.byte_limit, padded) || self.is_fenced {
+            return None;
+        }
+        // Release: as in `try_win`.
+        control.claims.heap_head.store(start.after(padded).0, Release);
+        crash_point!("heap.reserved");
+        if !single::announce(control, sequence + 1, false) {
+            return None;
+        }
+        prefetch_ahead(std::ptr::from_ref(record).cast(), size_of_val(record), prefetch_distance(size_of_val(record)));
+        record.position.store(start.0, Relaxed);
+        record.size.store(size as u64, Relaxed);
+        crash_point!("heap.recorded");
+        Some(region.heap_at(start.offset()))
     }
 
     /// Writes the records of the claim that it has just won. Events beyond `sizes` have empty payloads.

@@ -12,7 +12,7 @@
 use crate::format::{ALIGNMENT, HeapShape, LARGE_ALIGNMENT, Position};
 
 /// A payload of this many bytes or more starts on a cache line.
-const LARGE: usize = 4096;
+pub(crate) const LARGE: usize = 4096;
 
 /// The run of bytes that a claim's payloads take.
 #[derive(Debug, Clone, Copy)]
