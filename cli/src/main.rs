@@ -6,6 +6,7 @@ mod create;
 mod events;
 mod inspect;
 mod journal;
+mod latency;
 mod manage;
 mod output;
 mod remove;
@@ -43,6 +44,8 @@ enum Command {
     Stat(inspect::Stat),
     /// Watch rings live, with rates and a lag bar for each stage
     Top(top::Args),
+    /// Measure how long each stage takes, from an event's commit to its release
+    Latency(latency::Args),
     /// Print a ring's events, without making its producers wait
     Tail(events::Tail),
     /// Create a ring
@@ -82,6 +85,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Ls(args) => args.run(),
         Command::Stat(args) => args.run(),
         Command::Top(args) => args.run(),
+        Command::Latency(args) => args.run(),
         Command::Tail(args) => args.run(),
         Command::Create(args) => args.run(),
         Command::Publish(args) => args.run(),

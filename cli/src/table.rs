@@ -1,6 +1,7 @@
 //! Lines of styled text, and columns of them. All text is escaped as it is added, so it is safe on a terminal.
 
 use std::fmt::Display;
+use std::io::{self, Write};
 
 use anstyle::Style;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
@@ -52,6 +53,24 @@ impl Line {
             |(style, text): &(Style, String)| if in_colour { format!("{style}{text}{style:#}") } else { text.clone() };
         self.0.iter().map(span).collect::<String>().trim_end().into()
     }
+}
+
+/// Writes lines without their styles.
+pub fn write_lines(out: &mut impl Write, lines: Vec<Line>) -> io::Result<()> {
+    lines.iter().try_for_each(|line| writeln!(out, "{}", line.render(false)))
+}
+
+/// A number rounded to three figures: `950`, `12.3k`, `1.20M`.
+pub fn three_figures(number: f64) -> String {
+    let units = [(1e9, "G"), (1e6, "M"), (1e3, "k")];
+    let (scale, unit) = units.into_iter().find(|(scale, _)| number >= scale * 0.9995).unwrap_or((1.0, ""));
+    let decimals = match number / scale {
+        scaled if unit.is_empty() => usize::from(scaled > 0.0 && scaled < 9.95),
+        ..9.995 => 2,
+        ..99.95 => 1,
+        _ => 0,
+    };
+    format!("{:.decimals$}{unit}", number / scale)
 }
 
 #[derive(Clone, Copy)]

@@ -77,6 +77,7 @@ pub mod raw {
     pub(crate) mod options;
     mod payloads;
     mod poison;
+    mod positions;
     mod producer;
     mod publish;
     mod reading;

@@ -1,10 +1,12 @@
 //! The state of a ring at one moment. The field names are the keys of `stat --json`, so they must not change.
 
+use std::collections::HashMap;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use disruptor_core::Field;
+use disruptor_core::raw::Ring;
+use disruptor_core::{Field, StageStats};
 use serde::Serialize;
 
 use super::format_size;
@@ -63,16 +65,32 @@ pub struct Heap {
 
 #[derive(Serialize)]
 pub struct Stage {
-    /// The stage of an unnamed consumer is called `(unnamed 1)`, which is not a valid name for any other.
     pub name: String,
     pub unnamed: bool,
     pub after: Vec<String>,
     pub position: u64,
     pub lag: u64,
+    /// The part of its lag that it could read now. It inherits the rest from the stages that it follows.
+    pub own_lag: u64,
     pub workers: usize,
     pub consumers: Vec<u32>,
     pub skipped: u64,
     pub failures: u64,
+}
+
+/// Calls the stages of unnamed consumers `(unnamed 1)` and so on, which is not a valid name for any other.
+#[derive(Default)]
+pub struct StageNamer {
+    unnamed: usize,
+}
+
+impl StageNamer {
+    pub fn name(&mut self, name: Option<String>) -> String {
+        name.unwrap_or_else(|| {
+            self.unnamed += 1;
+            format!("(unnamed {})", self.unnamed)
+        })
+    }
 }
 
 /// A ring in a listing, or the reason why it could not be opened.
@@ -106,27 +124,12 @@ impl Snapshot {
         let ring = open(name)?;
         let (stats, layout, file) = (ring.stats(), ring.layout(), ring.path().unwrap_or(name));
         let status = rustix::fs::fstat(&ring).with_context(|| format!("cannot read the size of {file:?}"))?;
-        let mut unnamed = 0;
-        let stages = stats.stages.into_iter().map(|stage| Stage {
-            unnamed: stage.name.is_none(),
-            name: stage.name.unwrap_or_else(|| {
-                unnamed += 1;
-                format!("(unnamed {unnamed})")
-            }),
-            after: stage.after,
-            position: stage.position,
-            lag: stage.lag,
-            workers: stage.workers,
-            consumers: stage.consumers,
-            skipped: stage.skipped,
-            failures: stage.failures,
-        });
-        let stages: Vec<_> = stages.collect();
+        let stages = Stage::list(&stats.stages);
         Ok(Self {
             name: path_text(name),
             path: path_text(file),
             file: file.into(),
-            id: format!("{:032x}", ring.id()),
+            id: Self::id_of(&ring),
             format_version: ring.format_version(),
             bytes: status.st_size as u64,
             memory: status.st_blocks as u64 * BLOCK_SIZE,
@@ -161,6 +164,10 @@ impl Snapshot {
         })
     }
 
+    pub fn id_of(ring: &Ring) -> String {
+        format!("{:032x}", ring.id())
+    }
+
     pub fn is_held_back_by(&self, stage: &Stage) -> bool {
         self.held_back_by.as_ref() == Some(&stage.name)
     }
@@ -185,6 +192,25 @@ impl Heap {
 }
 
 impl Stage {
+    fn list(stages: &[StageStats]) -> Vec<Self> {
+        let lags: HashMap<_, _> = stages.iter().filter_map(|stage| Some((stage.name.as_ref()?, stage.lag))).collect();
+        let inherited = |stage: &StageStats| stage.after.iter().filter_map(|name| lags.get(name)).copied().max();
+        let mut namer = StageNamer::default();
+        let convert = |stage: &StageStats| Self {
+            name: namer.name(stage.name.clone()),
+            unnamed: stage.name.is_none(),
+            after: stage.after.clone(),
+            position: stage.position,
+            lag: stage.lag,
+            own_lag: stage.lag.saturating_sub(inherited(stage).unwrap_or(0)),
+            workers: stage.workers,
+            consumers: stage.consumers.clone(),
+            skipped: stage.skipped,
+            failures: stage.failures,
+        };
+        stages.iter().map(convert).collect()
+    }
+
     /// Its name as it is written in a graph of stages, where a pool of four workers is `detect*4`.
     pub fn graph_name(&self) -> String {
         if self.workers > 1 { format!("{}*{}", self.name, self.workers) } else { self.name.clone() }

@@ -6,7 +6,7 @@ use super::snapshot::Heap;
 use super::{ListEntry, Snapshot};
 use crate::output::{count, printable};
 use crate::table::Align::{Left, Right};
-use crate::table::{Line, columns};
+use crate::table::{Line, columns, write_lines};
 
 pub fn write_list(out: &mut impl Write, rings: &[ListEntry]) -> io::Result<()> {
     let header =
@@ -84,10 +84,6 @@ pub fn write_ring(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
     }));
     writeln!(out)?;
     write_lines(out, columns([Left, Left, Right, Right, Right, Right, Left], rows))
-}
-
-fn write_lines(out: &mut impl Write, lines: Vec<Line>) -> io::Result<()> {
-    lines.iter().try_for_each(|line| writeln!(out, "{}", line.render(false)))
 }
 
 fn slot_size(ring: &Snapshot) -> String {

@@ -8,8 +8,9 @@ use anstyle::{AnsiColor, Style};
 use disruptor_core::directory;
 
 use crate::inspect::{ListEntry, Snapshot, Stage, comma_separated, format_size};
-use crate::table::Align::{Left, Right};
-use crate::table::{Line, columns};
+use crate::latency::Report;
+use crate::table::Align::{Hidden, Left, Right};
+use crate::table::{Align, Line, columns, three_figures};
 
 const BOLD: Style = Style::new().bold();
 const DIM: Style = Style::new().dimmed();
@@ -22,9 +23,21 @@ const MIN_BAR_WIDTH: usize = 9;
 /// The two spaces before a bar, and the ` <` after it.
 const BAR_MARGINS: usize = 4;
 
+/// The layouts of the table, from the widest to the narrowest. The columns are `STAGE`, `AFTER`, `PID`, `POSITION`,
+/// `EVENTS/S`, `LAG`, `OWN`, `P50` and `P99`.
+const LAYOUTS: [[Align; 9]; 5] = [
+    [Left, Left, Right, Right, Right, Right, Right, Right, Right],
+    [Left, Left, Right, Hidden, Right, Right, Right, Right, Right],
+    [Left, Left, Right, Hidden, Right, Right, Right, Hidden, Right],
+    [Left, Hidden, Right, Hidden, Right, Right, Right, Hidden, Right],
+    [Left, Hidden, Right, Hidden, Right, Right, Hidden, Hidden, Hidden],
+];
+
 /// The rings at one moment.
 pub struct Sample {
     pub rings: Vec<ListEntry>,
+    /// The latencies since the previous sample, by the ring's id.
+    pub latencies: HashMap<String, Report>,
     pub at: Instant,
 }
 
@@ -44,7 +57,7 @@ pub fn draw(now: &Sample, before: Option<&Sample>, width: usize) -> Vec<Line> {
         match entry {
             ListEntry::Ring(ring) => {
                 let earlier = earlier_rings.get(&(&ring.name, &ring.id)).copied();
-                lines.extend(RingView { ring, earlier, elapsed }.draw(width));
+                lines.extend(RingView { ring, earlier, elapsed, latency: now.latencies.get(&ring.id) }.draw(width));
             }
             ListEntry::Unreadable { name, error } => {
                 lines.push(Line::styled(BOLD, name).append("  ").append(Line::styled(RED, error)));
@@ -63,6 +76,7 @@ struct RingView<'a> {
     ring: &'a Snapshot,
     earlier: Option<&'a Snapshot>,
     elapsed: Duration,
+    latency: Option<&'a Report>,
 }
 
 impl RingView<'_> {
@@ -83,16 +97,38 @@ impl RingView<'_> {
         }
         let heap = ring.heap.as_ref().map(|heap| {
             let text = format!("heap {}  ", heap.in_words());
-            let bar = bar(heap.used, heap.max, width.saturating_sub(text.len() + " <".len()));
+            let bar = bar(heap.used, 0, heap.max, width.saturating_sub(text.len() + " <".len()));
             Line::from(text).append(bar)
         });
         [title, counts].into_iter().chain(heap).chain(self.table(width)).collect()
     }
 
     fn table(&self, width: usize) -> Vec<Line> {
+        let (ring, rows) = (self.ring, self.rows((width / 6).max(11)));
+        let mut lines = Vec::new();
+        for layout in LAYOUTS {
+            lines = columns(layout, rows.clone());
+            if lines[0].width() + MIN_BAR_WIDTH + BAR_MARGINS <= width {
+                break;
+            }
+        }
+
+        let bar_width = width.saturating_sub(lines[0].width() + BAR_MARGINS);
+        let lag_bar = |lag, inherited| bar(lag, inherited, ring.slots as u64, bar_width);
+        let stage_bars = ring.stages.iter().map(|stage| {
+            lag_bar(stage.lag, stage.lag - stage.own_lag)
+                .append(Line::styled(BOLD, if ring.is_held_back_by(stage) { " <" } else { "" }))
+        });
+        let ring_bar = if ring.stages.is_empty() { lag_bar(ring.unread, 0) } else { Line::default() };
+        let bars = [Line::default(), ring_bar].into_iter().chain(stage_bars);
+        lines.into_iter().zip(bars).map(|(line, bar)| line.append("  ").append(bar)).collect()
+    }
+
+    fn rows(&self, name_width: usize) -> Vec<[Line; 9]> {
         let ring = self.ring;
         // Fixed widths for what changes, so that the columns hold still.
-        let header = ["STAGE", "AFTER", "PID", "  POSITION", "EVENTS/S", &format!("{:>1$}", "LAG", digits(ring.slots))];
+        let [lag, own] = ["LAG", "OWN"].map(|name| format!("{name:>0$}", digits(ring.slots)));
+        let header = ["STAGE", "AFTER", "PID", "  POSITION", "EVENTS/S", &lag, &own, "   P50", "   P99"];
         let producers = [
             "(producers)".into(),
             "".into(),
@@ -100,39 +136,28 @@ impl RingView<'_> {
             ring.cursor.into(),
             self.rate(ring.cursor, self.earlier.map(|it| it.cursor)).into(),
             if ring.stages.is_empty() { ring.unread.into() } else { "".into() },
+            "".into(),
+            "".into(),
+            "".into(),
         ];
-        let mut rows = vec![header.map(|name| Line::styled(DIM, name)), producers];
         let earlier_stages = self.earlier.iter().flat_map(|earlier| &earlier.stages);
         let earlier_positions: HashMap<_, _> = earlier_stages.map(|stage| (&stage.name, stage.position)).collect();
-        let name_width = (width / 6).max(11);
-        let row = |stage: &Stage| self.row(stage, earlier_positions.get(&stage.name).copied(), name_width);
-        rows.extend(ring.stages.iter().map(row));
-        let mut lines = columns([Left, Left, Right, Right, Right, Right], rows.clone());
-        if lines[0].width() + MIN_BAR_WIDTH + BAR_MARGINS > width {
-            let narrow = rows.into_iter().map(|[name, _, pid, _, rate, lag]| [name, pid, rate, lag]);
-            lines = columns([Left, Right, Right, Right], narrow.collect());
-        }
-
-        let bar_width = width.saturating_sub(lines[0].width() + BAR_MARGINS);
-        let stage_bars = ring.stages.iter().map(|stage| {
-            bar(stage.lag, ring.slots as u64, bar_width)
-                .append(Line::styled(BOLD, if ring.is_held_back_by(stage) { " <" } else { "" }))
-        });
-        let ring_bar =
-            if ring.stages.is_empty() { bar(ring.unread, ring.slots as u64, bar_width) } else { Line::default() };
-        let bars = [Line::default(), ring_bar].into_iter().chain(stage_bars);
-        lines.into_iter().zip(bars).map(|(line, bar)| line.append("  ").append(bar)).collect()
-    }
-
-    fn row(&self, stage: &Stage, earlier_position: Option<u64>, name_width: usize) -> [Line; 6] {
-        [
-            Line::from(stage.graph_name()).clip(name_width),
-            Line::from(comma_separated(&stage.after)).clip(name_width),
-            attached(&stage.consumers, stage.workers, RED),
-            stage.position.into(),
-            self.rate(stage.position, earlier_position).into(),
-            stage.lag.into(),
-        ]
+        let latencies = self.latency.map(Report::medians_and_p99s).unwrap_or_default();
+        let row = |stage: &Stage| {
+            let [p50, p99] = latencies.get(stage.name.as_str()).cloned().unwrap_or(["-".into(), "-".into()]);
+            [
+                Line::from(stage.graph_name()).clip(name_width),
+                Line::from(comma_separated(&stage.after)).clip(name_width),
+                attached(&stage.consumers, stage.workers, RED),
+                stage.position.into(),
+                self.rate(stage.position, earlier_positions.get(&stage.name).copied()).into(),
+                stage.lag.into(),
+                stage.own_lag.into(),
+                p50.into(),
+                p99.into(),
+            ]
+        };
+        [header.map(|name| Line::styled(DIM, name)), producers].into_iter().chain(ring.stages.iter().map(row)).collect()
     }
 
     /// How fast a counter has grown since the previous frame, or a dash if that frame did not have it.
@@ -140,19 +165,6 @@ impl RingView<'_> {
         let growth = earlier.and_then(|earlier| now.checked_sub(earlier));
         growth.map_or("-".into(), |growth| three_figures(growth as f64 / self.elapsed.as_secs_f64()))
     }
-}
-
-/// A number rounded to three figures: `950`, `12.3k`, `1.20M`.
-fn three_figures(number: f64) -> String {
-    let units = [(1e9, "G"), (1e6, "M"), (1e3, "k")];
-    let (scale, unit) = units.into_iter().find(|(scale, _)| number >= scale * 0.9995).unwrap_or((1.0, ""));
-    let decimals = match number / scale {
-        scaled if unit.is_empty() => usize::from(scaled > 0.0 && scaled < 9.95),
-        ..9.995 => 2,
-        ..99.95 => 1,
-        _ => 0,
-    };
-    format!("{:.decimals$}{unit}", number / scale)
 }
 
 fn digits(number: usize) -> usize {
@@ -169,16 +181,19 @@ fn attached(pids: &[u32], capacity: usize, if_none: Style) -> Line {
 }
 
 /// Draws a share of a ring or of its heap. Anything above zero fills one column, and only the whole fills them all.
-fn bar(taken: u64, capacity: u64, width: usize) -> Line {
-    let share = (taken as f64 / capacity as f64).min(1.0);
-    let filled = ((share * width as f64) as usize).max(usize::from(taken > 0)).min(width);
-    let style = match share {
+/// The part that is `inherited` comes last, and is drawn hollow.
+fn bar(taken: u64, inherited: u64, capacity: u64, width: usize) -> Line {
+    let share_of = |part: u64| (part as f64 / capacity as f64).min(1.0);
+    let columns_for = |part: u64| ((share_of(part) * width as f64) as usize).max(usize::from(part > 0)).min(width);
+    let (filled, own) = (columns_for(taken), columns_for(taken - inherited));
+    let style = match share_of(taken) {
         ..0.5 => GREEN,
         ..0.9 => YELLOW,
         _ => RED,
     };
-    let (full, empty) = if has_unicode() { ("■", "·") } else { ("#", ".") };
-    Line::styled(style, full.repeat(filled)).append(Line::styled(DIM, empty.repeat(width - filled)))
+    let (solid, hollow, empty) = if has_unicode() { ("■", "□", "·") } else { ("#", "-", ".") };
+    Line::styled(style, solid.repeat(own) + &hollow.repeat(filled - own))
+        .append(Line::styled(DIM, empty.repeat(width - filled)))
 }
 
 fn has_unicode() -> bool {

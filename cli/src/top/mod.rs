@@ -1,23 +1,29 @@
 //! `disruptor top`.
 
 mod frame;
+mod latencies;
 mod screen;
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use frame::Sample;
+use latencies::Latencies;
 use screen::{Input, Screen};
 
 use crate::inspect::{self, ListEntry, Snapshot};
 use crate::output;
+use crate::table::write_lines;
 use crate::values::duration;
 
 const AFTER_HELP: &str = "\
 A bar is a stage's lag as a share of the ring: when it is full, producers wait. A < marks the stage that holds the ring
-back. The arrows, j, k, Page Up and Page Down scroll, and q quits.
+back. OWN is the part of the lag that does not come from earlier stages, and is the solid part of the bar. P50 and P99
+are latencies from commit to release, to about a millisecond; `disruptor latency` resolves more.
+
+The arrows, j, k, Page Up and Page Down scroll, and q quits.
 
 With --count, or when the output is not a terminal, it prints one plain frame after another.";
 
@@ -55,25 +61,46 @@ impl Args {
         }
     }
 
-    fn sample(&self) -> Result<Sample> {
+    fn sample(&self, latencies: &mut Latencies) -> Result<Sample> {
         let named = self.rings.iter().map(|name| ListEntry::new(name, Snapshot::take(name)));
-        Ok(Sample { rings: if self.rings.is_empty() { inspect::list()? } else { named.collect() }, at: Instant::now() })
+        let rings = if self.rings.is_empty() { inspect::list()? } else { named.collect() };
+        Ok(Sample { at: Instant::now(), latencies: latencies.take_reports(&rings), rings })
+    }
+
+    /// Looks at the latencies until the sample after `latest` is due, or until `pause` returns some input.
+    fn watch_until_due(
+        &self,
+        latest: &Sample,
+        latencies: &mut Latencies,
+        mut pause: impl FnMut(Duration) -> Result<Input>,
+    ) -> Result<Input> {
+        loop {
+            let left = self.interval.saturating_sub(latest.at.elapsed());
+            match pause(latencies.look().min(left))? {
+                Input::Nothing if !left.is_zero() => {}
+                input => return Ok(input),
+            }
+        }
     }
 
     fn print_frames(&self) -> Result<()> {
-        let mut before = self.sample()?;
+        let mut latencies = Latencies::default();
+        let mut before = self.sample(&mut latencies)?;
         for _ in 0..self.count.unwrap_or(u64::MAX) {
-            std::thread::sleep(self.interval);
-            let now = self.sample()?;
-            let lines = frame::draw(&now, Some(&before), screen::size().0);
-            output::print(|out| lines.iter().try_for_each(|line| writeln!(out, "{}", line.render(false))))?;
+            self.watch_until_due(&before, &mut latencies, |pause| {
+                std::thread::sleep(pause);
+                Ok(Input::Nothing)
+            })?;
+            let now = self.sample(&mut latencies)?;
+            output::print(|out| write_lines(out, frame::draw(&now, Some(&before), screen::size().0)))?;
             before = now;
         }
         Ok(())
     }
 
     fn run_interactively(&self) -> Result<()> {
-        let (mut before, mut now, mut scroll) = (None, self.sample()?, 0_usize);
+        let mut latencies = Latencies::default();
+        let (mut before, mut now, mut scroll) = (None, self.sample(&mut latencies)?, 0_usize);
         let mut screen = Screen::open()?;
         loop {
             let (width, height) = screen::size();
@@ -83,13 +110,14 @@ impl Args {
             let heading = frame::heading(self.interval, shown.clone(), lines.len(), width);
             screen.show(heading.iter().chain(&lines[shown]).take(height))?;
 
-            match screen.wait(self.interval.saturating_sub(now.at.elapsed()))? {
+            match self.watch_until_due(&now, &mut latencies, |pause| screen.wait(pause))? {
+                Input::Nothing | Input::Redraw => {}
                 Input::Quit => return Ok(()),
                 Input::ScrollLines(lines) => scroll = scroll.saturating_add_signed(lines),
                 Input::ScrollPages(pages) => scroll = scroll.saturating_add_signed(pages * page as isize),
             }
             if now.at.elapsed() >= self.interval {
-                before = Some(std::mem::replace(&mut now, self.sample()?));
+                before = Some(std::mem::replace(&mut now, self.sample(&mut latencies)?));
             }
         }
     }

@@ -21,6 +21,9 @@ const ENTER: &str = "\x1b[?1049h\x1b[?25l\x1b[?7l";
 const LEAVE: &str = "\x1b[?7h\x1b[?25h\x1b[?1049l";
 
 pub enum Input {
+    Nothing,
+    /// The screen has to be drawn again.
+    Redraw,
     Quit,
     ScrollLines(isize),
     ScrollPages(isize),
@@ -32,12 +35,13 @@ pub struct Screen {
     in_colour: bool,
     quit_requested: Arc<AtomicBool>,
     suspend_requested: Arc<AtomicBool>,
+    resized: Arc<AtomicBool>,
 }
 
-/// The terminal's columns and rows, or 80 by 24 if the output is not a terminal.
+/// The terminal's columns and rows, or room for all of the table if the output is not a terminal.
 pub fn size() -> (usize, usize) {
     let size = termios::tcgetwinsize(io::stdout()).ok().filter(|size| size.ws_col > 0 && size.ws_row > 0);
-    size.map_or((80, 24), |size| (size.ws_col.into(), size.ws_row.into()))
+    size.map_or((120, 24), |size| (size.ws_col.into(), size.ws_row.into()))
 }
 
 impl Screen {
@@ -47,13 +51,13 @@ impl Screen {
             in_colour: std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
             quit_requested: Arc::default(),
             suspend_requested: Arc::default(),
+            resized: Arc::default(),
         };
         for signal in [SIGINT, SIGQUIT, SIGTERM] {
             flag::register(signal, screen.quit_requested.clone())?;
         }
         flag::register(SIGTSTP, screen.suspend_requested.clone())?;
-        // No one reads this flag. Having a handler makes a resize interrupt the wait, and each frame asks for the size.
-        flag::register(SIGWINCH, Arc::default())?;
+        flag::register(SIGWINCH, screen.resized.clone())?;
         screen.enter()?;
         Ok(screen)
     }
@@ -77,6 +81,9 @@ impl Screen {
             self.leave();
             low_level::raise(SIGSTOP)?;
             self.enter()?;
+            return Ok(Input::Redraw);
+        } else if self.resized.swap(false, Relaxed) {
+            return Ok(Input::Redraw);
         } else if ready > 0 {
             let mut keys = [0; 64];
             match rustix::io::read(&stdin, &mut keys) {
@@ -87,7 +94,7 @@ impl Screen {
                 Err(error) => return Err(error).context("cannot read the keyboard"),
             }
         }
-        Ok(if self.quit_requested.load(Relaxed) { Input::Quit } else { Input::ScrollLines(0) })
+        Ok(if self.quit_requested.load(Relaxed) { Input::Quit } else { Input::Nothing })
     }
 
     fn enter(&self) -> Result<()> {
@@ -122,6 +129,6 @@ fn parse_keys(keys: &[u8]) -> Input {
         [.., b'j'] | [.., 0x1b, b'[' | b'O', b'B'] => Input::ScrollLines(1),
         [.., 0x1b, b'[', b'5', b'~'] => Input::ScrollPages(-1),
         [.., b' '] | [.., 0x1b, b'[', b'6', b'~'] => Input::ScrollPages(1),
-        _ => Input::ScrollLines(0),
+        _ => Input::Redraw,
     }
 }

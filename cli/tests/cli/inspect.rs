@@ -25,9 +25,9 @@ fn stat_says_how_a_ring_stands_and_who_is_attached() {
     let ring = shell.open("ticks");
     let _attached = (ring.producer().unwrap(), ring.consumer("risk").unwrap());
     let (pid, file) = (std::process::id(), fs::metadata(shell.path("ticks")).unwrap());
-    let stage = |name, after: &[&str], position: u64, workers, consumers: &[u32]| {
+    let stage = |name, after: &[&str], position: u64, own_lag, workers, consumers: &[u32]| {
         json!({"name": name, "unnamed": false, "after": after, "position": position, "lag": 4 - position,
-            "workers": workers, "consumers": consumers, "skipped": position, "failures": 0})
+            "own_lag": own_lag, "workers": workers, "consumers": consumers, "skipped": position, "failures": 0})
     };
     let expected = json!({
         "name": "ticks", "path": shell.path("ticks"), "id": format!("{:032x}", ring.id()),
@@ -38,9 +38,9 @@ fn stat_says_how_a_ring_stands_and_who_is_attached() {
         "cursor": 4, "claimed": 4, "unread": 4, "free_slots": 0, "abandoned": 0, "found_full": 1,
         "held_back_by": "strategy",
         "stages": [
-            stage("journal", &[], 4, 1, &[]),
-            stage("risk", &[], 1, 1, &[pid]),
-            stage("strategy", &["journal", "risk"], 0, 2, &[]),
+            stage("journal", &[], 4, 0, 1, &[]),
+            stage("risk", &[], 1, 3, 1, &[pid]),
+            stage("strategy", &["journal", "risk"], 0, 1, 2, &[]),
         ],
     });
     assert_eq!(shell.json("stat ticks --json"), expected);
@@ -130,6 +130,7 @@ fn inspecting_changes_no_byte_of_a_ring() {
         shell.run(line);
     }
     shell.start("gc", "").end();
+    assert_eq!(shell.start("latency ticks -d 10ms", "").end().code, Some(0));
     assert!(fs::read(shell.path("ticks")).unwrap() == before);
 }
 

@@ -7,6 +7,7 @@ mod events;
 mod input;
 mod inspect;
 mod journal;
+mod latency;
 mod manage;
 mod payloads;
 mod shell;

@@ -96,10 +96,14 @@ impl Job {
         fs::read_to_string(&self.stdout).unwrap()
     }
 
+    pub fn errors_so_far(&self) -> String {
+        fs::read_to_string(&self.stderr).unwrap()
+    }
+
     #[track_caller]
     pub fn end(mut self) -> Ended {
         let code = eventually("the command to end", || self.child.try_wait().unwrap()).code();
-        Ended { code, stdout: self.so_far(), stderr: fs::read_to_string(&self.stderr).unwrap() }
+        Ended { code, stdout: self.so_far(), stderr: self.errors_so_far() }
     }
 
     /// What it printed, having succeeded with no complaint.

@@ -6,14 +6,14 @@ use crate::inspect::full_ring;
 use crate::shell::{PATIENCE, Shell, eventually, skip};
 
 #[test]
-fn a_frame_has_a_bar_for_each_stage_in_80_columns() {
+fn a_frame_tells_each_stages_own_lag_from_what_it_inherits() {
     let frame = "\
 found full 1 (0/s), abandoned 0, held back by strategy
-STAGE        AFTER          PID    POSITION  EVENTS/S  LAG
+STAGE        AFTER          PID    POSITION  EVENTS/S  LAG  OWN     P50     P99
 (producers)                none           4         0
-journal      -             none           4         0    0  ..................
-risk         -             none           1         0    3  #############.....
-strategy*2   journal,risk  none           0         0    4  ################## <
+journal      -             none           4         0    0    0       -       -  .....................................
+risk         -             none           1         0    3    3       -       -  ###########################..........
+strategy*2   journal,risk  none           0         0    4    1       -       -  #########---------------------------- <
 
 ";
     let output = full_ring().run("top --count 1 --interval 0.01");
@@ -40,6 +40,25 @@ fn rates_show_what_moves_and_watching_does_not_keep_a_ring_in_use() {
     drop(producer);
     shell.run("rm r");
     eventually("word that the ring has gone", || top.so_far().contains("cannot open ring").then_some(()));
+}
+
+#[test]
+fn a_frame_shows_latency_and_watching_it_does_not_keep_a_ring_in_use() {
+    let shell = Shell::new();
+    shell.run("create r --slot-size 1 --stages slow");
+    let (top, ring) = (shell.start("top r --interval 20ms", ""), shell.open("r"));
+    let p99_of = |row: &str| row.strip_prefix("slow ")?.split_whitespace().nth(7).map(String::from);
+    let shown = |is_wanted: fn(&str) -> bool| top.so_far().lines().filter_map(p99_of).find(|p99| is_wanted(p99));
+    let mut producer = ring.producer().unwrap();
+    producer.publish(&[0], PATIENCE).unwrap();
+    eventually("the wait of a stuck event", || shown(|p99| p99.starts_with('>')));
+    eventually("the time of a released event", || {
+        producer.publish(&[0], PATIENCE).unwrap();
+        ring.skip("slow", 2).unwrap();
+        shown(|p99| !p99.starts_with('>') && p99.ends_with('s'))
+    });
+    drop((producer, ring));
+    shell.run("rm r");
 }
 
 /// A tmux server of the test's own.

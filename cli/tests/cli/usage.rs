@@ -16,7 +16,7 @@ fn an_unknown_subcommand_is_named_on_standard_error() {
 fn every_subcommand_has_help_and_is_completed() {
     let shell = Shell::new();
     let scripts = ["bash", "zsh", "fish"].map(|name| shell.run(&format!("completions {name}")));
-    for name in ["ls", "stat", "top", "tail", "create", "publish", "finish", "skip", "stage", "rm", "gc"] {
+    for name in ["ls", "stat", "top", "latency", "tail", "create", "publish", "finish", "skip", "stage", "rm", "gc"] {
         assert!(shell.run(&format!("{name} --help")).contains(&format!("Usage: disruptor {name}")));
         assert!(scripts.iter().all(|script| script.contains(name)), "{name}");
     }
@@ -26,7 +26,8 @@ fn every_subcommand_has_help_and_is_completed() {
 #[test]
 fn an_absent_ring_is_named_on_standard_error() {
     let shell = Shell::new();
-    for line in ["stat x", "top x", "tail x", "publish x", "finish x", "skip x a", "stage add x a", "rm x"] {
+    for line in ["stat x", "top x", "latency x", "tail x", "publish x", "finish x", "skip x a", "stage add x a", "rm x"]
+    {
         shell.refuses(line, "disruptor: cannot open ring \"x\"");
     }
 }

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use super::positions::{Positions, StageKey};
 pub use super::select::Selected;
 use super::{Consumer, Destination, Producer, Received, Ring, Tap};
 use crate::arch::{SMALL_SIZES, prefetch_ahead, prefetch_distance};
