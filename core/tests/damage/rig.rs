@@ -5,6 +5,7 @@
 
 use std::fs::File;
 use std::hint::black_box;
+use std::ops::Range;
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
@@ -14,6 +15,8 @@ use disruptor_core::{Bookmark, Layout, RingOptions, Wait};
 
 /// A heap that may grow starts with a quarter of this.
 const MAX_HEAP: usize = 256;
+/// Where the file says what its slots and its heap are aligned to.
+const ALIGNMENT_OFFSET: u64 = 72;
 const STAGES: [&str; 3] = ["first", "pool", "late"];
 /// Long enough to check for dead processes and to format a timeout's message.
 const MOMENT: Duration = Duration::from_nanos(1);
@@ -26,8 +29,8 @@ pub struct Rig {
     consumers: [Option<Consumer>; 4],
     taps: [Option<Tap>; 2],
     buffer: Vec<u8>,
-    /// How far the heap may grow, if there is one.
-    max_heap: Option<usize>,
+    /// Where the heap lies, if there is one, in bytes from the first slot.
+    heap: Option<Range<usize>>,
 }
 
 impl Rig {
@@ -54,12 +57,15 @@ impl Rig {
     pub fn around(ring: Ring) -> Self {
         let file = File::from(ring.as_fd().try_clone_to_owned().unwrap());
         let buffer = vec![0; ring.layout().size()];
-        let max_heap = ring.stats().heap.map(|heap| heap.max as usize);
+        let mut alignment = [0; 4];
+        file.read_exact_at(&mut alignment, ALIGNMENT_OFFSET).unwrap();
+        let start = (ring.slots() * ring.layout().stride()).next_multiple_of(u32::from_le_bytes(alignment) as usize);
+        let heap = ring.stats().heap.map(|heap| start..start + (heap.max as usize).next_multiple_of(64));
         let mut rig = Self {
             ring,
             file,
             buffer,
-            max_heap,
+            heap,
             producers: [None, None],
             consumers: [const { None }; 4],
             taps: [None, None],
@@ -79,7 +85,7 @@ impl Rig {
     /// The offset of every word that changes while a ring of `new` is in use, and of some padding.
     pub fn shared_words(&self) -> Vec<u64> {
         let (control, tables) = (256..1024, 4096 + 128..4096 + 128 + 4 * 512 + 9 * 128);
-        let payload_records = tables.end - 256..tables.end + if self.max_heap.is_some() { 256 } else { 0 };
+        let payload_records = tables.end - 256..tables.end + if self.heap.is_some() { 256 } else { 0 };
         let words = control.chain(tables).step_by(8).filter(|offset| offset % 128 < 64);
         let mut words = Vec::from_iter(words.chain(payload_records.step_by(8)));
         words.sort_unstable();
@@ -118,11 +124,11 @@ impl Rig {
             10 => self.taps[handle % 2] = ring.tap(&STAGES[..handle % 2]).ok(),
             11 | 12 => {
                 let Some(tap) = &mut self.taps[handle % 2] else { return };
-                if let Some(most) = self.max_heap {
+                if let Some(heap) = &self.heap {
                     let read = if call == 11 { Tap::recv_with_payload } else { Tap::latest_with_payload };
                     let mut payload = Vec::new();
                     let _ = read(tap, &mut self.buffer, &mut payload, MOMENT);
-                    return assert!(payload.len() <= most.next_multiple_of(64));
+                    return assert!(payload.len() <= heap.len());
                 }
                 let read = if call == 11 { Tap::recv_into } else { Tap::latest_into };
                 if let Ok(received) = read(tap, &mut self.buffer, MOMENT) {
@@ -159,13 +165,13 @@ impl Rig {
         match call {
             1 | 2 => {
                 let claim = match call {
-                    1 if self.max_heap.is_some() => producer.claim_payloads(&vec![count * 9; count], MOMENT),
+                    1 if self.heap.is_some() => producer.claim_payloads(&vec![count * 9; count], MOMENT),
                     1 => producer.claim(count, MOMENT),
                     _ => producer.claim_up_to(count, MOMENT),
                 };
                 if let Ok(span) = claim {
                     check(&self.ring, span, None);
-                    for payload in checked_payloads(&self.ring, span) {
+                    for payload in checked_payloads(&self.ring, &self.heap, span) {
                         // SAFETY: the claim is open.
                         unsafe { payload.data.write_bytes(0xa5, payload.size) };
                     }
@@ -173,7 +179,7 @@ impl Rig {
                     unsafe { span.data.write_bytes(0xa5, span.count * span.stride) };
                 }
             }
-            3 if self.max_heap.is_some() => {
+            3 if self.heap.is_some() => {
                 let mut publish =
                     |number| producer.publish_with_payload(&self.buffer, &[&[7; 64][..number * 8]], MOMENT);
                 (1..=count).for_each(|number| drop(publish(number)));
@@ -194,14 +200,14 @@ impl Rig {
             6 => consumer.next_batch(count, MOMENT),
             7 => return drop(consumer.release(count).or_else(|_| consumer.release(1))),
             8 => consumer.read_ahead(consumer.position().wrapping_add(1), count, MOMENT),
-            _ if self.max_heap.is_some() => {
+            _ if self.heap.is_some() => {
                 return drop(black_box(consumer.recv_with_payload(&mut self.buffer, &mut Vec::new(), MOMENT)));
             }
             _ => return drop(black_box((consumer.recv_into(&mut self.buffer, MOMENT), consumer.backlog()))),
         };
         if let Ok(span) = batch {
             check(&self.ring, span, Some(count));
-            checked_payloads(&self.ring, span);
+            checked_payloads(&self.ring, &self.heap, span);
             // SAFETY: the batch is held, and this thread is the ring's only user.
             (0..span.count).for_each(|index| drop(black_box(unsafe { span.event(index) }.to_vec())));
         }
@@ -223,20 +229,19 @@ fn check(ring: &Ring, span: Span, most: Option<usize>) {
     }
 }
 
-/// The payloads of a span, each of which must lie in the heap. That starts on the first page after the slots.
-fn checked_payloads(ring: &Ring, span: Span) -> Vec<Payload> {
-    let Some(list) = span.payloads else { return Vec::new() };
+/// The payloads of a span, each of which must lie in the heap.
+fn checked_payloads(ring: &Ring, heap: &Option<Range<usize>>, span: Span) -> Vec<Payload> {
+    let Some(heap) = heap else { return Vec::new() };
     // SAFETY: a span has `count` payloads.
-    let payloads = unsafe { std::slice::from_raw_parts(list.as_ptr(), span.count) };
+    let payloads = unsafe { std::slice::from_raw_parts(span.payloads.unwrap().as_ptr(), span.count) };
     let index = span.first as usize % ring.slots();
     // A claim that wraps has its slots elsewhere, and so does not show where the ring is.
     if index + span.count <= ring.slots() {
-        let start = (span.data.addr().get() + (ring.slots() - index) * span.stride).next_multiple_of(4096);
-        let end = start + (ring.stats().heap.unwrap().max as usize).next_multiple_of(64);
-        let is_inside = |payload: &Payload| {
-            (start..=end).contains(&payload.data.addr()) && payload.size <= end - payload.data.addr()
-        };
-        assert!(payloads.iter().all(is_inside), "{payloads:?} are not all within {start:#x}..{end:#x}");
+        let first_slot = span.data.addr().get() - index * span.stride;
+        for payload in payloads {
+            let start = payload.data.addr().wrapping_sub(first_slot);
+            assert!(heap.start <= start && start.saturating_add(payload.size) <= heap.end, "{payload:?} in {span:?}");
+        }
     }
     payloads.to_vec()
 }

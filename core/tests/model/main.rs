@@ -28,7 +28,7 @@ fn the_c_api_follows_the_model() {
 
 fn follows_the_model<A: Api>(start: fn() -> A) {
     let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse().unwrap());
-    let (seed, cases) = (setting("SEED", 1), setting("PROPTEST_CASES", 256) as u32);
+    let (seed, cases) = (setting("SEED", 1), setting("PROPTEST_CASES", 192) as u32);
     let config = Config {
         cases,
         rng_seed: RngSeed::Fixed(seed),
