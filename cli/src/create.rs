@@ -1,16 +1,25 @@
 //! `disruptor create`.
 
+use std::ffi::OsString;
+use std::io::ErrorKind;
+use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
+use std::process::Command;
+use std::sync::Arc;
 
+use anyhow::{Context, anyhow};
 use disruptor_core::raw::Ring;
-use disruptor_core::{IfExists, Layout, RingOptions};
+use disruptor_core::{Error, IfExists, Layout, Reason, RingOptions};
+use signal_hook::consts::{SIGINT, SIGQUIT};
 
 use crate::journal;
+use crate::values::path_of;
 
 const EXAMPLES: &str = "\
 Examples:
   disruptor create logs --max-message 512
   disruptor create feed --slots 16384 --heap 2M --max-heap 1G
+  disruptor create jobs --heap 2M --stages 'work*4' --max-deliveries 3 --temporary -- ./pipeline.sh
   disruptor create ticks --slots 65536 --schema 'time:i64,price:i64,size:u32' --stages 'journal, risk -> strategy'";
 
 #[derive(clap::Args)]
@@ -39,6 +48,15 @@ pub struct Args {
     /// Overwrite old events rather than wait: such a ring has taps and no stages
     #[arg(long)]
     overwrite: bool,
+    /// Set an event aside once a stage has been given it alone so many times, and has not released it
+    #[arg(long, value_name = "N")]
+    max_deliveries: Option<u32>,
+    /// Make the ring last only while it has a user. This command is one until COMMAND ends
+    #[arg(long, requires = "command")]
+    temporary: bool,
+    /// The program to run with a temporary ring, and its arguments. Its exit status becomes this command's
+    #[arg(last = true, requires = "temporary")]
+    command: Vec<OsString>,
     /// The file's permissions, in octal
     #[arg(long, default_value = "600", value_parser = octal)]
     mode: u32,
@@ -101,12 +119,13 @@ impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let mut options = RingOptions::new(self.slots)
             .layout(self.event.layout()?)
-            .stages(self.stages.unwrap_or_default())
+            .stages(self.stages.clone().unwrap_or_default())
             .max_producers(self.max_producers)
             .max_stages(self.max_stages)
             .max_consumers(self.max_consumers)
             .first_sequence(self.first_sequence)
             .overwrite(self.overwrite)
+            .temporary(self.temporary)
             .mode(self.mode)
             .if_exists(match self.if_exists {
                 WhenExists::Error => IfExists::Error,
@@ -116,7 +135,38 @@ impl Args {
         if let Some(heap) = self.event.heap {
             options = options.heap(heap).max_heap(self.max_heap.unwrap_or(heap));
         }
-        Ring::create(&self.ring, &options)?;
-        Ok(())
+        if let Some(most) = self.max_deliveries {
+            options = options.max_deliveries(most);
+        }
+        let ring = Ring::create(&self.ring, &options).map_err(|error| self.with_advice(error))?;
+        let Some((program, arguments)) = self.command.split_first() else { return Ok(()) };
+        let status = run_to_end(program, arguments)?;
+        drop(ring);
+        std::process::exit(status)
     }
+
+    /// Words the errors of a second run in terms of the command's own options.
+    fn with_advice(&self, error: Error) -> anyhow::Error {
+        let (name, path) = (&self.ring, path_of(&self.ring));
+        match &error {
+            Error::Io(cause) if cause.kind() == ErrorKind::AlreadyExists && path.exists() => anyhow!(
+                "cannot create ring {name:?} at {path:?}: File exists. Pass --if-exists open to keep that ring and \
+                 its events, or --if-exists replace to start afresh"
+            ),
+            _ if error.reason() == Some(Reason::RingInUse) => {
+                anyhow!("{error}, or take its name away with `disruptor rm --force`")
+            }
+            _ => error.into(),
+        }
+    }
+}
+
+/// Runs a program, and returns its exit status as a shell would give it.
+fn run_to_end(program: &OsString, arguments: &[OsString]) -> anyhow::Result<i32> {
+    // The terminal sends these to the program too, which decides whether they end it.
+    for signal in [SIGINT, SIGQUIT] {
+        signal_hook::flag::register(signal, Arc::default())?;
+    }
+    let status = Command::new(program).args(arguments).status().with_context(|| format!("cannot run {program:?}"))?;
+    Ok(status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or(0)))
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::ensure;
 
+use crate::inspect::Suspect;
 use crate::output::{self, count};
 use crate::values::open;
 
@@ -22,24 +23,39 @@ impl Finish {
 }
 
 #[derive(clap::Args)]
-#[command(after_help = "The stage must have no consumer attached. The stages that follow it still get the events.")]
+#[command(after_help = "\
+The stage must have no consumer attached. The stages that follow it still get the events.
+
+If `stat` shows a suspect or poison event for the stage, and no COUNT is given, it skips that event or nothing.")]
 pub struct Skip {
     /// The ring's name or path
     ring: PathBuf,
     /// The stage to move
     stage: String,
-    /// How many events to skip, at most
-    #[arg(default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..))]
-    count: u64,
+    /// How many events to skip, at most [default: 1]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..))]
+    count: Option<u64>,
 }
 
 impl Skip {
     pub fn run(self) -> anyhow::Result<()> {
         let (ring, stage) = (open(&self.ring)?, &self.stage);
-        let skipped = ring.skip(stage, self.count)?;
+        let stats = ring.stats();
+        let unattended = stats.stage(stage).filter(|found| found.consumers.is_empty() && self.count.is_none());
+        let suspect = unattended.and_then(Suspect::of);
+        if let Some((suspect, oldest)) = suspect.zip(unattended.map(|found| found.position)) {
+            // Skipping goes in order, and another worker of a pool may have left earlier events.
+            ensure!(
+                oldest == suspect.sequence,
+                "that would skip event {oldest} and not {suspect}. Start a worker of stage {stage:?}: it gets the \
+                 earlier events, and a poison event is then set aside. To skip from event {oldest} on, give a COUNT"
+            );
+        }
+        let skipped = ring.skip(stage, self.count.unwrap_or(1))?;
         ensure!(skipped > 0, "stage {stage:?} of ring {:?} has no event to skip: it can read none now", self.ring);
         let position = ring.position(stage)?;
-        output::print(|out| writeln!(out, "skipped {}; stage {stage:?} is at {position}", count(skipped, "event")))
+        let what = suspect.map_or_else(|| count(skipped, "event"), |suspect| suspect.to_string());
+        output::print(|out| writeln!(out, "skipped {what}; stage {stage:?} is at {position}"))
     }
 }
 

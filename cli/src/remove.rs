@@ -51,6 +51,9 @@ impl Gc {
         output::for_each(&rings, |entry| {
             let ring = match entry {
                 ListEntry::Ring(ring) if ring.in_use => return Ok(()),
+                ListEntry::Ring(ring) if ring.read_only => {
+                    return print_outcome("kept", &ring.name, "you may only read it");
+                }
                 ListEntry::Ring(ring) => ring,
                 // A newer version of the library may have created it, and it may hold unread events.
                 ListEntry::Unreadable { name, error } => return print_outcome("kept", name, error),

@@ -1,10 +1,12 @@
 //! Arguments that several subcommands take.
 
+use std::io::ErrorKind;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use disruptor_core::OpenOptions;
-use disruptor_core::raw::Ring;
+use disruptor_core::raw::{Ring, binding};
+use disruptor_core::{Error, OpenOptions, directory};
 
 /// The units of a duration, with the seconds in each: those of Go, and days and weeks. "Micro" has two code points.
 const UNITS: [(&str, f64); 10] = [
@@ -54,6 +56,28 @@ pub fn open(name: &Path) -> disruptor_core::Result<Ring> {
     Ring::open(name, &OpenOptions::new())
 }
 
+/// Opens a ring only to look at it. This keeps no temporary ring alive, and needs no permission to write.
+pub fn monitor(name: &Path) -> disruptor_core::Result<Ring> {
+    monitor_with(name, OpenOptions::new())
+}
+
+fn monitor_with(name: &Path, options: OpenOptions) -> disruptor_core::Result<Ring> {
+    // Writing comes first, because only a tap that may write can get past the claim of a producer that has died.
+    match Ring::open(name, &binding::as_monitor(options.clone())) {
+        Err(Error::Io(cause))
+            if matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem) =>
+        {
+            Ring::open(name, &options.read_only(true))
+        }
+        opened => opened,
+    }
+}
+
+/// The file that a ring's name stands for.
+pub fn path_of(name: &Path) -> PathBuf {
+    if name.as_os_str().as_bytes().contains(&b'/') { name.into() } else { directory::path().join(name) }
+}
+
 /// The arguments that name a ring, and say how long to wait for it if it does not exist yet.
 #[derive(clap::Args)]
 pub struct Awaited {
@@ -66,7 +90,16 @@ pub struct Awaited {
 
 impl Awaited {
     pub fn open(&self) -> disruptor_core::Result<Ring> {
-        Ring::open(&self.ring, &OpenOptions::new().timeout(self.wait.unwrap_or_default()))
+        Ring::open(&self.ring, &self.options())
+    }
+
+    /// Opens it as [`monitor`] does.
+    pub fn monitor(&self) -> disruptor_core::Result<Ring> {
+        monitor_with(&self.ring, self.options())
+    }
+
+    fn options(&self) -> OpenOptions {
+        OpenOptions::new().timeout(self.wait.unwrap_or_default())
     }
 }
 

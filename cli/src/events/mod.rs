@@ -3,6 +3,7 @@
 //! [`scalar`] says how one value of each field type is spelled. [`json`] and [`csv`] put their own syntax around those
 //! spellings, and know nothing else about the types.
 
+mod attach;
 mod csv;
 mod fields;
 mod hex;
@@ -11,6 +12,7 @@ mod lines;
 mod memory;
 mod publish;
 mod scalar;
+mod start;
 mod tail;
 mod time;
 mod utf32;

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use disruptor_core::FOREVER;
 use disruptor_core::raw::{Producer, Ring};
 
+use super::attach::Attach;
 use super::fields::Fields;
 use super::json::{self, Document};
 use super::lines::Lines;
@@ -52,6 +53,8 @@ pub struct Publish {
     /// Give up when the ring stays full for this long, such as 30 (seconds) or 500ms [default: wait for ever]
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     timeout: Option<Duration>,
+    #[command(flatten)]
+    attach: Attach,
 }
 
 impl Publish {
@@ -61,7 +64,7 @@ impl Publish {
         let format = Format::of(&ring, self.hex)?.flattened_if(self.csv);
         let csv_fields = self.csv.then(|| format.fields_for("--csv", name)).transpose()?;
         let lines = Lines::new(io::stdin().lock(), self.max_line_length(&format, &ring));
-        let mut producer = ring.producer()?;
+        let mut producer = self.attach.producer(&ring, self.timeout.unwrap_or(FOREVER))?;
         match csv_fields {
             Some(fields) => self.publish_csv(lines, fields, &mut producer)?,
             None => self.publish_lines(lines, &format, &mut producer)?,

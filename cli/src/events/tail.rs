@@ -1,14 +1,16 @@
 //! `disruptor tail`.
 
 use std::io::{self, Write};
+use std::path::Path;
 use std::time::Duration;
 
 use disruptor_core::raw::{Received, Ring, Tap};
-use disruptor_core::{Error, Wait};
+use disruptor_core::{Error, Feed, TapOptions, Until, Wait};
 
+use super::start::StartingPoint;
 use super::{Event, Format, csv, hex, json};
 use crate::output::{self, Printable, count};
-use crate::values::Awaited;
+use crate::values::{Awaited, monitor};
 
 const AFTER_HELP: &str = "\
 Each event is one line: a JSON object if the ring has a schema, the text of a message, or else hex. A payload has the key
@@ -20,10 +22,11 @@ wait: events that are overwritten before it gets to them are counted on standard
 Examples:
   disruptor tail ticks --after risk | jq 'select(.flag == 1)'
   disruptor tail logs --last 10 --no-follow
+  disruptor tail logs --start oldest --until no-producers
   disruptor tail ticks --last 1000 --no-follow --csv > ticks.csv";
 
-/// How often an idle tail checks that someone is still reading it.
-const STDOUT_CHECK_INTERVAL: Duration = Duration::from_millis(250);
+/// How often an idle tail checks that someone is still reading it, and that its ring is still there.
+const IDLE_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
@@ -33,15 +36,12 @@ pub struct Tail {
     /// Print an event only once these stages have released it, with what they wrote
     #[arg(long, value_name = "STAGE,...", value_delimiter = ',')]
     after: Vec<String>,
-    /// Start this many sequences before the cursor
-    #[arg(short = 'n', long, value_name = "N", conflicts_with = "from")]
-    last: Option<u64>,
-    /// Start at this sequence
-    #[arg(long, value_name = "SEQUENCE")]
-    from: Option<u64>,
     /// Stop after this many events
     #[arg(short, long, value_name = "N")]
     count: Option<u64>,
+    /// When the stream counts as ended
+    #[arg(long, value_name = "END", default_value = "finished")]
+    until: End,
     /// Stop at the first event that is not there yet
     #[arg(long)]
     no_follow: bool,
@@ -54,29 +54,71 @@ pub struct Tail {
     /// Print CSV, with a header that names the fields of the ring's schema
     #[arg(long, conflicts_with_all = ["hex", "json"])]
     csv: bool,
+    #[command(flatten)]
+    start: StartingPoint,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum End {
+    /// When it is finished
+    Finished,
+    /// Also when the ring has had a producer and has none. If one died, the exit status is 1
+    NoProducers,
+}
+
+/// Whether the ring can still get new producers.
+#[derive(PartialEq)]
+enum Presence {
+    Named,
+    /// Only those that have it open can publish.
+    Unlinked,
+    /// It was temporary, and has neither its name nor a producer.
+    Gone,
+}
+
+impl Presence {
+    /// Looks at the ring again, and reports any change on standard error.
+    fn update(&mut self, ring: &Ring, name: &Path) -> disruptor_core::Result<()> {
+        // A user that is killed leaves the name behind, and only opening it shows that the ring is abandoned.
+        let has_lost_its_name = || match monitor(name) {
+            Ok(found) => Ok(found.id() != ring.id()),
+            Err(Error::Io(cause)) if cause.kind() == io::ErrorKind::NotFound => Ok(true),
+            Err(error) => Err(error),
+        };
+        if ring.is_temporary() && ring.feed() != Feed::Live && has_lost_its_name()? {
+            output::note(format_args!("temporary ring {name:?} has gone, and has no producer"));
+            *self = Self::Gone;
+        } else if *self == Self::Named && ring.is_unlinked()? {
+            output::note(format_args!("ring {name:?} has been unlinked: a new ring of that name will not be followed"));
+            *self = Self::Unlinked;
+        }
+        Ok(())
+    }
 }
 
 impl Tail {
     pub fn run(self) -> anyhow::Result<()> {
-        let ring = self.ring.open()?;
+        let ring = self.ring.monitor()?;
         let (mut tap, format) = (self.open_tap(&ring)?, Format::of(&ring, self.hex)?.flattened_if(self.csv));
         let (mut out, mut event, mut scratch) = (output::stdout(), Event::zeroed(ring.layout())?, Vec::new());
         if self.csv {
             csv::write_header(&mut out, format.fields_for("--csv", &self.ring.ring)?)?;
         }
         let (mut left, mut reported) = (self.count.unwrap_or(u64::MAX), 0);
+        let (mut allowed_misses, mut presence) = (self.start.allowed_misses(&ring, &tap), Presence::Named);
         while left > 0 {
-            let received = self.next(&mut out, |timeout| match ring.heap() {
+            let received = self.next(&ring, &mut presence, &mut out, |timeout| match ring.heap() {
                 Some(_) => tap.recv_with_payload(&mut event.slot, &mut event.payload, timeout),
                 None => tap.recv_into(&mut event.slot, timeout),
-            })?;
+            });
+            reported += tap.missed().min(std::mem::take(&mut allowed_misses));
             if tap.missed() > reported {
                 out.flush()?;
                 output::note(format_args!("missed {}", count(tap.missed() - reported, "event")));
                 reported = tap.missed();
             }
-            let Some(Received { sequence, length, .. }) = received else { break };
-            if sequence >= self.from.unwrap_or(0) {
+            let Some(Received { sequence, length, .. }) = received? else { break };
+            if !self.start.is_after(sequence) {
                 self.write_line(&mut out, &format, sequence, &event.slot[..length], &event.payload, &mut scratch)?;
                 left -= 1;
             }
@@ -84,31 +126,43 @@ impl Tail {
         Ok(out.flush()?)
     }
 
-    fn open_tap(&self, ring: &Ring) -> disruptor_core::Result<Tap> {
-        let mut tap = ring.tap(&self.after.iter().map(|name| name.trim()).collect::<Vec<_>>())?;
+    fn open_tap(&self, ring: &Ring) -> anyhow::Result<Tap> {
+        let options = TapOptions::new().until(match self.until {
+            End::Finished => Until::Finished,
+            End::NoProducers => Until::NoProducers,
+        });
+        let after: Vec<_> = self.after.iter().map(|name| name.trim()).collect();
+        let mut tap = self.start.open_tap(ring, &after, options)?;
         // Polling between short sleeps uses little CPU, and spares producers the system call that would wake this tap.
         tap.set_wait(Wait::Sleeping(Duration::from_millis(2)));
-        let back = self.last.map(|last| tap.position().saturating_sub(last.min(ring.slots() as u64)));
-        if let Some(start) = self.from.or(back) {
-            tap.seek(start)?;
-        }
         Ok(tap)
     }
 
-    /// The next event, or `None` at the end. What has been written is flushed before any wait.
+    /// The next event, or `None` at the end. What has been written is flushed before any wait, and before an error.
     fn next(
         &self,
+        ring: &Ring,
+        presence: &mut Presence,
         out: &mut impl Write,
         mut receive: impl FnMut(Duration) -> disruptor_core::Result<Received>,
     ) -> anyhow::Result<Option<Received>> {
         let mut timeout = Duration::ZERO;
         loop {
-            match receive(timeout) {
-                Err(Error::Empty(_)) if !self.no_follow && !output::is_stdout_closed() => out.flush()?,
-                Err(Error::Empty(_) | Error::Finished) => return Ok(None),
-                received => return Ok(Some(received?)),
+            let error = match receive(timeout) {
+                Ok(received) => return Ok(Some(received)),
+                Err(error) => error,
+            };
+            out.flush()?;
+            match error {
+                Error::Empty(_) if !self.no_follow && *presence != Presence::Gone && !output::is_stdout_closed() => {}
+                Error::Empty(_) | Error::Finished => return Ok(None),
+                error => return Err(error.into()),
             }
-            timeout = STDOUT_CHECK_INTERVAL;
+            if !timeout.is_zero() {
+                presence.update(ring, &self.ring.ring)?;
+            }
+            // Once the ring has gone, one more read collects whatever its last user published.
+            timeout = if *presence == Presence::Gone { Duration::ZERO } else { IDLE_CHECK_INTERVAL };
         }
     }
 

@@ -2,7 +2,6 @@
 
 use std::fs::{self, File};
 use std::io::ErrorKind;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -10,6 +9,7 @@ use disruptor_core::{Error, directory};
 
 use super::{ListEntry, Snapshot};
 use crate::output::{count, note};
+use crate::values::path_of;
 
 /// Every ring in the directory, except those that are removed while it is being read.
 pub fn list() -> Result<Vec<ListEntry>> {
@@ -24,8 +24,7 @@ pub fn list() -> Result<Vec<ListEntry>> {
 /// Whether `error` means that there is no ring called `name`. "Not found" alone does not: it may be about some other
 /// file that the library needs, such as one in `/proc`.
 pub fn is_absent(name: &Path, error: &Error) -> bool {
-    let is_path = name.as_os_str().as_bytes().contains(&b'/');
-    let path = if is_path { name.into() } else { directory::path().join(name) };
+    let path = path_of(name);
     matches!(error, Error::Io(cause) if cause.kind() == ErrorKind::NotFound) && matches!(path.try_exists(), Ok(false))
 }
 

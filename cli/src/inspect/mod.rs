@@ -9,7 +9,7 @@ mod text;
 use std::path::PathBuf;
 
 pub use listing::{is_absent, list, report_unopened_files};
-pub use snapshot::{ListEntry, Snapshot, Stage, StageNamer};
+pub use snapshot::{ListEntry, Snapshot, Stage, StageNamer, Suspect};
 pub use text::{comma_separated, format_size};
 
 use crate::output::{self, json_line};

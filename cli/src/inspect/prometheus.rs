@@ -32,13 +32,16 @@ const HEAP_METRICS: [Metric<HeapValue>; 3] = [
     ("heap_max_bytes", "What the heap may grow to.", |heap| heap.max),
 ];
 
-const STAGE_METRICS: [Metric<StageValue>; 7] = [
+const STAGE_METRICS: [Metric<StageValue>; 8] = [
     ("stage_position_total", "The first sequence that the stage has not released.", |_, stage| stage.position),
     ("stage_lag_events", "How far the stage is behind the cursor.", |_, stage| stage.lag),
     ("stage_own_lag_events", "How far the stage is behind those that it follows.", |_, stage| stage.own_lag),
     ("stage_consumers", "Consumers attached to the stage.", |_, stage| stage.consumers.len() as u64),
     ("stage_holds_back", "1 for the stage that holds the ring back.", |ring, stage| ring.is_held_back_by(stage).into()),
     ("stage_skipped_events_total", "Events that the stage was told to skip.", |_, stage| stage.skipped),
+    ("stage_poisoned", "1 while the stage holds an event that has used up its deliveries.", |_, stage| {
+        stage.suspect.is_some_and(|suspect| suspect.poisoned).into()
+    }),
     ("stage_failures_total", "Failures that the stage's handlers reported.", |_, stage| stage.failures),
 ];
 

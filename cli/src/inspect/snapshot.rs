@@ -1,6 +1,7 @@
 //! The state of a ring at one moment. The field names are the keys of `stat --json`, so they must not change.
 
 use std::collections::HashMap;
+use std::fmt;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -11,7 +12,7 @@ use serde::Serialize;
 
 use super::format_size;
 use crate::output::{count, printable};
-use crate::values::open;
+use crate::values::monitor;
 
 /// The unit in which `fstat` counts a file's blocks.
 const BLOCK_SIZE: u64 = 512;
@@ -40,6 +41,11 @@ pub struct Snapshot {
     pub max_producers: usize,
     pub max_stages: usize,
     pub max_consumers: usize,
+    pub max_deliveries: Option<u32>,
+    pub temporary: bool,
+    pub unlinked: bool,
+    /// Whether the command had to open it for reading alone.
+    pub read_only: bool,
     pub in_use: bool,
     pub feed: &'static str,
     pub finished: bool,
@@ -76,6 +82,29 @@ pub struct Stage {
     pub consumers: Vec<u32>,
     pub skipped: u64,
     pub failures: u64,
+    pub suspect: Option<Suspect>,
+}
+
+/// The unreleased event that a stage's consumers have failed at most often.
+#[derive(Serialize, Clone, Copy)]
+pub struct Suspect {
+    pub sequence: u64,
+    pub deliveries: u32,
+    pub poisoned: bool,
+}
+
+impl Suspect {
+    pub fn of(stage: &StageStats) -> Option<Self> {
+        let suspect = stage.suspect?;
+        Some(Self { sequence: suspect.sequence, deliveries: suspect.deliveries, poisoned: suspect.is_poisoned })
+    }
+}
+
+impl fmt::Display for Suspect {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (kind, times) = (if self.poisoned { "poison" } else { "suspect" }, count(self.deliveries.into(), "time"));
+        write!(f, "{kind} event {}, delivered alone {times}", self.sequence)
+    }
 }
 
 /// Calls the stages of unnamed consumers `(unnamed 1)` and so on, which is not a valid name for any other.
@@ -121,7 +150,7 @@ impl ListEntry {
 impl Snapshot {
     /// Opens the ring only for the length of the call, so that watching a ring does not stop anyone from removing it.
     pub fn take(name: &Path) -> Result<Self> {
-        let ring = open(name)?;
+        let ring = monitor(name)?;
         let (stats, layout, file) = (ring.stats(), ring.layout(), ring.path().unwrap_or(name));
         let status = rustix::fs::fstat(&ring).with_context(|| format!("cannot read the size of {file:?}"))?;
         let stages = Stage::list(&stats.stages);
@@ -149,6 +178,11 @@ impl Snapshot {
             max_producers: ring.max_producers(),
             max_stages: ring.max_stages(),
             max_consumers: ring.max_consumers(),
+            max_deliveries: ring.max_deliveries(),
+            temporary: ring.is_temporary(),
+            // A path such as /proc/PID/fd/N still leads to a file that has no name of its own.
+            unlinked: status.st_nlink == 0 || ring.is_unlinked()?,
+            read_only: ring.is_read_only(),
             in_use: ring.is_open_elsewhere(),
             feed: stats.feed.name(),
             finished: stats.finished,
@@ -170,6 +204,11 @@ impl Snapshot {
 
     pub fn is_held_back_by(&self, stage: &Stage) -> bool {
         self.held_back_by.as_ref() == Some(&stage.name)
+    }
+
+    /// A line of text for each stage that has a suspect.
+    pub fn suspects(&self) -> impl Iterator<Item = String> {
+        self.stages.iter().filter_map(|stage| Some(format!("{}: {}", stage.name, stage.suspect?)))
     }
 
     /// Its slots in words, such as `1024 slots of 16 bytes`.
@@ -207,6 +246,7 @@ impl Stage {
             consumers: stage.consumers.clone(),
             skipped: stage.skipped,
             failures: stage.failures,
+            suspect: Suspect::of(stage),
         };
         stages.iter().map(convert).collect()
     }

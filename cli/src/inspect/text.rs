@@ -51,6 +51,13 @@ pub fn write_ring(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
         ring.fields.iter().enumerate().map(|(at, field)| (if at == 0 { "schema" } else { "" }, field.to_string())),
     );
     facts.extend(ring.heap.as_ref().map(|heap| ("heap", heap.in_words())));
+    facts.extend(ring.max_deliveries.map(|most| ("deliveries", format!("at most {most} of an event alone"))));
+    let remarks = [
+        (ring.temporary, "temporary", "yes: it goes with its last user"),
+        (ring.unlinked, "unlinked", "yes: no name leads to it, so it gets no new peers by name"),
+        (ring.read_only, "read-only", "yes: you may not change it"),
+    ];
+    facts.extend(remarks.into_iter().filter(|(applies, ..)| *applies).map(|(_, name, text)| (name, text.into())));
     facts.extend([
         ("in use", yes_or_no(ring.in_use).into()),
         ("feed", ring.feed.into()),
@@ -62,6 +69,7 @@ pub fn write_ring(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
         ("abandoned", count(ring.abandoned, "claim")),
         ("held back by", held_back_by(ring)),
     ]);
+    facts.extend(ring.suspects().map(|suspect| ("failing", suspect)));
     write_lines(
         out,
         columns([Left, Left], facts.into_iter().map(|(name, fact)| [name.into(), fact.into()]).collect()),

@@ -48,7 +48,7 @@ fn interval(text: &str) -> Result<Duration, &'static str> {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let (ring, name) = (self.ring.open()?, &self.ring.ring);
+        let (ring, name) = (self.ring.monitor()?, &self.ring.ring);
         ensure!(!ring.overwrites(), "ring {name:?} overwrites its events, so it has no stages to measure");
         let mut watch = Watch::start(&ring);
         drop(ring);

@@ -100,7 +100,12 @@ impl RingView<'_> {
             let bar = bar(heap.used, 0, heap.max, width.saturating_sub(text.len() + " <".len()));
             Line::from(text).append(bar)
         });
-        [title, counts].into_iter().chain(heap).chain(self.table(width)).collect()
+        [title, counts]
+            .into_iter()
+            .chain(heap)
+            .chain(ring.suspects().map(|text| Line::styled(RED, text)))
+            .chain(self.table(width))
+            .collect()
     }
 
     fn table(&self, width: usize) -> Vec<Line> {

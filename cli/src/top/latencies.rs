@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::inspect::{ListEntry, Snapshot};
 use crate::latency::{Report, Watch};
-use crate::values::open;
+use crate::values::monitor;
 
 /// The least time between two looks.
 const LOOK_INTERVAL: Duration = Duration::from_millis(1);
@@ -41,5 +41,5 @@ impl Latencies {
 
 /// `None` if the ring has been removed or replaced since its snapshot, which the next frame will show.
 fn start_watch(snapshot: &Snapshot) -> Option<Watch> {
-    open(&snapshot.file).ok().filter(|ring| Snapshot::id_of(ring) == snapshot.id).map(|ring| Watch::start(&ring))
+    monitor(&snapshot.file).ok().filter(|ring| Snapshot::id_of(ring) == snapshot.id).map(|ring| Watch::start(&ring))
 }

@@ -27,13 +27,14 @@ fn stat_says_how_a_ring_stands_and_who_is_attached() {
     let (pid, file) = (std::process::id(), fs::metadata(shell.path("ticks")).unwrap());
     let stage = |name, after: &[&str], position: u64, own_lag, workers, consumers: &[u32]| {
         json!({"name": name, "unnamed": false, "after": after, "position": position, "lag": 4 - position,
-            "own_lag": own_lag, "workers": workers, "consumers": consumers, "skipped": position, "failures": 0})
+            "own_lag": own_lag, "workers": workers, "consumers": consumers, "skipped": position, "failures": 0, "suspect": null})
     };
     let expected = json!({
         "name": "ticks", "path": shell.path("ticks"), "id": format!("{:032x}", ring.id()),
         "format_version": 1, "bytes": file.len(), "memory": file.blocks() * 512, "heap": null,
         "slots": 4, "slot_size": 16, "max_message": null, "schema": "price:i64@0,size:u32@8", "overwrite": false,
         "first_sequence": 0, "max_producers": 1, "max_stages": 256, "max_consumers": 512,
+        "max_deliveries": null, "temporary": false, "unlinked": false, "read_only": false,
         "in_use": true, "feed": "live", "finished": false, "producers": [pid],
         "cursor": 4, "claimed": 4, "unread": 4, "free_slots": 0, "abandoned": 0, "found_full": 1,
         "held_back_by": "strategy",

@@ -10,6 +10,7 @@ mod journal;
 mod latency;
 mod manage;
 mod payloads;
+mod peers;
 mod shell;
 mod top;
 mod types;
