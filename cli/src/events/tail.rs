@@ -119,7 +119,7 @@ impl Tail {
             }
             let Some(Received { sequence, length, .. }) = received? else { break };
             if !self.start.is_after(sequence) {
-                self.write_line(&mut out, &format, sequence, &event.slot[..length], &event.payload, &mut scratch)?;
+                self.write_line(&mut out, &format, sequence, &event, length, &mut scratch)?;
                 left -= 1;
             }
         }
@@ -171,18 +171,19 @@ impl Tail {
         out: &mut impl Write,
         format: &Format,
         sequence: u64,
-        slot: &[u8],
-        payload: &[u8],
+        event: &Event,
+        length: usize,
         scratch: &mut Vec<u8>,
     ) -> io::Result<()> {
         if self.json {
             write!(out, "{{\"sequence\":{sequence},\"event\":")?;
         }
+        let (slot, payload) = (&event.slot[..length], &event.payload[..]);
         // For the formats that have one string of bytes, an event has either a slot or a payload.
         let whole = if slot.is_empty() { payload } else { slot };
         let quote: &[u8] = if self.json { b"\"" } else { b"" };
         match format {
-            Format::Fields(fields) if self.csv => csv::write_row(out, fields, slot, payload, scratch)?,
+            Format::Fields(fields) if self.csv => csv::write_row(out, fields, event, scratch)?,
             Format::Fields(fields) => json::write_object(out, fields, slot, payload, scratch)?,
             Format::Message if self.json => json::write_text(out, whole)?,
             Format::Message => write!(out, "{}", Printable(whole))?,
