@@ -180,8 +180,10 @@ impl Rig {
                 }
             }
             3 if self.heap.is_some() => {
-                let mut publish =
-                    |number| producer.publish_with_payload(&self.buffer, &[&[7; 64][..number * 8]], MOMENT);
+                let mut publish = |number: usize| match &self.buffer[..] {
+                    [] => producer.publish(&[7; 64][..number * 8], MOMENT),
+                    record => producer.publish_with_payload(record, &[&[7; 64][..number * 8]], MOMENT),
+                };
                 (1..=count).for_each(|number| drop(publish(number)));
             }
             3 => drop(producer.publish_each(&vec![&self.buffer[..]; count], MOMENT)),

@@ -81,6 +81,19 @@ fn a_claim_that_grows_the_heap_and_gives_bytes_back_is_all_or_nothing() {
 }
 
 #[test]
+fn a_small_payload_that_is_published_by_plain_stores_is_all_or_nothing() {
+    // The first publish reads the gate, so the second takes the quick path.
+    at_every_step("producer; publish 1; publish 2", &["heap.reserved", "heap.recorded"], |victim| {
+        let (scene, mut reader) = wrapped_ring(1);
+        let committed = victim.run(&scene.path).saturating_sub(1) + usize::from(victim.died_at("single.committed"));
+        let kept = Vec::from_iter((1..=committed as u64).map(|value| value.to_le_bytes().to_vec()));
+        let later = vec![pattern(50, 100)];
+        publish(&scene, &later);
+        assert_reads(&mut reader, &[unreleased(), kept, later].concat());
+    });
+}
+
+#[test]
 fn a_tap_disowns_the_payloads_that_a_dying_producer_wrote_over() {
     for max_producers in [1, 2] {
         at_every_step("producer; payloads 1000 from 666; commit 0", &["heap.marked", "heap.returned"], |victim| {
