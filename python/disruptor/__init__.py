@@ -20,14 +20,16 @@ from ._errors import (
     Full,
     Interrupted,
     Mismatch,
+    PeerDied,
+    Poisoned,
     StageFailed,
     TimedOut,
     UnknownStage,
 )
 from ._handler import FailurePolicy, Handler
-from ._native import Batch, Batches, Claim, Consumer, Flow, Producer, Tap, Wait, __version__
+from ._native import Batch, Batches, Claim, Consumer, Flow, Producer, Tap, Wait, __version__, select
 from ._ring import Ring
-from ._stats import Feed, HeapStats, StageStats, Stats
+from ._stats import Feed, HeapStats, StageStats, Stats, Suspect
 from ._wiring import Running, Wiring
 
 __all__ = [
@@ -50,12 +52,15 @@ __all__ = [
     "HeapStats",
     "Interrupted",
     "Mismatch",
+    "PeerDied",
+    "Poisoned",
     "Producer",
     "Ring",
     "Running",
     "StageFailed",
     "StageStats",
     "Stats",
+    "Suspect",
     "Tap",
     "TimedOut",
     "UnknownStage",
@@ -66,6 +71,7 @@ __all__ = [
     "get_include",
     "journal",
     "list_rings",
+    "select",
     "unlink",
 ]
 

@@ -4,6 +4,7 @@ Bad arguments and closed handles raise the built-in `ValueError` or `TypeError`,
 """
 
 import re
+from typing import Any
 
 
 class Error(Exception):
@@ -29,11 +30,34 @@ class Empty(Error, TimeoutError):
 
 
 class TimedOut(Error, TimeoutError):
-    """A drain, or a wait for handlers, ran out of time."""
+    """A drain, or a wait for handlers or for consumers, ran out of time."""
 
 
 class Finished(Error):
-    """The stream has ended: nothing more can be published, or everything has been read."""
+    """The stream has ended: nothing more can be published, or everything has been read.
+
+    A reader with `until="no_producers"` also gets it while every producer has closed.
+    """
+
+
+class PeerDied(Error):
+    """Those at the other end of the ring have gone. The handle works again once they are replaced.
+
+    Only a reader with `until="no_producers"` or a producer with `needs_consumers=True` raises it.
+    """
+
+
+class Poisoned(Error):
+    """The next event has used up the ring's `max_deliveries`. The consumer's next read releases it as skipped."""
+
+    stage: str | None = None
+    """The stage's name, or `None` for an unnamed consumer."""
+    sequence: int = 0
+    """The event's sequence."""
+    deliveries: int = 0
+    """How often it was delivered alone."""
+    event: Any = None
+    """A copy of the event, as `recv` would return it."""
 
 
 class Interrupted(Error):
@@ -55,7 +79,7 @@ class Mismatch(Error):
 
 
 class StageFailed(Error):
-    """A handler failed. Its own exception is this one's `__cause__`."""
+    """A handler failed. Its own exception, or `Poisoned`, is this one's `__cause__`."""
 
     stage: str | None = None
     """The stage's name, or `None` for an unnamed consumer."""

@@ -2,7 +2,8 @@
 
 An ordinary exit runs `atexit` functions and then collects the program's objects, which closes their handles. A
 `multiprocessing` child that was forked does neither: it ends with `os._exit`. Its producers would count as dead and its
-handlers would never get `on_stop`, so this module does that work for it.
+handlers would never get `on_stop`. A temporary ring of which it was the last user would keep its memory. So this module
+does that work for it.
 """
 
 from __future__ import annotations
@@ -31,6 +32,8 @@ class Closable(Protocol):
 
 _running: WeakValueDictionary[int, _native.Running] = WeakValueDictionary()
 _handles: WeakValueDictionary[int, Closable] = WeakValueDictionary()
+# Unlike the other handles, a ring stays in use after a fork.
+_rings: WeakValueDictionary[int, Closable] = WeakValueDictionary()
 _is_hooked = False
 
 
@@ -41,6 +44,11 @@ def halt_at_exit(running: _native.Running) -> None:
 
 def close_at_exit(handle: Closable) -> None:
     _handles[id(handle)] = handle
+    _hook_multiprocessing()
+
+
+def close_ring_at_exit(ring: Closable) -> None:
+    _rings[id(ring)] = ring
     _hook_multiprocessing()
 
 
@@ -102,13 +110,15 @@ def _end_forked_child() -> None:
     threading.excepthook = lambda failure: report(failure) if failure.thread is this_thread else None
     # The stack closes every handle even if one fails, and then raises that failure.
     with contextlib.ExitStack() as stack:
-        for handle in _snapshot(_handles):
+        for handle in _snapshot(_rings) + _snapshot(_handles):
             stack.callback(handle.close)
 
 
 def _forget_parent() -> None:
     _running.clear()
     _handles.clear()
+    if _rings:
+        _hook_multiprocessing()
 
 
 os.register_at_fork(after_in_child=_forget_parent)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from . import _native, _transfer
+from . import _exit, _native, _transfer
 from ._codec import Codec, expected_layout, layout_of
 from ._directory import Name
 from ._handler import FailurePolicy
@@ -41,6 +41,8 @@ class Ring:
         self._codec = Codec(self._properties, is_partial=self._properties["partial_schema"] is not None)
         if self._path is None:
             _transfer.allow_in_queues(type(self))
+        elif self.temporary:
+            _exit.close_ring_at_exit(self)
 
     @classmethod
     def create(
@@ -60,6 +62,8 @@ class Ring:
         max_consumers: int = _native.DEFAULT_MAX_CONSUMERS,
         first_sequence: int = 0,
         overwrite: bool = False,
+        temporary: bool = False,
+        max_deliveries: int | None = None,
         mode: int = _native.DEFAULT_MODE,
         if_exists: Literal["error", "open", "replace"] = "error",
         init: Callable[[Any, int], object] | None = None,
@@ -88,6 +92,10 @@ class Ring:
             first_sequence: The sequence of the first event.
             overwrite: Whether producers overwrite old events instead of waiting. Such a ring has no stages, and is read
                 by taps.
+            temporary: Whether a named ring lasts only while some process has it open, other than `read_only`. However
+                the last of them ends, the name is then free again.
+            max_deliveries: How often a stage is given an event alone, without releasing it, before a read raises
+                `Poisoned` instead. A batch that was not released is delivered again one event at a time.
             mode: The permissions of a named ring's file.
             if_exists: What to do if the name is taken. `"error"` raises `FileExistsError`. `"open"` opens the existing
                 ring. `"replace"` replaces it, provided that no one has it open.
@@ -109,6 +117,8 @@ class Ring:
             "max_consumers": max_consumers,
             "first_sequence": first_sequence,
             "overwrite": overwrite,
+            "temporary": temporary,
+            "max_deliveries": max_deliveries,
             "mode": mode,
             "if_exists": if_exists,
         }
@@ -130,6 +140,7 @@ class Ring:
         slot_size: int | None = None,
         max_message: int | None = None,
         partial: bool = False,
+        read_only: bool = False,
     ) -> Self:
         """Opens a named ring. The ring itself says what its slots hold, so stating that here is only a check.
 
@@ -142,13 +153,15 @@ class Ring:
             max_message: The expected size of the longest message in bytes.
             partial: Accepts a ring that has the expected fields, at the expected offsets, among others. This handle
                 then shows only the expected ones.
+            read_only: Needs only permission to read the ring's file, whoever owns it. The handle gives statistics and
+                taps, which poll for events. Anything that would change the ring raises `PermissionError`.
 
         Raises:
             FileNotFoundError: There is no such ring.
             Mismatch: The slots do not hold what is expected.
         """
         layout = expected_layout(dtype, schema, slot_size, max_message, partial)
-        return cls(_native.Ring.open(name, layout, None, timeout, partial))
+        return cls(_native.Ring.open(name, layout, None, timeout, partial, read_only))
 
     @classmethod
     def from_fd(
@@ -160,24 +173,31 @@ class Ring:
         slot_size: int | None = None,
         max_message: int | None = None,
         partial: bool = False,
+        read_only: bool = False,
     ) -> Self:
         """Opens the ring behind a file descriptor, such as one from `fileno` that another process has passed on.
 
-        The descriptor stays the caller's to close. The other arguments check what the slots hold, as in `open`.
+        The descriptor stays the caller's to close. The other arguments are those of `open`.
         """
         layout = expected_layout(dtype, schema, slot_size, max_message, partial)
-        return cls(_native.Ring.from_fd(fd, layout, None, partial))
+        return cls(_native.Ring.from_fd(fd, layout, None, partial, read_only))
 
-    def producer(self, *, wait: Wait | None = None) -> Producer:
+    def producer(
+        self, *, wait: Wait | None = None, needs_consumers: bool = False, timeout: float | None = 0
+    ) -> Producer:
         """Opens a producer.
 
         Args:
             wait: How it waits for room.
+            needs_consumers: Whether a call that finds no room raises `PeerDied` if it is behind a stage whose consumers
+                have come and all gone. It still waits for a stage that has never had one.
+            timeout: How many seconds to wait for another producer to close or die, if the ring takes no more. By
+                default it does not wait.
 
         Raises:
-            Busy: The ring already has `max_producers` live producers.
+            Busy: The ring still has `max_producers` live producers after the timeout.
         """
-        return self._native.producer(self._codec, wait)
+        return self._native.producer(self._codec, wait, {"needs_consumers": needs_consumers, "timeout": timeout})
 
     def consumer(
         self,
@@ -186,6 +206,9 @@ class Ring:
         after: str | Iterable[str] = (),
         writable: bool = False,
         wait: Wait | None = None,
+        until: Literal["finished", "no_producers"] = "finished",
+        start: Literal["oldest", "newest", "cursor"] | None = None,
+        timeout: float | None = 0,
     ) -> Consumer:
         """Opens a consumer, which starts at its stage's first unreleased event.
 
@@ -195,24 +218,52 @@ class Ring:
             after: For an unnamed consumer, the stage or stages that it follows.
             writable: Whether it may write into its batches, for the stages that follow it to read.
             wait: How it waits for events.
+            until: When its stream ends. With `"no_producers"` it also ends, once every event has been read, while the
+                ring has had a producer and has none: with `PeerDied` if one died, and otherwise with `Finished`. That
+                is not final, so a new producer's events can be read.
+            start: Where an unnamed consumer begins: at the `"oldest"` event that the ring is keeping from producers, at
+                the `"newest"` of those, or at the `"cursor"`. By default it is where `add_stage` would put a stage.
+            timeout: How many seconds to wait for another consumer to close or die, if the stage takes no more. By
+                default it does not wait.
 
         Raises:
             UnknownStage: The ring has no such stage.
-            Busy: The stage already has all the consumers that it takes.
+            Busy: The stage still has all the consumers that it takes after the timeout.
         """
         follows = _names(after)
         if stage is not None and follows:
             raise ValueError(f"after= is for unnamed consumers: what stage {stage!r} follows is fixed when it is added")
-        return self._native.consumer(self._codec, stage, follows, writable, wait)
+        options = {"until": until, "start": start, "timeout": timeout}
+        return self._native.consumer(self._codec, stage, follows, writable, wait, options)
 
-    def tap(self, *, after: str | Iterable[str] = (), wait: Wait | None = None) -> Tap:
-        """Opens a tap, which starts at the cursor and so sees only later events.
+    def tap(
+        self,
+        *,
+        after: str | Iterable[str] = (),
+        wait: Wait | None = None,
+        until: Literal["finished", "no_producers"] = "finished",
+        start: Literal["oldest", "newest", "cursor"] = "cursor",
+    ) -> Tap:
+        """Opens a tap, which by default starts at the cursor and so sees only later events.
 
         Args:
             after: A stage, or several. The tap sees an event only once they have released it.
             wait: How it waits for events.
+            until: When its stream ends, as for `consumer`.
+            start: Where it begins: at the `"oldest"` event that has not been overwritten, at the `"newest"` event, or
+                at the `"cursor"`.
         """
-        return self._native.tap(self._codec, _names(after), wait)
+        return self._native.tap(self._codec, _names(after), wait, {"until": until, "start": start})
+
+    def wait_for_consumers(self, stage: str, count: int = 1, timeout: float | None = None) -> None:
+        """Waits until a stage has at least `count` consumers attached.
+
+        Raises:
+            TimedOut: That did not happen within `timeout` seconds.
+            UnknownStage: The ring has no such stage.
+            ValueError: The stage does not take so many consumers.
+        """
+        self._native.wait_for_consumers(stage, count, timeout)
 
     def wire(self, *, policy: FailurePolicy = FailurePolicy.STOP) -> Wiring:
         """Begins a `Wiring`: a graph of handlers that will run on threads of their own.
@@ -267,11 +318,11 @@ class Ring:
         self._native.drain(timeout)
 
     def interrupt(self) -> None:
-        """Makes a `drain` on this handle raise `Interrupted`, now and until `clear_interrupt`."""
+        """Makes a `drain`, or a wait for a seat or for consumers, raise `Interrupted` until `clear_interrupt`."""
         self._native.interrupt()
 
     def clear_interrupt(self) -> None:
-        """Undoes `interrupt`, so that `drain` can wait again."""
+        """Undoes `interrupt`, so that this handle can wait again."""
         self._native.clear_interrupt()
 
     def stats(self) -> Stats:
@@ -306,6 +357,12 @@ class Ring:
     def path(self) -> Path | None:
         """The absolute path by which the ring was created or opened, if it was by name."""
         return self._path
+
+    @property
+    def unlinked(self) -> bool:
+        """Whether the ring's name is gone, or is another ring's. It is false for a handle that has no `path`."""
+        was_unlinked_on_arrival = self._path != self._properties["path"]
+        return self._native.is_unlinked() or was_unlinked_on_arrival
 
     @property
     def id(self) -> int:
@@ -363,6 +420,21 @@ class Ring:
         return self._properties["overwrite"]
 
     @property
+    def max_deliveries(self) -> int | None:
+        """How often a stage is given an event alone before it is set aside, or `None` if there is no limit."""
+        return self._properties["max_deliveries"]
+
+    @property
+    def temporary(self) -> bool:
+        """Whether the ring is named, and lasts only while it has a user."""
+        return self._properties["temporary"]
+
+    @property
+    def read_only(self) -> bool:
+        """Whether this handle was opened for reading alone."""
+        return self._properties["read_only"]
+
+    @property
     def closed(self) -> bool:
         """Whether this handle has been closed."""
         return self._native.is_closed()
@@ -374,7 +446,8 @@ class Ring:
     def close(self) -> None:
         """Closes this handle. The producers, consumers and taps that were opened from it keep working.
 
-        It never finishes the stream or removes the ring's name: see `finish` and `unlink`.
+        It never finishes the stream, and only a temporary ring loses its name with its last handle: see `finish` and
+        `unlink`.
         """
         self._native.close()
 

@@ -21,6 +21,18 @@ class Feed(StrEnum):
     """The stream is finished."""
 
 
+@dataclass(frozen=True)
+class Suspect:
+    """An unreleased event that has been delivered alone without success, as part of `StageStats`."""
+
+    sequence: int
+    """The event's sequence."""
+    deliveries: int
+    """How often it has been delivered alone."""
+    poisoned: bool
+    """Whether it has used up its deliveries, so that a read raises `Poisoned`."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class StageStats:
     """A snapshot of one stage, as part of `Stats`."""
@@ -40,9 +52,11 @@ class StageStats:
     workers: int
     """How many consumers it takes: more than one for a pool."""
     skipped: int
-    """How many events `Ring.skip` has moved it past."""
+    """How many events `Ring.skip` has moved it past, and how many it has set aside as poisoned."""
     failures: int
     """How many failures its handlers have reported, whether they then stopped or went on."""
+    suspect: Suspect | None = None
+    """On a ring with `max_deliveries`, the unreleased event that its consumers have failed at most often."""
 
 
 @dataclass(frozen=True)
@@ -91,8 +105,13 @@ class Stats:
     """The heap, or `None` if the ring has none."""
 
 
+def _stage_stats_of(raw: dict[str, Any]) -> StageStats:
+    suspect = raw.pop("suspect")
+    return StageStats(**raw, attached=bool(raw["consumers"]), suspect=None if suspect is None else Suspect(*suspect))
+
+
 def stats_of(raw: dict[str, Any]) -> Stats:
-    stages = [StageStats(**stage, attached=bool(stage["consumers"])) for stage in raw.pop("stages")]
+    stages = [_stage_stats_of(stage) for stage in raw.pop("stages")]
     slowest, feed, heap = raw.pop("slowest"), raw.pop("feed"), raw.pop("heap")
     return Stats(
         **raw,

@@ -5,6 +5,7 @@ The ring's id goes with it, so the receiver gets the same ring or an error, and 
 
 from __future__ import annotations
 
+import contextlib
 import os
 import sys
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _native
+from ._errors import Error
 
 if TYPE_CHECKING:
     from ._ring import Ring
@@ -29,7 +31,7 @@ def reduce(ring: Ring) -> Reduction:
     ring.fileno()  # Raises if the ring is closed.
     if ring.path is None:
         raise TypeError("a ring with no name cannot be pickled: pass it through multiprocessing, or send its fileno()")
-    return _open_path, (type(ring), ring.path, ring.id, ring._properties["partial_schema"])
+    return _open_path, (type(ring), *_how_to_open(ring))
 
 
 def allow_in_queues(kind: type[Ring]) -> None:
@@ -45,18 +47,28 @@ def allow_in_queues(kind: type[Ring]) -> None:
 def _by_descriptor(ring: Ring) -> Reduction:
     from multiprocessing.reduction import DupFd
 
-    return _open_descriptor, (type(ring), DupFd(ring.fileno()), ring.path, ring.id, ring._properties["partial_schema"])
+    return _open_descriptor, (type(ring), DupFd(ring.fileno()), *_how_to_open(ring))
 
 
-def _open_path(kind: type[Ring], path: Path, id: int, partial_schema: str | None = None) -> Ring:
-    return kind(_native.Ring.open(path, (None, partial_schema, None), id, 0, partial=True))
+def _how_to_open(ring: Ring) -> tuple[Path | None, int, str | None, bool]:
+    return ring.path, ring.id, ring._properties["partial_schema"], ring.read_only
+
+
+def _open_path(
+    kind: type[Ring], path: Path, id: int, partial_schema: str | None = None, read_only: bool = False
+) -> Ring:
+    return kind(_native.Ring.open(path, (None, partial_schema, None), id, 0, partial=True, read_only=read_only))
 
 
 def _open_descriptor(
-    kind: type[Ring], sent: Any, path: Path | None, id: int, partial_schema: str | None = None
+    kind: type[Ring], sent: Any, path: Path | None, id: int, partial_schema: str | None = None, read_only: bool = False
 ) -> Ring:
     fd = sent.detach()
     try:
-        return kind(_native.Ring.from_fd(fd, (None, partial_schema, None), id, partial=True), path)
+        # Only a handle that was opened by name can tell when the name goes, or remove it as a temporary ring's last user.
+        if path is not None:
+            with contextlib.suppress(OSError, Error):  # The name is gone, or is something else's.
+                return _open_path(kind, path, id, partial_schema, read_only)
+        return kind(_native.Ring.from_fd(fd, (None, partial_schema, None), id, partial=True, read_only=read_only), path)
     finally:
         os.close(fd)

@@ -5,8 +5,8 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 
 use disruptor_core::FOREVER;
-use disruptor_core::raw::{self, Delivery, Span};
-use pyo3::exceptions::PyValueError;
+use disruptor_core::raw::{self, Delivery, Span, binding};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyList, PyMemoryView};
 use pyo3::{PyTraverseError, PyVisit};
@@ -130,6 +130,16 @@ impl Batch {
         self.unreleased(py).map(|_| consumer)
     }
 
+    /// Keeps this delivery from counting towards `max_deliveries`, unless the batch is already out of reach.
+    fn hand_back(&self, py: Python<'_>) -> PyResult<()> {
+        match &self.source {
+            Source::Consumer { consumer, .. } if self.unreleased(py).is_ok() => {
+                binding::hand_back(&mut *self.lock(py, consumer)?).or_raise(py)
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn codec(&self) -> &Codec {
         match &self.source {
             Source::Consumer { consumer, .. } => &consumer.get().codec,
@@ -187,6 +197,21 @@ impl Batch {
     #[getter]
     fn first(&self, py: Python<'_>) -> PyResult<u64> {
         Ok(self.span.first + self.unreleased(py)?.start as u64)
+    }
+
+    /// How often the batch's event has been delivered to this stage alone, this time included.
+    ///
+    /// It is 0 for a batch of several events, and on a ring without `max_deliveries`.
+    #[getter]
+    fn deliveries(&self, py: Python<'_>) -> PyResult<u32> {
+        self.unreleased(py)?;
+        Ok(match &self.source {
+            Source::Consumer { consumer, .. } => self.lock(py, consumer)?.deliveries(),
+            Source::Handler { delivery, .. } => {
+                // SAFETY: `lend` clears the pointer, under the GIL, before it touches the delivery again.
+                delivery.get(py).map_or(0, |pointer| unsafe { pointer.0.as_ref() }.deliveries())
+            }
+        })
     }
 
     /// The events as a NumPy array over the ring's own memory.
@@ -287,6 +312,10 @@ impl Batch {
         let py = kind.py();
         let mut outcome = Ok(());
         if !kind.is_none() {
+            // Ctrl-C is no fault of the events.
+            if kind.is(py.get_type::<PyKeyboardInterrupt>()) {
+                outcome = self.hand_back(py);
+            }
             self.is_abandoned.set(py, true);
         } else if self.released.get(py) != self.span.count {
             outcome = self.release(py, None);

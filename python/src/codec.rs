@@ -6,7 +6,7 @@ use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyInt, PyList, PyString, PyTuple};
 
-use crate::bytes::{Buffer, BytesType, InputBytes, new_bytes};
+use crate::bytes::{Buffer, BytesType, InputBytes, copy_bytes, new_bytes};
 use crate::interpreter::call;
 use crate::memory::Slots;
 use crate::packer::{NotPacked, pack_field, pack_record};
@@ -103,6 +103,16 @@ impl Codec {
     #[inline]
     pub fn decode<'py>(&self, copy: Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
         if self.has_schema { self.call_helper(intern!(copy.py(), "record"), &copy) } else { Ok(copy) }
+    }
+
+    /// A copy of an event, as a read returns it. It has a payload if the ring has a heap.
+    #[inline]
+    pub fn copy_event<'py>(&self, py: Python<'py>, slot: &[u8], payload: Option<&[u8]>) -> PyResult<Bound<'py, PyAny>> {
+        let record = || self.decode(copy_bytes(py, self.copy_type, slot)?);
+        match payload {
+            Some(payload) => self.with_payload(record, copy_bytes(py, BytesType::Bytes, payload)?),
+            None => record(),
+        }
     }
 
     /// An event of a ring with a heap, as a read returns it: its payload, or a pair of its record and its payload.

@@ -4,7 +4,8 @@ use std::os::fd::BorrowedFd;
 use std::sync::Arc;
 use std::time::Duration;
 
-use disruptor_core::{FOREVER, Interrupter, Result, raw};
+use disruptor_core::raw::{self, Span, binding};
+use disruptor_core::{Error, FOREVER, Interrupter, Result};
 use pyo3::exceptions::PyValueError;
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -12,9 +13,8 @@ use pyo3::prelude::*;
 use crate::arguments::{Count, Seconds, timeout_of};
 use crate::batch::Batch;
 use crate::batches::Batches;
-use crate::bytes::{BytesType, copy_bytes};
 use crate::codec::Codec;
-use crate::errors::{Busy, Empty, ExceptionStore, OrRaise};
+use crate::errors::{Busy, Empty, ExceptionStore, OrRaise, poisoned};
 use crate::handle::{CoreHandle, Handle, HandleGuard, handle_methods};
 use crate::handler::{Handler, HandlerFields};
 use crate::interpreter::{GilCell, call, call_asyncio, thread_id};
@@ -107,9 +107,25 @@ impl Consumer {
         }
     }
 
+    /// Takes the next events, or raises `Poisoned` with a copy of the first.
+    #[inline]
+    fn next_span(&self, py: Python<'_>, consumer: &mut HandleGuard<'_, raw::Consumer>, most: usize) -> PyResult<Span> {
+        let read = consumer.try_then_wait(|consumer, timeout| match consumer.next_batch(most, timeout) {
+            Err(Error::Poisoned(poison)) => Ok(Err(poison)),
+            read => read.map(Ok),
+        })?;
+        read.map_err(|poison| {
+            poisoned(py, &poison, &self.codec).unwrap_or_else(|error| {
+                // There was no memory for the copy, so the next read must not release the event.
+                binding::keep_poisoned(consumer);
+                error
+            })
+        })
+    }
+
     pub fn read_batch(this: &Bound<'_, Self>, max_events: usize, timeout: Duration) -> PyResult<Batch> {
         let mut consumer = this.get().begin_read(this.py(), timeout)?;
-        let span = consumer.try_then_wait(|consumer, timeout| consumer.next_batch(max_events, timeout))?;
+        let span = this.get().next_span(this.py(), &mut consumer, max_events)?;
         Ok(Batch::from_consumer(this, span))
     }
 }
@@ -131,18 +147,18 @@ impl Consumer {
     /// Raises:
     ///     Empty: No event came within the timeout.
     ///     Finished: The stream has ended, and every event has been read.
+    ///     PeerDied: With `until="no_producers"`, every event has been read, no producer is attached, and one died.
+    ///     Poisoned: The next event has used up the ring's `max_deliveries`.
     #[pyo3(signature = (timeout=None))]
     fn recv<'py>(&self, py: Python<'py>, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
         let mut consumer = self.begin_read(py, timeout_of(timeout))?;
-        let span = consumer.try_then_wait(|consumer, timeout| consumer.next_batch(1, timeout))?;
-        // SAFETY: the event is held until it is released below.
-        let record = || self.codec.decode(copy_bytes(py, self.codec.copy_type, unsafe { span.event(0) })?);
-        let event = if self.codec.has_heap {
-            // SAFETY: as above, and the lock keeps other reads out.
-            self.codec.with_payload(record, copy_bytes(py, BytesType::Bytes, unsafe { span.payload(0) })?)?
-        } else {
-            record()?
-        };
+        let span = self.next_span(py, &mut consumer, 1)?;
+        // SAFETY: the event is held until it is released below, and the lock keeps other reads out.
+        let (slot, payload) = unsafe { (span.event(0), self.codec.has_heap.then(|| span.payload(0))) };
+        let event = self.codec.copy_event(py, slot, payload).or_else(|error| {
+            // The caller has not seen the event, so this was no delivery.
+            binding::hand_back(&mut consumer).or_raise(py).and(Err(error))
+        })?;
         consumer.release(1).or_raise(py).map(|()| event)
     }
 
@@ -157,6 +173,8 @@ impl Consumer {
     /// Raises:
     ///     Empty: No event came within the timeout.
     ///     Finished: The stream has ended, and every event has been read.
+    ///     PeerDied: With `until="no_producers"`, every event has been read, no producer is attached, and one died.
+    ///     Poisoned: The next event has used up the ring's `max_deliveries`.
     ///     Busy: Another thread is working on a batch of this consumer.
     #[pyo3(signature = (max_events=None, timeout=None))]
     fn next_batch(this: &Bound<'_, Self>, max_events: Option<Count>, timeout: Option<Seconds>) -> PyResult<Batch> {
@@ -180,7 +198,8 @@ impl Consumer {
     /// Ctrl-C ends the run whatever the handler's policy, and leaves the current event or batch unreleased.
     ///
     /// Raises:
-    ///     StageFailed: The handler failed, and its policy is to stop.
+    ///     StageFailed: The handler failed or was due a poison event, and its policy is to stop.
+    ///     PeerDied: With `until="no_producers"`, every event has been read, no producer is attached, and one died.
     ///     Interrupted: `interrupt` was called.
     fn run(&self, handler: &Bound<'_, PyAny>) -> PyResult<()> {
         let py = handler.py();

@@ -3,11 +3,12 @@
 use std::time::Duration;
 use std::{fmt, io};
 
-use disruptor_core::{Error, Failure, SystemError};
+use disruptor_core::{Error, Failure, PoisonEvent, SystemError};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::{PyTypeInfo, import_exception, intern};
 
+use crate::codec::Codec;
 use crate::interpreter::call;
 
 import_exception!(disruptor._errors, Busy);
@@ -20,6 +21,8 @@ import_exception!(disruptor._errors, Full);
 import_exception!(disruptor._errors, Interrupted);
 import_exception!(disruptor._errors, Mismatch);
 import_exception!(disruptor._errors, OutOfMemory);
+import_exception!(disruptor._errors, PeerDied);
+import_exception!(disruptor._errors, Poisoned);
 import_exception!(disruptor._errors, StageFailed);
 import_exception!(disruptor._errors, TimedOut);
 import_exception!(disruptor._errors, UnknownStage);
@@ -47,6 +50,7 @@ pub fn exception(py: Python<'_>, error: Error) -> PyErr {
         Error::Busy(_) => with_reason(raise::<Busy>(py, message)),
         Error::Mismatch(_) => with_reason(raise::<Mismatch>(py, message)),
         Error::StageFailed(failure) => stage_failed(py, &failure),
+        Error::PeerDied(_) => raise::<PeerDied>(py, message),
         Error::Deadlock(_) => raise::<Deadlock>(py, message),
         Error::Forked => raise::<Forked>(py, message),
         Error::Corrupt(_) => raise::<Corrupt>(py, message),
@@ -98,6 +102,18 @@ pub fn stage_failed(py: Python<'_>, failure: &Failure) -> PyErr {
         .and_then(|()| value.setattr("sequence", failure.sequence))
         .err()
         .unwrap_or(error)
+}
+
+/// A `Poisoned` that carries the event. `exception` cannot make one, because it does not know what the slots hold.
+#[cold]
+pub fn poisoned(py: Python<'_>, poison: &PoisonEvent, codec: &Codec) -> PyResult<PyErr> {
+    let error = raise::<Poisoned>(py, poison.to_string());
+    let value = error.value(py);
+    value.setattr("stage", &poison.stage)?;
+    value.setattr("sequence", poison.sequence)?;
+    value.setattr("deliveries", poison.deliveries)?;
+    value.setattr("event", codec.copy_event(py, &poison.event, poison.payload.as_deref())?)?;
+    Ok(error)
 }
 
 fn os_error(error: &SystemError, message: &str) -> PyErr {

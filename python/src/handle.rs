@@ -117,6 +117,12 @@ impl<T: CoreHandle> Handle<T> {
         Ok(HandleGuard { handle: self, py, timeout })
     }
 
+    /// Locks the handle, unless another thread is in a call on it.
+    pub fn try_lock<'a>(&'a self, py: Python<'a>) -> PyResult<Option<HandleGuard<'a, T>>> {
+        self.check_usable(py)?;
+        [NO_OWNER, thread_id()].contains(&self.owner.get(py)).then(|| self.lock(py, Duration::ZERO)).transpose()
+    }
+
     /// Waits until the lock is free or has been handed to this thread. Returns what is left of the timeout.
     #[cold]
     fn queue(&self, py: Python<'_>, timeout: Duration) -> PyResult<Duration> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use disruptor_core::raw::{self, Delivery};
-use disruptor_core::{Cause, Failure, FailurePolicy, Hooks, Outcome, RunOptions, Shard};
+use disruptor_core::{Cause, Error, Failure, FailurePolicy, Hooks, Outcome, RunOptions, Shard};
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
@@ -11,7 +11,7 @@ use pyo3::types::PyTuple;
 use crate::arguments::{Count, Seconds};
 use crate::batch::Batch;
 use crate::codec::Codec;
-use crate::errors::{ExceptionStore, OrRaise, stage_failed};
+use crate::errors::{ExceptionStore, OrRaise, poisoned, stage_failed};
 use crate::interpreter::{ThreadState, call};
 use crate::memory::{SharedMemory, Slots};
 use crate::wait::Wait;
@@ -130,6 +130,12 @@ impl Handler {
         Ok(disruptor_core::Flow::Stop)
     }
 
+    /// The `Poisoned` that a failure stands for, if it is a poison event's.
+    fn poison_of(&self, py: Python<'_>, failure: &Failure) -> Result<Option<PyErr>, Cause> {
+        let Some(Error::Poisoned(poison)) = failure.cause.downcast_ref() else { return Ok(None) };
+        poisoned(py, poison, &self.codec).map(Some).map_err(|error| self.exceptions.keep(py, error).into())
+    }
+
     /// Calls the hook that `select` picks, if the handler has it.
     fn hook<A>(
         &mut self,
@@ -224,10 +230,22 @@ impl Hooks for Handler {
     }
 
     fn on_failure(&mut self, failure: &Arc<Failure>) -> Result<(), Cause> {
-        with_gil(|_| Ok(()))?;
-        if self.interruption.is_none() {
-            self.hook(|fields| &fields.on_failure, |py| (stage_failed(py, failure).into_value(py),))?;
-        }
-        if self.interruption.is_some() { Err("it was interrupted".into()) } else { Ok(()) }
+        with_gil(|py| {
+            let poison = self.poison_of(py, failure)?;
+            if self.interruption.is_none() {
+                let arguments = |py: Python<'_>| {
+                    let error = stage_failed(py, failure);
+                    poison.iter().for_each(|poison| error.set_cause(py, Some(poison.clone_ref(py))));
+                    (error.into_value(py),)
+                };
+                self.hook(|fields| &fields.on_failure, arguments)?;
+            }
+            match poison {
+                _ if self.interruption.is_some() => Err("it was interrupted".into()),
+                // The run stops in any case. This makes the exception, with its event, the cause of the `StageFailed`.
+                Some(poison) if !self.fields.policy.goes_on => Err(Box::new(self.exceptions.keep(py, poison))),
+                _ => Ok(()),
+            }
+        })
     }
 }

@@ -26,6 +26,7 @@ mod producer;
 mod reports;
 mod ring;
 mod running;
+mod select;
 mod tap;
 mod wait;
 
@@ -55,6 +56,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(running::group_after, module)?)?;
     module.add_function(wrap_pyfunction!(interpreter::note_main_thread, module)?)?;
     module.add_function(wrap_pyfunction!(reports::describe, module)?)?;
+    module.add_function(wrap_pyfunction!(select::select, module)?)?;
     module.add_function(wrap_pyfunction!(ring::directory_path, module)?)?;
     module.add_function(wrap_pyfunction!(ring::list_rings, module)?)?;
     module.add_function(wrap_pyfunction!(ring::unlink, module)?)

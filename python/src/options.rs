@@ -1,12 +1,16 @@
-//! How to create a ring and how to open one, from Python's arguments.
+//! How to create a ring, open one and attach to one, from Python's arguments.
+
+use std::time::Duration;
 
 use disruptor_core::raw::binding;
-use disruptor_core::{IfExists, Layout, OpenOptions, RingOptions};
+use disruptor_core::{
+    ConsumerOptions, IfExists, Layout, OpenOptions, ProducerOptions, RingOptions, Start, TapOptions, Until,
+};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::arguments::Count;
+use crate::arguments::{Count, timeout_of};
 use crate::errors::OrRaise;
 
 /// A slot size, a schema and a largest message, any of which may be missing.
@@ -43,9 +47,14 @@ pub fn ring_options(options: &Bound<'_, PyDict>) -> PyResult<RingOptions> {
     };
     let size = |name| option(options, name).map(|size: Option<Count>| size.map(|size| size.0));
     let with_heap = size("heap")?.into_iter().fold(RingOptions::new(count("slots")?), RingOptions::heap);
+    let max_deliveries = size("max_deliveries")?.map(|most| {
+        u32::try_from(most).map_err(|_| PyValueError::new_err(format!("bad max_deliveries: {most} is too large")))
+    });
+    let with_limit = max_deliveries.transpose()?.into_iter().fold(with_heap, RingOptions::max_deliveries);
     Ok(size("max_heap")?
         .into_iter()
-        .fold(with_heap, RingOptions::max_heap)
+        .fold(with_limit, RingOptions::max_heap)
+        .temporary(option(options, "temporary")?)
         .stages(option::<String>(options, "stages")?)
         .max_producers(count("max_producers")?)
         .max_stages(count("max_stages")?)
@@ -54,4 +63,41 @@ pub fn ring_options(options: &Bound<'_, PyDict>) -> PyResult<RingOptions> {
         .overwrite(option(options, "overwrite")?)
         .mode(count("mode")?.try_into().unwrap_or(u32::MAX))
         .if_exists(if_exists))
+}
+
+pub fn producer_options(options: &Bound<'_, PyDict>) -> PyResult<ProducerOptions> {
+    let producer = ProducerOptions::new().needs_consumers(option(options, "needs_consumers")?);
+    Ok(seat_timeout(options)?.into_iter().fold(producer, ProducerOptions::timeout))
+}
+
+pub fn consumer_options(options: &Bound<'_, PyDict>) -> PyResult<ConsumerOptions> {
+    let consumer = start(options)?.into_iter().fold(ConsumerOptions::new(), ConsumerOptions::start);
+    Ok(seat_timeout(options)?.into_iter().fold(consumer, ConsumerOptions::timeout).until(until(options)?))
+}
+
+pub fn tap_options(options: &Bound<'_, PyDict>) -> PyResult<TapOptions> {
+    Ok(start(options)?.into_iter().fold(TapOptions::new(), TapOptions::start).until(until(options)?))
+}
+
+/// How long to wait for a seat. 0 is the library's default, which allows a killed process a moment to let go of one.
+fn seat_timeout(options: &Bound<'_, PyDict>) -> PyResult<Option<Duration>> {
+    Ok(Some(timeout_of(option(options, "timeout")?)).filter(|timeout| !timeout.is_zero()))
+}
+
+fn until(options: &Bound<'_, PyDict>) -> PyResult<Until> {
+    match option::<String>(options, "until")?.as_str() {
+        "finished" => Ok(Until::Finished),
+        "no_producers" => Ok(Until::NoProducers),
+        other => Err(PyValueError::new_err(format!(r#"until is "finished" or "no_producers", not {other:?}"#))),
+    }
+}
+
+fn start(options: &Bound<'_, PyDict>) -> PyResult<Option<Start>> {
+    match option::<Option<String>>(options, "start")?.as_deref() {
+        None => Ok(None),
+        Some("oldest") => Ok(Some(Start::Oldest)),
+        Some("newest") => Ok(Some(Start::Newest)),
+        Some("cursor") => Ok(Some(Start::Cursor)),
+        Some(other) => Err(PyValueError::new_err(format!(r#"start is "oldest", "newest" or "cursor", not {other:?}"#))),
+    }
 }

@@ -83,6 +83,7 @@ impl Producer {
     /// Raises:
     ///     Full: There was no room within the timeout.
     ///     Finished: The stream has ended.
+    ///     PeerDied: With `needs_consumers`, the wait was for a stage whose consumers have all gone.
     ///     StageFailed: The wait was for a handler of the same `Ring` object that has failed and stopped.
     ///     ValueError: The event has the wrong size or shape, or a value does not fit its field.
     ///     TypeError: The event is of a type that this ring cannot take, such as an array of Python objects on a ring
@@ -126,6 +127,7 @@ impl Producer {
     /// Raises:
     ///     Full: There was no room within the timeout.
     ///     Finished: The stream has ended.
+    ///     PeerDied: With `needs_consumers`, the wait was for a stage whose consumers have all gone.
     ///     StageFailed: The wait was for a handler of the same `Ring` object that has failed and stopped.
     ///     ValueError: An event has the wrong size or shape, or a value does not fit its field.
     ///     TypeError: An event is of a type that this ring cannot take, or the columns are not the ring's fields.
@@ -162,6 +164,7 @@ impl Producer {
     /// Raises:
     ///     Full: There was no room within the timeout.
     ///     Finished: The stream has ended.
+    ///     PeerDied: With `needs_consumers`, the wait was for a stage whose consumers have all gone.
     ///     StageFailed: The wait was for a handler of the same `Ring` object that has failed and stopped.
     #[pyo3(signature = (fill, timeout=None))]
     fn publish_with(this: &Bound<'_, Self>, fill: &Bound<'_, PyAny>, timeout: Option<Seconds>) -> PyResult<u64> {
@@ -185,6 +188,7 @@ impl Producer {
     /// Raises:
     ///     Full: There was no room within the timeout.
     ///     Finished: The stream has ended.
+    ///     PeerDied: With `needs_consumers`, the wait was for a stage whose consumers have all gone.
     ///     StageFailed: The wait was for a handler of the same `Ring` object that has failed and stopped.
     ///     ValueError: This producer already has a claim open.
     #[pyo3(signature = (count=Count(1), timeout=None, *, payloads=None))]

@@ -17,7 +17,9 @@ use crate::consumer::Consumer;
 use crate::errors::{ExceptionStore, OrRaise, closed};
 use crate::handle::Handle;
 use crate::interpreter::{HeldGil, blocking, call, closed_at_exit, drop_without_gil};
-use crate::options::{LayoutParts, layout_of, open_options, ring_options};
+use crate::options::{
+    LayoutParts, consumer_options, layout_of, open_options, producer_options, ring_options, tap_options,
+};
 use crate::producer::Producer;
 use crate::reports::{layout_properties, stats_dict};
 use crate::tap::Tap;
@@ -132,17 +134,25 @@ impl Ring {
         id: Option<u128>,
         timeout: Option<Seconds>,
         partial: bool,
+        read_only: bool,
     ) -> PyResult<Self> {
         let shown = layout.1.clone().filter(|_| partial);
-        let options = open_options(py, layout, id, partial)?.timeout(timeout_of(timeout));
+        let options = open_options(py, layout, id, partial)?.read_only(read_only).timeout(timeout_of(timeout));
         Self::new(py, || raw::Ring::open(name, &options))?.showing_only(py, shown)
     }
 
     #[staticmethod]
-    fn from_fd(py: Python<'_>, fd: Count, layout: LayoutParts, id: Option<u128>, partial: bool) -> PyResult<Self> {
+    fn from_fd(
+        py: Python<'_>,
+        fd: Count,
+        layout: LayoutParts,
+        id: Option<u128>,
+        partial: bool,
+        read_only: bool,
+    ) -> PyResult<Self> {
         let fd = RawFd::try_from(fd.0).map_err(|_| PyValueError::new_err(format!("{} is not a descriptor", fd.0)))?;
         let shown = layout.1.clone().filter(|_| partial);
-        let options = open_options(py, layout, id, partial)?;
+        let options = open_options(py, layout, id, partial)?.read_only(read_only);
         // SAFETY: it is not negative, and is only duplicated and reopened, which fails cleanly if it is not open.
         let fd = unsafe { BorrowedFd::borrow_raw(fd) };
         Self::new(py, || raw::Ring::from_fd(fd, &options))?.showing_only(py, shown)
@@ -163,11 +173,21 @@ impl Ring {
         properties.set_item("first_sequence", ring.first_sequence())?;
         properties.set_item("max_producers", ring.max_producers())?;
         properties.set_item("overwrite", ring.overwrites())?;
+        properties.set_item("max_deliveries", ring.max_deliveries())?;
+        properties.set_item("temporary", ring.is_temporary())?;
+        properties.set_item("read_only", ring.is_read_only())?;
         Ok(properties)
     }
 
-    fn producer(&self, py: Python<'_>, codec: Py<PyAny>, wait: Option<Wait>) -> PyResult<Py<Producer>> {
-        let mut producer = self.with(py, raw::Ring::producer)?;
+    fn producer(
+        &self,
+        py: Python<'_>,
+        codec: Py<PyAny>,
+        wait: Option<Wait>,
+        options: &Bound<'_, PyDict>,
+    ) -> PyResult<Py<Producer>> {
+        let options = producer_options(options)?;
+        let mut producer = self.with(py, |ring| ring.producer_with(&options))?;
         wait.into_iter().for_each(|wait| producer.set_wait(wait.0));
         let codec = self.codec(codec)?;
         closed_at_exit(py, Producer { codec, handle: Handle::new(producer, self.exceptions.clone_ref(py)) })
@@ -175,15 +195,19 @@ impl Ring {
 
     fn consumer(
         &self,
-        py: Python<'_>,
         codec: Py<PyAny>,
         stage: Option<&str>,
         after: Vec<String>,
         writable: bool,
         wait: Option<Wait>,
+        options: &Bound<'_, PyDict>,
     ) -> PyResult<Py<Consumer>> {
+        let (py, options) = (options.py(), consumer_options(options)?);
         let (mut consumer, slots) = self.with(py, |ring| {
-            let consumer = stage.map_or_else(|| ring.unnamed_consumer(&names(&after)), |stage| ring.consumer(stage));
+            let consumer = match stage {
+                Some(stage) => ring.consumer_with(stage, &options),
+                None => ring.unnamed_consumer_with(&names(&after), &options),
+            };
             Ok((consumer?, ring.slots()))
         })?;
         wait.into_iter().for_each(|wait| consumer.set_wait(wait.0));
@@ -191,11 +215,23 @@ impl Ring {
         closed_at_exit(py, Consumer::new(consumer, codec, writable, slots, self.exceptions.clone_ref(py)))
     }
 
-    fn tap(&self, py: Python<'_>, codec: Py<PyAny>, after: Vec<String>, wait: Option<Wait>) -> PyResult<Tap> {
-        let mut tap = self.with(py, |ring| ring.tap(&names(&after)))?;
+    fn tap(
+        &self,
+        py: Python<'_>,
+        codec: Py<PyAny>,
+        after: Vec<String>,
+        wait: Option<Wait>,
+        options: &Bound<'_, PyDict>,
+    ) -> PyResult<Tap> {
+        let options = tap_options(options)?;
+        let mut tap = self.with(py, |ring| ring.tap_with(&names(&after), &options))?;
         wait.into_iter().for_each(|wait| tap.set_wait(wait.0));
         let codec = self.codec(codec)?;
         Tap::new(tap, codec, self.exceptions.clone_ref(py))
+    }
+
+    fn wait_for_consumers(&self, py: Python<'_>, stage: &str, count: Count, timeout: Option<Seconds>) -> PyResult<()> {
+        self.with(py, |ring| ring.wait_for_consumers(stage, count.0, timeout_of(timeout)))
     }
 
     fn add_stage(&self, py: Python<'_>, name: &str, after: Vec<String>) -> PyResult<()> {
@@ -228,6 +264,10 @@ impl Ring {
 
     fn is_finished(&self) -> PyResult<bool> {
         Ok(self.raw()?.is_finished())
+    }
+
+    fn is_unlinked(&self, py: Python<'_>) -> PyResult<bool> {
+        self.with(py, raw::Ring::is_unlinked)
     }
 
     fn cursor(&self) -> PyResult<u64> {

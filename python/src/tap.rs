@@ -21,12 +21,12 @@ use crate::payloads::PayloadCopy;
 /// end when the stream is finished. A `with` statement closes the tap.
 #[pyclass(frozen, weakref, module = "disruptor")]
 pub struct Tap {
-    handle: Handle<Reader>,
+    pub handle: Handle<Reader>,
     codec: Codec,
 }
 
-struct Reader {
-    tap: raw::Tap,
+pub struct Reader {
+    pub tap: raw::Tap,
     /// Where a message is copied first, since its length is not known beforehand.
     message: Box<[u8]>,
 }
@@ -140,6 +140,7 @@ impl Tap {
     /// Raises:
     ///     Empty: No event came within the timeout.
     ///     Finished: The stream has ended, and every event has been read.
+    ///     PeerDied: With `until="no_producers"`, every event has been read, no producer is attached, and one died.
     #[pyo3(signature = (timeout=None))]
     fn recv<'py>(&self, py: Python<'py>, timeout: Option<Seconds>) -> PyResult<Bound<'py, PyAny>> {
         self.read(py, Read::Next, timeout)

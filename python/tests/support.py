@@ -1,5 +1,7 @@
 """Helpers that the tests share."""
 
+import contextlib
+import select
 import subprocess
 import sys
 import textwrap
@@ -68,6 +70,19 @@ def until_in_a_wait(call):
             return "another thread" in str(error)
 
     until(is_taken)
+
+
+@contextlib.contextmanager
+def child(statements):
+    """Runs statements in another process, which then keeps its handles until the end of the block kills it."""
+    program = f"from disruptor import Ring\n{statements}\nprint('ready', flush=True)\ninput()"
+    with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        try:
+            assert select.select([process.stdout], [], [], DEADLINE)[0], "the child never became ready"
+            assert process.stdout.readline() == b"ready\n"
+            yield
+        finally:
+            process.kill()
 
 
 def run_python(program=None, *, file=None):

@@ -1,10 +1,15 @@
 """Every example runs, and prints what it should."""
 
+import contextlib
+import os
 import re
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
-from support import run_python
+from support import DEADLINE, run_python
 
 EXAMPLES = Path(__file__).parents[2] / "examples/python"
 
@@ -27,3 +32,19 @@ def test_every_frame_is_recorded_and_either_previewed_or_skipped():
     assert recorded == "recorded: 60, in order: True"
     assert re.fullmatch(r"preview: \d{4,5} bytes, brightness 59", previews[-1])
     assert (shown, shown + skipped) == (len(previews), 60)
+
+
+def test_the_workers_of_a_killed_server_end_and_it_can_run_again(ring_directory):
+    command = [sys.executable, EXAMPLES / "broadcast.py", "1000000000"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True) as server:
+        try:
+            assert server.stdout.readline() == b"sum of 10 numbers: 45\n"
+            server.kill()
+            # The workers share the server's pipes, so these end only when every worker has.
+            assert server.communicate(timeout=DEADLINE)[1] == b""
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(server.pid, signal.SIGKILL)
+    assert list(ring_directory.iterdir()) == []
+    assert output_of("broadcast.py") == "sum of 10 numbers: 45\nsum of 20 numbers: 190\nsum of 30 numbers: 435\n"
+    assert list(ring_directory.iterdir()) == []

@@ -147,6 +147,11 @@ pub fn release_poisoned(consumer: &mut Consumer) -> Result<()> {
     consumer.release_poisoned()
 }
 
+/// Has the consumer's next read report its poison event again: for a binding that could not pass the copy on.
+pub fn keep_poisoned(consumer: &mut Consumer) {
+    consumer.keep_poisoned();
+}
+
 /// Takes back what is unreleased of the consumer's latest batch, so that it does not count towards `max_deliveries`:
 /// for an interruption that is no fault of the events, such as Ctrl-C.
 pub fn hand_back(consumer: &mut Consumer) -> Result<()> {
