@@ -13,10 +13,10 @@
  * Threads    "Any" means any number at once. "One" means one call on that handle at a time, from whichever thread.
  * Signals    A signal handler may call the functions that interrupt, clear an interrupt or signal a halt. It may also
  *            call disruptor_publish() with a timeout of zero and valid arguments, on a producer that no other call
- *            is using, whose descriptor has not been asked for, and whose ring handle runs no handler that has
- *            failed. That may change errno and the thread's last error, but frees no text that the thread is
- *            reading. Nothing else is safe there. If the library was loaded by dlopen, a thread must have called
- *            disruptor_last_error() before its first such signal.
+ *            is using, that lacks needs_consumers, whose descriptor has not been asked for, and whose ring handle runs
+ *            no handler that has failed. That may change errno and the thread's last error, but frees no text that
+ *            the thread is reading. Nothing else is safe there. If the library was loaded by dlopen, a thread must
+ *            have called disruptor_last_error() before its first such signal.
  * Fork       A ring handle survives it. In the child, other handles return DISRUPTOR_FORKED and may only be closed.
  * Timeouts   Nanoseconds. Zero or less tries once, and DISRUPTOR_FOREVER never runs out.
  * Options    Start from the struct's _INIT. Structs only grow, so a program keeps working with a newer library.
@@ -41,15 +41,46 @@
 #define DISRUPTOR_FAILURE_POLICY_INIT {DISRUPTOR_ON_FAILURE_DEFAULT, 1, 0, {0, 0}}
 #define DISRUPTOR_RING_OPTIONS_INIT \
     {sizeof(disruptor_ring_options), 0, 0, NULL, 0, NULL, 1, 256, 512, 0, DISRUPTOR_IF_EXISTS_ERROR, 0600, 0, 0, \
-     NULL, NULL, 0, 0}
-#define DISRUPTOR_OPEN_OPTIONS_INIT {sizeof(disruptor_open_options), 0, NULL, 0, NULL, 0, 0}
-#define DISRUPTOR_PRODUCER_OPTIONS_INIT {sizeof(disruptor_producer_options), DISRUPTOR_WAIT_INIT}
-#define DISRUPTOR_CONSUMER_OPTIONS_INIT {sizeof(disruptor_consumer_options), NULL, DISRUPTOR_WAIT_INIT}
-#define DISRUPTOR_TAP_OPTIONS_INIT {sizeof(disruptor_tap_options), NULL, DISRUPTOR_WAIT_INIT}
+     NULL, NULL, 0, 0, 0, 0}
+#define DISRUPTOR_OPEN_OPTIONS_INIT {sizeof(disruptor_open_options), 0, NULL, 0, NULL, 0, 0, 0, 0}
+#define DISRUPTOR_PRODUCER_OPTIONS_INIT {sizeof(disruptor_producer_options), DISRUPTOR_WAIT_INIT, 0, 0, 0}
+#define DISRUPTOR_CONSUMER_OPTIONS_INIT {sizeof(disruptor_consumer_options), NULL, DISRUPTOR_WAIT_INIT, 0, 0, 0}
+#define DISRUPTOR_TAP_OPTIONS_INIT {sizeof(disruptor_tap_options), NULL, DISRUPTOR_WAIT_INIT, 0, 0}
 #define DISRUPTOR_RECORDER_OPTIONS_INIT {sizeof(disruptor_recorder_options), 0, 0, 0, 0, 0, DISRUPTOR_WAIT_INIT}
 #define DISRUPTOR_RUN_OPTIONS_INIT \
     {sizeof(disruptor_run_options), 0, DISRUPTOR_FOREVER, -1, 0, 1, DISRUPTOR_FAILURE_POLICY_INIT, \
      DISRUPTOR_WAIT_INIT, NULL, NULL, NULL, NULL, NULL, NULL}
+
+/**
+ * A tap starts at the cursor, and a consumer where its stage does.
+ */
+#define DISRUPTOR_START_DEFAULT 0
+
+/**
+ * At the oldest event that the ring keeps for this kind of reader.
+ */
+#define DISRUPTOR_START_OLDEST 1
+
+/**
+ * At the last event before the cursor, or at the cursor if the reader cannot have that one.
+ */
+#define DISRUPTOR_START_NEWEST 2
+
+/**
+ * At the next event to be published.
+ */
+#define DISRUPTOR_START_CURSOR 3
+
+/**
+ * The stream ends when it has been finished, and every event has been read. The default.
+ */
+#define DISRUPTOR_UNTIL_FINISHED 0
+
+/**
+ * Also, while the ring has had a producer and has none, a read that finds no event returns DISRUPTOR_PEER_DIED if the
+ * feed has died, and otherwise DISRUPTOR_FINISHED. That is not final: a new producer's events can be read.
+ */
+#define DISRUPTOR_UNTIL_NO_PRODUCERS 1
 
 /**
  * Spins, then yields, then blocks; and goes straight to blocking while traffic is sparse. The default.
@@ -82,7 +113,7 @@
 #define DISRUPTOR_IF_EXISTS_ERROR 0
 
 /**
- * Open it, if its slots, layout, heap, max_producers, overwrite and declared stages agree.
+ * Open it, if its slots, layout, heap, max_producers, overwrite, temporary, max_deliveries and declared stages agree.
  */
 #define DISRUPTOR_IF_EXISTS_OPEN 1
 
@@ -259,6 +290,45 @@ typedef struct disruptor_tap disruptor_tap;
 typedef struct disruptor_wiring disruptor_wiring;
 
 /**
+ * An event that a stage was given max_deliveries times, and never released. The library owns it, and may add fields
+ * at the end.
+ */
+typedef struct {
+    /**
+     * The stage; NULL for an unnamed consumer.
+     */
+    const char *stage;
+    /**
+     * The event's sequence.
+     */
+    uint64_t sequence;
+    /**
+     * A copy of its slot or its message, which may be unaligned: read it with memcpy. Never NULL.
+     */
+    const void *event;
+    /**
+     * How many bytes that has; 0 on a ring of payloads alone.
+     */
+    size_t event_size;
+    /**
+     * A copy of its payload; NULL on a ring with no heap.
+     */
+    const void *payload;
+    /**
+     * How many bytes that has.
+     */
+    size_t payload_size;
+    /**
+     * How often it was delivered alone.
+     */
+    uint32_t deliveries;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
+} disruptor_poison_event;
+
+/**
  * A callback's failure. The library owns it, and may add fields at the end.
  */
 typedef struct {
@@ -283,13 +353,18 @@ typedef struct {
      */
     void *payload;
     /**
-     * What the callback returned; DISRUPTOR_STAGE_FAILED if the library gave up on it.
+     * What the callback returned; DISRUPTOR_POISONED if it was not called, because the event has used up its
+     * deliveries; DISRUPTOR_STAGE_FAILED if the library gave up on it.
      */
     int32_t code;
     /**
      * Zero.
      */
     uint32_t reserved;
+    /**
+     * The event, if it has used up its deliveries; otherwise NULL.
+     */
+    const disruptor_poison_event *poison_event;
 } disruptor_failure;
 
 /**
@@ -384,6 +459,16 @@ typedef struct {
      * The bytes that the heap may grow to, and so the largest payload. With 0 it is the same as heap.
      */
     size_t max_heap;
+    /**
+     * 1 makes a named ring last only while it has a user. Once it has none, however they ended, its name is as good
+     * as absent. A read-only handle is not a user.
+     */
+    uint32_t temporary;
+    /**
+     * How often a stage is given an event alone, and does not release it, before a read returns DISRUPTOR_POISONED
+     * for it. With 0 there is no limit.
+     */
+    uint32_t max_deliveries;
 } disruptor_ring_options;
 
 /**
@@ -419,6 +504,15 @@ typedef struct {
      * Zero.
      */
     uint32_t reserved;
+    /**
+     * 1 needs only permission to read the ring's file, whoever owns it. The handle gives statistics and taps, which
+     * poll. It refuses every change with DISRUPTOR_SYSTEM.
+     */
+    uint32_t read_only;
+    /**
+     * Zero.
+     */
+    uint32_t reserved2;
 } disruptor_open_options;
 
 /**
@@ -498,6 +592,22 @@ typedef struct {
      * The most bytes in one payload: max_heap, or a quarter of it if producers overwrite.
      */
     size_t max_payload;
+    /**
+     * 1 if it is named, and lasts only while it has a user.
+     */
+    uint32_t temporary;
+    /**
+     * How often a stage is given an event alone before it is set aside; 0 if there is no limit.
+     */
+    uint32_t max_deliveries;
+    /**
+     * 1 if this handle was opened for reading alone.
+     */
+    uint32_t read_only;
+    /**
+     * Zero.
+     */
+    uint32_t reserved2;
 } disruptor_ring_info;
 
 /**
@@ -610,6 +720,20 @@ typedef struct {
      * How it waits for room.
      */
     disruptor_wait wait;
+    /**
+     * How long to wait for a free seat, as a standby does. With 0 or less it waits only for the moment that a killed
+     * process needs to let go of its seat.
+     */
+    int64_t timeout_ns;
+    /**
+     * With 1, a call that finds no room returns DISRUPTOR_PEER_DIED if it is behind a stage whose consumers have come
+     * and all gone. It still waits for a stage that has never had one.
+     */
+    uint32_t needs_consumers;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
 } disruptor_producer_options;
 
 /**
@@ -682,7 +806,12 @@ typedef struct {
     /**
      * The library's.
      */
-    uint64_t reserved[2];
+    uint64_t reserved[1];
+    /**
+     * In a batch of one event on a ring with max_deliveries, how often the stage has been given that event alone, this
+     * time included; otherwise 0.
+     */
+    uint64_t deliveries;
     /**
      * On a ring with a heap, each event's payload; otherwise NULL. The array has been checked against the heap, and
      * lasts until the handle's next claim or read. The bytes are the caller's for as long as their slot is.
@@ -711,6 +840,19 @@ typedef struct {
      * How it waits for events.
      */
     disruptor_wait wait;
+    /**
+     * How long to wait for a free seat, as a standby does. With 0 or less it waits only for the moment that a killed
+     * process needs to let go of its seat.
+     */
+    int64_t timeout_ns;
+    /**
+     * When its stream ends: one of DISRUPTOR_UNTIL_*.
+     */
+    uint32_t until;
+    /**
+     * Where an unnamed consumer begins: one of DISRUPTOR_START_*.
+     */
+    uint32_t start;
 } disruptor_consumer_options;
 
 /**
@@ -729,7 +871,41 @@ typedef struct {
      * How it waits for events.
      */
     disruptor_wait wait;
+    /**
+     * When its stream ends: one of DISRUPTOR_UNTIL_*.
+     */
+    uint32_t until;
+    /**
+     * Where it begins: one of DISRUPTOR_START_*.
+     */
+    uint32_t start;
 } disruptor_tap_options;
+
+/**
+ * A handle for disruptor_select() to wait for. Set exactly one of the three, and leave the rest of the struct zero.
+ */
+typedef struct {
+    /**
+     * Ready when it has an event.
+     */
+    disruptor_consumer *consumer;
+    /**
+     * Ready when it has an event.
+     */
+    disruptor_tap *tap;
+    /**
+     * Ready when there is room for an event.
+     */
+    disruptor_producer *producer;
+    /**
+     * The call sets this to 1 if the handle is ready, and otherwise to 0.
+     */
+    uint32_t ready;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
+} disruptor_select_item;
 
 /**
  * What happens when a handler fails. Start from DISRUPTOR_FAILURE_POLICY_INIT.
@@ -950,6 +1126,24 @@ typedef struct {
 } disruptor_journal_info;
 
 /**
+ * An unreleased event that has been delivered alone without success. The library may add fields at the end.
+ */
+typedef struct {
+    /**
+     * The event's sequence.
+     */
+    uint64_t sequence;
+    /**
+     * How often it has been delivered alone.
+     */
+    uint32_t deliveries;
+    /**
+     * 1 if it has used up its deliveries, so that a read returns DISRUPTOR_POISONED for it.
+     */
+    uint32_t is_poisoned;
+} disruptor_suspect;
+
+/**
  * The statistics of one stage. The library may add fields at the end.
  */
 typedef struct {
@@ -986,13 +1180,17 @@ typedef struct {
      */
     size_t consumer_count;
     /**
-     * How many events disruptor_ring_skip() has moved it past.
+     * How many events disruptor_ring_skip() has moved it past, and how many poison events it has set aside.
      */
     uint64_t skipped;
     /**
      * How many failures its handlers have reported.
      */
     uint64_t failures;
+    /**
+     * On a ring with max_deliveries, the unreleased event that its consumers have failed at most often; or NULL.
+     */
+    const disruptor_suspect *suspect;
 } disruptor_stage_stats;
 
 /**
@@ -1096,7 +1294,7 @@ typedef struct {
 #define DISRUPTOR_INTERRUPTED 5
 
 /**
- * A drain, a join or a shutdown ran out of time.
+ * A drain, a join, a shutdown or a wait for consumers ran out of time.
  */
 #define DISRUPTOR_TIMED_OUT 6
 
@@ -1160,6 +1358,18 @@ typedef struct {
  */
 #define DISRUPTOR_INTERNAL 18
 
+/**
+ * Those at the other end of the ring have gone, and the handle's options asked to be told. It works again once they
+ * are replaced.
+ */
+#define DISRUPTOR_PEER_DIED 19
+
+/**
+ * The next event has used up max_deliveries: see disruptor_last_poison_event(). The consumer's next read releases it,
+ * and counts it as skipped.
+ */
+#define DISRUPTOR_POISONED 20
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -1203,6 +1413,13 @@ bool disruptor_last_gated(void);
  * It is the library's, and lasts until the thread's next call that fails. Threads: any.
  */
 const disruptor_failure *disruptor_last_failure(void);
+
+/**
+ * The event behind this thread's last failure, if that was DISRUPTOR_POISONED; otherwise NULL.
+ *
+ * It is the library's, and lasts until the thread's next call that fails. Threads: any.
+ */
+const disruptor_poison_event *disruptor_last_poison_event(void);
 
 /**
  * A status's name, such as "DISRUPTOR_FULL", or "unknown". The text is static. Threads: any.
@@ -1279,7 +1496,8 @@ disruptor_status disruptor_ring_unlink_unused(const char *name);
 disruptor_status disruptor_ring_list(disruptor_name_fn visit, void *context);
 
 /**
- * Closes the handle. That never finishes the stream or removes the ring, and handles opened from it keep working.
+ * Closes the handle. That never finishes the stream, and handles opened from it keep working. It removes the ring
+ * only if that is temporary, and this was its last user.
  *
  * Threads: one.
  */
@@ -1301,14 +1519,25 @@ disruptor_status disruptor_ring_finish(disruptor_ring *ring);
 disruptor_status disruptor_ring_drain(disruptor_ring *ring, int64_t timeout_ns);
 
 /**
- * Makes this handle's drains return DISRUPTOR_INTERRUPTED rather than wait, until that is cleared.
+ * Waits until a stage has at least count consumers attached.
+ *
+ * Threads: any. Statuses: DISRUPTOR_TIMED_OUT, DISRUPTOR_INTERRUPTED, DISRUPTOR_UNKNOWN_STAGE.
+ */
+disruptor_status disruptor_ring_wait_for_consumers(disruptor_ring *ring,
+                                                   const char *stage,
+                                                   size_t count,
+                                                   int64_t timeout_ns);
+
+/**
+ * Makes this handle's drains, and its waits for a seat or for consumers, return DISRUPTOR_INTERRUPTED, until that is
+ * cleared.
  *
  * Threads: any, and signal handlers. It never sets the last error.
  */
 disruptor_status disruptor_ring_interrupt(const disruptor_ring *ring);
 
 /**
- * Lets this handle's drains wait again. Threads: any, and signal handlers. It never sets the last error.
+ * Lets this handle's calls wait again. Threads: any, and signal handlers. It never sets the last error.
  */
 disruptor_status disruptor_ring_clear_interrupt(const disruptor_ring *ring);
 
@@ -1371,6 +1600,12 @@ disruptor_status disruptor_ring_is_finished(const disruptor_ring *ring, bool *fi
 disruptor_status disruptor_ring_is_open_elsewhere(const disruptor_ring *ring, bool *open_elsewhere);
 
 /**
+ * Gets whether the name by which the ring was created or opened is gone, or is another ring's. Those who open that
+ * name can then never be this handle's peers. It is false if the handle was not got by name. Threads: any.
+ */
+disruptor_status disruptor_ring_is_unlinked(const disruptor_ring *ring, bool *unlinked);
+
+/**
  * Takes the text of a schema apart, such as that in a disruptor_ring_info or a disruptor_journal_info.
  * A slot_size of 0 stands for the size that C would give the struct.
  *
@@ -1387,7 +1622,7 @@ void disruptor_schema_free(disruptor_schema *schema);
  * Attaches a producer.
  *
  * The caller closes it with disruptor_producer_close(). Threads: any.
- * Statuses: DISRUPTOR_BUSY if max_producers live ones are attached.
+ * Statuses: DISRUPTOR_BUSY if max_producers live ones stay attached; DISRUPTOR_INTERRUPTED by the ring handle.
  */
 disruptor_status disruptor_producer_open(disruptor_ring *ring,
                                          const disruptor_producer_options *options,
@@ -1439,7 +1674,8 @@ disruptor_status disruptor_producer_bookmark(const disruptor_producer *producer,
  * sequence, which may be NULL, gets the event's number.
  *
  * Threads: one. Statuses: DISRUPTOR_FULL, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_STAGE_FAILED or
- * DISRUPTOR_DEADLOCK rather than wait for a handler of the same ring handle that has failed, or that is the caller.
+ * DISRUPTOR_DEADLOCK rather than wait for a handler of the same ring handle that has failed, or that is the caller;
+ * DISRUPTOR_PEER_DIED, by needs_consumers.
  */
 disruptor_status disruptor_publish(disruptor_producer *producer,
                                    const void *data,
@@ -1528,7 +1764,8 @@ disruptor_status disruptor_abort(disruptor_producer *producer);
  * own, which ends when it closes or dies.
  *
  * The caller closes it with disruptor_consumer_close(). Threads: any.
- * Statuses: DISRUPTOR_UNKNOWN_STAGE; DISRUPTOR_BUSY if the stage, or the ring, takes no more consumers.
+ * Statuses: DISRUPTOR_UNKNOWN_STAGE; DISRUPTOR_BUSY if the stage, or the ring, takes no more consumers;
+ * DISRUPTOR_INTERRUPTED by the ring handle.
  */
 disruptor_status disruptor_consumer_open(disruptor_ring *ring,
                                          const char *stage,
@@ -1544,7 +1781,8 @@ void disruptor_consumer_close(disruptor_consumer *consumer);
  * Gets from 1 to max_events events, always from the first unreleased one.
  *
  * The slots are the caller's, to read and to write, until it releases them. Threads: one.
- * Statuses: DISRUPTOR_EMPTY (see disruptor_last_gated()), DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED.
+ * Statuses: DISRUPTOR_EMPTY (see disruptor_last_gated()), DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED;
+ * DISRUPTOR_PEER_DIED, by until; DISRUPTOR_POISONED, by max_deliveries.
  */
 disruptor_status disruptor_next_batch(disruptor_consumer *consumer,
                                       size_t max_events,
@@ -1636,7 +1874,7 @@ disruptor_status disruptor_consumer_origin(const disruptor_consumer *consumer, u
 disruptor_status disruptor_consumer_released(const disruptor_consumer *consumer, uint64_t *released);
 
 /**
- * Opens a tap at the cursor.
+ * Opens a tap, by default at the cursor.
  *
  * The caller closes it with disruptor_tap_close(). Threads: any. Statuses: DISRUPTOR_UNKNOWN_STAGE.
  */
@@ -1653,7 +1891,7 @@ void disruptor_tap_close(disruptor_tap *tap);
  * An event that does not fit, and one with a payload, are treated as by disruptor_recv().
  *
  * Threads: one. Statuses: DISRUPTOR_EMPTY, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_UNKNOWN_STAGE once a
- * stage that it follows is removed.
+ * stage that it follows is removed; DISRUPTOR_PEER_DIED, by until.
  */
 disruptor_status disruptor_tap_recv(disruptor_tap *tap,
                                     void *buffer,
@@ -1789,10 +2027,20 @@ disruptor_status disruptor_tap_latest_with_payload(disruptor_tap *tap,
                                                    uint64_t *sequence);
 
 /**
+ * Waits until any of the handles is ready, and marks all that are. They may be of different rings. ready_count, which
+ * may be NULL, gets how many are: 0 if the time ran out, which is no failure. It starts no thread.
+ *
+ * A handle is also ready when its next call would fail at once, as at the end of the stream. Another worker or
+ * producer may get there first, so follow this with a call whose timeout is 0.
+ * Threads: one, for each handle. Statuses: DISRUPTOR_INTERRUPTED if any of the handles is interrupted.
+ */
+disruptor_status disruptor_select(disruptor_select_item *items, size_t count, int64_t timeout_ns, size_t *ready_count);
+
+/**
  * Runs a batch handler on this thread, until the stream ends or the handler stops: both are DISRUPTOR_OK.
  * The handler must not use the consumer, except to interrupt it.
  *
- * Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED.
+ * Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED, DISRUPTOR_PEER_DIED.
  */
 disruptor_status disruptor_consumer_run(disruptor_consumer *consumer,
                                         const disruptor_run_options *options,
@@ -1802,7 +2050,7 @@ disruptor_status disruptor_consumer_run(disruptor_consumer *consumer,
 /**
  * Like disruptor_consumer_run(), with a call for each event.
  *
- * Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED.
+ * Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED, DISRUPTOR_PEER_DIED.
  */
 disruptor_status disruptor_consumer_run_events(disruptor_consumer *consumer,
                                                const disruptor_run_options *options,
@@ -1812,7 +2060,7 @@ disruptor_status disruptor_consumer_run_events(disruptor_consumer *consumer,
 /**
  * Like disruptor_consumer_run(), with a call for each event that is given its record and its payload.
  *
- * Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED.
+ * Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED, DISRUPTOR_PEER_DIED.
  */
 disruptor_status disruptor_consumer_run_events_with_payload(disruptor_consumer *consumer,
                                                             const disruptor_run_options *options,

@@ -9,5 +9,6 @@
 
 #include "disruptor/journal.hpp"
 #include "disruptor/ring.hpp"
+#include "disruptor/select.hpp"
 
 #endif

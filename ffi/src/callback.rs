@@ -8,7 +8,10 @@ use std::{fmt, ptr};
 use disruptor_core::Failure;
 
 use crate::pointers::{c_string, or_null, path};
-use crate::status::{DISRUPTOR_OK, DISRUPTOR_STAGE_FAILED, Fault, boundary, disruptor_status, take_last};
+use crate::poison::{PoisonView, disruptor_poison_event};
+use crate::status::{
+    DISRUPTOR_OK, DISRUPTOR_POISONED, DISRUPTOR_STAGE_FAILED, Fault, boundary, disruptor_status, take_last,
+};
 
 /// Frees something of the caller's. It may be called on any thread.
 pub type disruptor_free_fn = Option<unsafe extern "C" fn(pointer: *mut c_void)>;
@@ -26,10 +29,13 @@ pub struct disruptor_failure {
     pub payload_type: *const c_char,
     /// What was given to disruptor_fail_with(), or NULL.
     pub payload: *mut c_void,
-    /// What the callback returned; DISRUPTOR_STAGE_FAILED if the library gave up on it.
+    /// What the callback returned; DISRUPTOR_POISONED if it was not called, because the event has used up its
+    /// deliveries; DISRUPTOR_STAGE_FAILED if the library gave up on it.
     pub code: i32,
     /// Zero.
     pub reserved: u32,
+    /// The event, if it has used up its deliveries; otherwise NULL.
+    pub poison_event: *const disruptor_poison_event,
 }
 
 /// A pointer of the caller's, freed when this is dropped.
@@ -93,6 +99,7 @@ impl Error for Foreign {}
 pub(crate) struct FailureView {
     pub public: disruptor_failure,
     _strings: (Option<CString>, CString),
+    _poison: Option<Box<PoisonView>>,
 }
 
 impl FailureView {
@@ -103,16 +110,22 @@ impl FailureView {
     pub fn new(stage: Option<&str>, sequence: u64, cause: &(dyn Error + 'static)) -> Self {
         let (stage, message) = (stage.map(c_string), c_string(cause.to_string()));
         let foreign = cause.downcast_ref::<Foreign>();
+        let poison = match cause.downcast_ref() {
+            Some(disruptor_core::Error::Poisoned(poison)) => Some(PoisonView::new(poison)),
+            _ => None,
+        };
+        let own_code = if poison.is_some() { DISRUPTOR_POISONED } else { DISRUPTOR_STAGE_FAILED };
         let public = disruptor_failure {
             stage: or_null(stage.as_ref()),
             sequence,
             message: message.as_ptr(),
             payload_type: or_null(foreign.and_then(|cause| cause.payload_type.as_ref())),
             payload: foreign.and_then(|cause| cause.payload.as_ref()).map_or(ptr::null_mut(), |owned| owned.pointer),
-            code: foreign.map_or(DISRUPTOR_STAGE_FAILED, |cause| cause.code),
+            code: foreign.map_or(own_code, |cause| cause.code),
             reserved: 0,
+            poison_event: poison.as_ref().map_or(ptr::null(), |view| &raw const view.public),
         };
-        Self { public, _strings: (stage, message) }
+        Self { public, _strings: (stage, message), _poison: poison }
     }
 }
 

@@ -1,21 +1,22 @@
 //! The consumer handle.
 
 use std::ffi::{c_char, c_int, c_void};
-use std::mem::MaybeUninit;
+use std::mem::{MaybeUninit, offset_of};
 use std::os::fd::AsRawFd;
 use std::ptr;
 
-use disruptor_core::Interrupter;
 use disruptor_core::raw::{Consumer, binding};
+use disruptor_core::{ConsumerOptions, Interrupter};
 
 use crate::destination::read_into;
 use crate::handle::Handle;
-use crate::options::Options;
+use crate::options::{Options, seat_timeout};
 use crate::pointers::{self, borrow, optional_output, optional_text, output, required, stage_list, timeout};
 use crate::ring::disruptor_ring;
 use crate::signal::signal;
 use crate::span::disruptor_span;
 use crate::status::{Result, boundary, close, disruptor_status, invalid};
+use crate::stream;
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
 /// Reads a stage's events a batch at a time, and releases them. What it does not release goes to the next consumer.
@@ -30,12 +31,35 @@ pub struct disruptor_consumer_options {
     pub after: *const c_char,
     /// How it waits for events.
     pub wait: disruptor_wait,
+    /// How long to wait for a free seat, as a standby does. With 0 or less it waits only for the moment that a killed
+    /// process needs to let go of its seat.
+    pub timeout_ns: i64,
+    /// When its stream ends: one of DISRUPTOR_UNTIL_*.
+    pub until: u32,
+    /// Where an unnamed consumer begins: one of DISRUPTOR_START_*.
+    pub start: u32,
 }
 
 // SAFETY: it starts with its size, and is integers and a nullable pointer with no padding.
 unsafe impl Options for disruptor_consumer_options {
     const INIT_NAME: &str = "DISRUPTOR_CONSUMER_OPTIONS_INIT";
-    const INIT: Self = Self { struct_size: size_of::<Self>(), after: ptr::null(), wait: WAIT_INIT };
+    const ODD_OFFSETS: &[usize] = &[offset_of!(Self, start)];
+    const INIT: Self = Self {
+        struct_size: size_of::<Self>(),
+        after: ptr::null(),
+        wait: WAIT_INIT,
+        timeout_ns: 0,
+        until: stream::DISRUPTOR_UNTIL_FINISHED,
+        start: stream::DISRUPTOR_START_DEFAULT,
+    };
+}
+
+impl disruptor_consumer_options {
+    fn to_core(&self) -> Result<ConsumerOptions> {
+        let options = ConsumerOptions::new().until(stream::until(self.until)?);
+        let options = stream::start(self.start)?.into_iter().fold(options, ConsumerOptions::start);
+        Ok(seat_timeout(self.timeout_ns).into_iter().fold(options, ConsumerOptions::timeout))
+    }
 }
 
 impl disruptor_consumer {
@@ -52,7 +76,8 @@ impl disruptor_consumer {
 /// own, which ends when it closes or dies.
 ///
 /// The caller closes it with disruptor_consumer_close(). Threads: any.
-/// Statuses: DISRUPTOR_UNKNOWN_STAGE; DISRUPTOR_BUSY if the stage, or the ring, takes no more consumers.
+/// Statuses: DISRUPTOR_UNKNOWN_STAGE; DISRUPTOR_BUSY if the stage, or the ring, takes no more consumers;
+/// DISRUPTOR_INTERRUPTED by the ring handle.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_consumer_open(
     ring: *mut disruptor_ring,
@@ -62,15 +87,15 @@ pub unsafe extern "C" fn disruptor_consumer_open(
 ) -> disruptor_status {
     boundary(|| {
         // SAFETY: the header's terms.
-        let (ring, stage, after, wait) = unsafe {
+        let (ring, stage, after, options) = unsafe {
             let options = Options::read(options)?;
-            (disruptor_ring::get(ring)?, optional_text(stage, "stage")?, stage_list(options.after)?, options.wait)
+            (disruptor_ring::get(ring)?, optional_text(stage, "stage")?, stage_list(options.after)?, options)
         };
         output(consumer, "consumer", || {
-            let wait = wait.to_core()?;
+            let (wait, options) = (options.wait.to_core()?, options.to_core()?);
             let mut consumer = match stage {
-                None => ring.unnamed_consumer(&after)?,
-                Some(stage) if after.is_empty() => ring.consumer(stage)?,
+                None => ring.unnamed_consumer_with(&after, &options)?,
+                Some(stage) if after.is_empty() => ring.consumer_with(stage, &options)?,
                 Some(stage) => return Err(invalid!("after is for an unnamed consumer, not for stage {stage:?}")),
             };
             consumer.set_wait(wait);
@@ -88,7 +113,8 @@ pub extern "C" fn disruptor_consumer_close(consumer: Option<Box<disruptor_consum
 /// Gets from 1 to max_events events, always from the first unreleased one.
 ///
 /// The slots are the caller's, to read and to write, until it releases them. Threads: one.
-/// Statuses: DISRUPTOR_EMPTY (see disruptor_last_gated()), DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED.
+/// Statuses: DISRUPTOR_EMPTY (see disruptor_last_gated()), DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED;
+/// DISRUPTOR_PEER_DIED, by until; DISRUPTOR_POISONED, by max_deliveries.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_next_batch(
     consumer: *mut disruptor_consumer,
@@ -99,7 +125,10 @@ pub unsafe extern "C" fn disruptor_next_batch(
     boundary(|| {
         // SAFETY: the header's terms.
         let consumer = unsafe { disruptor_consumer::get(consumer) }?;
-        output(batch, "batch", || Ok(consumer.next_batch(max_events, timeout(timeout_ns))?.into()))
+        output(batch, "batch", || {
+            let span = consumer.next_batch(max_events, timeout(timeout_ns))?;
+            Ok(disruptor_span::delivered(span, consumer.deliveries()))
+        })
     })
 }
 

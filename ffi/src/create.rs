@@ -10,14 +10,14 @@ use disruptor_core::raw::{Ring, binding};
 use disruptor_core::{Error, IfExists, Layout, OpenOptions, RingOptions, directory};
 
 use crate::callback::Foreign;
-use crate::options::{Options, check_reserved, given};
+use crate::options::{Options, check_reserved, flag, given};
 use crate::pointers::{c_string, optional_text, output, path, required, timeout};
 use crate::ring::disruptor_ring;
 use crate::status::{Fault, Result, boundary, disruptor_status, invalid};
 
 /// Fail with DISRUPTOR_EXISTS. The default.
 pub const DISRUPTOR_IF_EXISTS_ERROR: u32 = 0;
-/// Open it, if its slots, layout, heap, max_producers, overwrite and declared stages agree.
+/// Open it, if its slots, layout, heap, max_producers, overwrite, temporary, max_deliveries and declared stages agree.
 pub const DISRUPTOR_IF_EXISTS_OPEN: u32 = 1;
 /// Remove it, unless any handle has it open.
 pub const DISRUPTOR_IF_EXISTS_REPLACE: u32 = 2;
@@ -69,12 +69,19 @@ pub struct disruptor_ring_options {
     pub heap: usize,
     /// The bytes that the heap may grow to, and so the largest payload. With 0 it is the same as heap.
     pub max_heap: usize,
+    /// 1 makes a named ring last only while it has a user. Once it has none, however they ended, its name is as good
+    /// as absent. A read-only handle is not a user.
+    pub temporary: u32,
+    /// How often a stage is given an event alone, and does not release it, before a read returns DISRUPTOR_POISONED
+    /// for it. With 0 there is no limit.
+    pub max_deliveries: u32,
 }
 
 // SAFETY: it starts with its size, and is integers and nullable pointers with no padding.
 unsafe impl Options for disruptor_ring_options {
     const INIT_NAME: &str = "DISRUPTOR_RING_OPTIONS_INIT";
-    const ODD_OFFSETS: &[usize] = &[offset_of!(Self, mode), offset_of!(Self, reserved)];
+    const ODD_OFFSETS: &[usize] =
+        &[offset_of!(Self, mode), offset_of!(Self, reserved), offset_of!(Self, max_deliveries)];
     const INIT: Self = Self {
         struct_size: size_of::<Self>(),
         slots: 0,
@@ -94,6 +101,8 @@ unsafe impl Options for disruptor_ring_options {
         init_context: ptr::null_mut(),
         heap: 0,
         max_heap: 0,
+        temporary: 0,
+        max_deliveries: 0,
     };
 }
 
@@ -110,13 +119,13 @@ impl disruptor_ring_options {
             DISRUPTOR_IF_EXISTS_REPLACE => IfExists::Replace,
             other => return Err(invalid!("if_exists is one of DISRUPTOR_IF_EXISTS_*, not {other}")),
         };
-        if self.overwrite > 1 {
-            return Err(invalid!("overwrite is 0 or 1, not {}", self.overwrite));
-        }
         check_reserved(self.reserved, "reserved")?;
         let mut options = RingOptions::new(self.slots);
         options = given(self.heap).into_iter().fold(options, RingOptions::heap);
         options = given(self.max_heap).into_iter().fold(options, RingOptions::max_heap);
+        if self.max_deliveries != 0 {
+            options = options.max_deliveries(self.max_deliveries);
+        }
         let layout = match (given(self.slot_size), schema, given(self.max_message)) {
             (None, None, None) if self.heap != 0 || self.max_heap != 0 => Layout::payloads(),
             (slot_size, schema, max_message) => Layout::from_parts(slot_size, schema, max_message)?,
@@ -130,7 +139,8 @@ impl disruptor_ring_options {
             .first_sequence(self.first_sequence)
             .if_exists(if_exists)
             .mode(self.mode)
-            .overwrite(self.overwrite == 1))
+            .overwrite(flag(self.overwrite, "overwrite")?)
+            .temporary(flag(self.temporary, "temporary")?))
     }
 }
 
@@ -152,12 +162,17 @@ pub struct disruptor_open_options {
     pub partial: u32,
     /// Zero.
     pub reserved: u32,
+    /// 1 needs only permission to read the ring's file, whoever owns it. The handle gives statistics and taps, which
+    /// poll. It refuses every change with DISRUPTOR_SYSTEM.
+    pub read_only: u32,
+    /// Zero.
+    pub reserved2: u32,
 }
 
 // SAFETY: it starts with its size, and is integers and nullable pointers with no padding.
 unsafe impl Options for disruptor_open_options {
     const INIT_NAME: &str = "DISRUPTOR_OPEN_OPTIONS_INIT";
-    const ODD_OFFSETS: &[usize] = &[offset_of!(Self, reserved)];
+    const ODD_OFFSETS: &[usize] = &[offset_of!(Self, reserved), offset_of!(Self, reserved2)];
     const INIT: Self = Self {
         struct_size: size_of::<Self>(),
         slot_size: 0,
@@ -166,6 +181,8 @@ unsafe impl Options for disruptor_open_options {
         id: ptr::null(),
         partial: 0,
         reserved: 0,
+        read_only: 0,
+        reserved2: 0,
     };
 }
 
@@ -178,12 +195,11 @@ unsafe fn expectations(options: *const disruptor_open_options) -> Result<OpenOpt
         let (schema, id) = (optional_text(options.schema, "schema")?, options.id.cast::<[u8; 16]>().as_ref());
         (options, schema, id)
     };
-    if options.partial > 1 {
-        return Err(invalid!("partial is 0 or 1, not {}", options.partial));
-    }
     check_reserved(options.reserved, "reserved")?;
+    check_reserved(options.reserved2, "reserved2")?;
     let expected = id.map_or_else(OpenOptions::new, |&id| OpenOptions::new().id(u128::from_be_bytes(id)));
-    let expected = binding::with_slot_size(expected.partial(options.partial == 1), given(options.slot_size));
+    let expected = expected.partial(flag(options.partial, "partial")?).read_only(flag(options.read_only, "read_only")?);
+    let expected = binding::with_slot_size(expected, given(options.slot_size));
     Ok(match (given(options.slot_size), schema, given(options.max_message)) {
         (None, None, None) => expected,
         (slot_size, schema, max_message) => expected.layout(Layout::from_parts(slot_size, schema, max_message)?),

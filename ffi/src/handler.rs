@@ -172,7 +172,7 @@ impl Handler for ForeignHandler {
         let context = self.context.pointer;
         match self.callback {
             Callback::Batch(Some(handle)) => {
-                let mut span = disruptor_span::from(batch.span());
+                let mut span = disruptor_span::delivered(batch.span(), batch.deliveries());
                 let batch = ptr::from_mut(batch).cast::<c_void>();
                 span.reserved[0] = batch.addr() as u64;
                 let outer = IN_HAND.replace(batch);
@@ -220,7 +220,7 @@ unsafe fn run(
 /// Runs a batch handler on this thread, until the stream ends or the handler stops: both are DISRUPTOR_OK.
 /// The handler must not use the consumer, except to interrupt it.
 ///
-/// Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED.
+/// Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED, DISRUPTOR_PEER_DIED.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_consumer_run(
     consumer: *mut disruptor_consumer,
@@ -234,7 +234,7 @@ pub unsafe extern "C" fn disruptor_consumer_run(
 
 /// Like disruptor_consumer_run(), with a call for each event.
 ///
-/// Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED.
+/// Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED, DISRUPTOR_PEER_DIED.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_consumer_run_events(
     consumer: *mut disruptor_consumer,
@@ -248,7 +248,7 @@ pub unsafe extern "C" fn disruptor_consumer_run_events(
 
 /// Like disruptor_consumer_run(), with a call for each event that is given its record and its payload.
 ///
-/// Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED.
+/// Threads: one. Statuses: DISRUPTOR_STAGE_FAILED, DISRUPTOR_INTERRUPTED, DISRUPTOR_PEER_DIED.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_consumer_run_events_with_payload(
     consumer: *mut disruptor_consumer,

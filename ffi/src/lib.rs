@@ -13,8 +13,10 @@ mod destination;
 mod handle;
 mod options;
 mod pointers;
+mod poison;
 mod signal;
 mod span;
+mod stream;
 mod wait;
 
 mod create;
@@ -28,6 +30,7 @@ mod consumer;
 mod tap;
 
 mod payloads;
+mod select;
 
 mod run_options;
 

@@ -1,7 +1,9 @@
 //! Reading an options struct of any age.
 
+use std::time::Duration;
 use std::{ptr, slice};
 
+use crate::pointers::timeout;
 use crate::status::{Result, invalid};
 
 /// More than any options struct will ever take: a larger `struct_size` was never set.
@@ -52,6 +54,16 @@ pub(crate) unsafe trait Options: Sized {
 /// A size where 0 means that none is given.
 pub(crate) fn given(size: usize) -> Option<usize> {
     (size != 0).then_some(size)
+}
+
+/// An option that is off or on.
+pub(crate) fn flag(value: u32, name: &str) -> Result<bool> {
+    if value <= 1 { Ok(value == 1) } else { Err(invalid!("{name} is 0 or 1, not {value}")) }
+}
+
+/// How long to wait for a seat, unless it is left to the default.
+pub(crate) fn seat_timeout(nanoseconds: i64) -> Option<Duration> {
+    (nanoseconds > 0).then(|| timeout(nanoseconds))
 }
 
 /// Keeps a reserved field free for a later meaning.

@@ -2,14 +2,14 @@
 
 use std::cell::Cell;
 use std::ffi::c_int;
-use std::mem::MaybeUninit;
+use std::mem::{MaybeUninit, offset_of};
 use std::os::fd::AsRawFd;
 
 use disruptor_core::raw::Producer;
-use disruptor_core::{Bookmark, Interrupter};
+use disruptor_core::{Bookmark, Interrupter, ProducerOptions};
 
 use crate::handle::Handle;
-use crate::options::Options;
+use crate::options::{Options, check_reserved, flag, seat_timeout};
 use crate::pointers::{borrow, output, required};
 use crate::ring::disruptor_ring;
 use crate::signal::signal;
@@ -29,12 +29,30 @@ pub struct disruptor_producer_options {
     pub struct_size: usize,
     /// How it waits for room.
     pub wait: disruptor_wait,
+    /// How long to wait for a free seat, as a standby does. With 0 or less it waits only for the moment that a killed
+    /// process needs to let go of its seat.
+    pub timeout_ns: i64,
+    /// With 1, a call that finds no room returns DISRUPTOR_PEER_DIED if it is behind a stage whose consumers have come
+    /// and all gone. It still waits for a stage that has never had one.
+    pub needs_consumers: u32,
+    /// Zero.
+    pub reserved: u32,
 }
 
 // SAFETY: it starts with its size, and is integers with no padding.
 unsafe impl Options for disruptor_producer_options {
     const INIT_NAME: &str = "DISRUPTOR_PRODUCER_OPTIONS_INIT";
-    const INIT: Self = Self { struct_size: size_of::<Self>(), wait: WAIT_INIT };
+    const ODD_OFFSETS: &[usize] = &[offset_of!(Self, reserved)];
+    const INIT: Self =
+        Self { struct_size: size_of::<Self>(), wait: WAIT_INIT, timeout_ns: 0, needs_consumers: 0, reserved: 0 };
+}
+
+impl disruptor_producer_options {
+    fn to_core(&self) -> Result<ProducerOptions> {
+        check_reserved(self.reserved, "reserved")?;
+        let options = ProducerOptions::new().needs_consumers(flag(self.needs_consumers, "needs_consumers")?);
+        Ok(seat_timeout(self.timeout_ns).into_iter().fold(options, ProducerOptions::timeout))
+    }
 }
 
 /// How far a producer has got in whatever it copies from, such as a file or another ring.
@@ -79,7 +97,7 @@ impl disruptor_producer {
 /// Attaches a producer.
 ///
 /// The caller closes it with disruptor_producer_close(). Threads: any.
-/// Statuses: DISRUPTOR_BUSY if max_producers live ones are attached.
+/// Statuses: DISRUPTOR_BUSY if max_producers live ones stay attached; DISRUPTOR_INTERRUPTED by the ring handle.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_producer_open(
     ring: *mut disruptor_ring,
@@ -88,9 +106,10 @@ pub unsafe extern "C" fn disruptor_producer_open(
 ) -> disruptor_status {
     boundary(|| {
         // SAFETY: the header's terms.
-        let (ring, wait) = unsafe { (disruptor_ring::get(ring)?, Options::read(options)?.wait.to_core()?) };
+        let (ring, options) = unsafe { (disruptor_ring::get(ring)?, Options::read(options)?) };
+        let wait = options.wait.to_core()?;
         output(producer, "producer", || {
-            let mut producer = ring.producer()?;
+            let mut producer = ring.producer_with(&options.to_core()?)?;
             producer.set_wait(wait);
             Ok(Box::new(disruptor_producer(Handle::new(producer.interrupter(), producer), SliceList::default())))
         })

@@ -30,7 +30,8 @@ pub struct disruptor_message {
 /// sequence, which may be NULL, gets the event's number.
 ///
 /// Threads: one. Statuses: DISRUPTOR_FULL, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_STAGE_FAILED or
-/// DISRUPTOR_DEADLOCK rather than wait for a handler of the same ring handle that has failed, or that is the caller.
+/// DISRUPTOR_DEADLOCK rather than wait for a handler of the same ring handle that has failed, or that is the caller;
+/// DISRUPTOR_PEER_DIED, by needs_consumers.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_publish(
     producer: *mut disruptor_producer,

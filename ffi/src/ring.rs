@@ -57,6 +57,14 @@ pub struct disruptor_ring_info {
     pub max_heap: usize,
     /// The most bytes in one payload: max_heap, or a quarter of it if producers overwrite.
     pub max_payload: usize,
+    /// 1 if it is named, and lasts only while it has a user.
+    pub temporary: u32,
+    /// How often a stage is given an event alone before it is set aside; 0 if there is no limit.
+    pub max_deliveries: u32,
+    /// 1 if this handle was opened for reading alone.
+    pub read_only: u32,
+    /// Zero.
+    pub reserved2: u32,
 }
 
 impl disruptor_ring {
@@ -83,6 +91,10 @@ impl disruptor_ring {
             heap: ring.heap().unwrap_or(0),
             max_heap: ring.max_heap().unwrap_or(0),
             max_payload: ring.max_payload().unwrap_or(0),
+            temporary: ring.is_temporary().into(),
+            max_deliveries: ring.max_deliveries().unwrap_or(0),
+            read_only: ring.is_read_only().into(),
+            reserved2: 0,
         };
         Box::new(Self { interrupter: Signalled::new(ring.interrupter()), inner: ring, info, _strings: [path, schema] })
     }
@@ -104,7 +116,8 @@ impl disruptor_ring {
     }
 }
 
-/// Closes the handle. That never finishes the stream or removes the ring, and handles opened from it keep working.
+/// Closes the handle. That never finishes the stream, and handles opened from it keep working. It removes the ring
+/// only if that is temporary, and this was its last user.
 ///
 /// Threads: one.
 #[unsafe(no_mangle)]
@@ -131,7 +144,25 @@ pub unsafe extern "C" fn disruptor_ring_drain(ring: *mut disruptor_ring, timeout
     boundary(|| Ok(unsafe { disruptor_ring::get(ring) }?.drain(timeout(timeout_ns))?))
 }
 
-/// Makes this handle's drains return DISRUPTOR_INTERRUPTED rather than wait, until that is cleared.
+/// Waits until a stage has at least count consumers attached.
+///
+/// Threads: any. Statuses: DISRUPTOR_TIMED_OUT, DISRUPTOR_INTERRUPTED, DISRUPTOR_UNKNOWN_STAGE.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn disruptor_ring_wait_for_consumers(
+    ring: *mut disruptor_ring,
+    stage: *const c_char,
+    count: usize,
+    timeout_ns: i64,
+) -> disruptor_status {
+    boundary(|| {
+        // SAFETY: the header's terms.
+        let (ring, stage) = unsafe { (disruptor_ring::get(ring)?, text(stage, "stage")?) };
+        Ok(ring.wait_for_consumers(stage, count, timeout(timeout_ns))?)
+    })
+}
+
+/// Makes this handle's drains, and its waits for a seat or for consumers, return DISRUPTOR_INTERRUPTED, until that is
+/// cleared.
 ///
 /// Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
@@ -140,7 +171,7 @@ pub unsafe extern "C" fn disruptor_ring_interrupt(ring: *const disruptor_ring) -
     unsafe { signal(ring, |ring| &ring.interrupter, Interrupter::interrupt) }
 }
 
-/// Lets this handle's drains wait again. Threads: any, and signal handlers. It never sets the last error.
+/// Lets this handle's calls wait again. Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_ring_clear_interrupt(ring: *const disruptor_ring) -> disruptor_status {
     // SAFETY: the header's terms.
@@ -255,4 +286,14 @@ pub extern "C" fn disruptor_ring_is_open_elsewhere(
     open_elsewhere: Option<&mut MaybeUninit<bool>>,
 ) -> disruptor_status {
     disruptor_ring::query(ring, open_elsewhere, |ring| Ok(ring.is_open_elsewhere()))
+}
+
+/// Gets whether the name by which the ring was created or opened is gone, or is another ring's. Those who open that
+/// name can then never be this handle's peers. It is false if the handle was not got by name. Threads: any.
+#[unsafe(no_mangle)]
+pub extern "C" fn disruptor_ring_is_unlinked(
+    ring: Option<&disruptor_ring>,
+    unlinked: Option<&mut MaybeUninit<bool>>,
+) -> disruptor_status {
+    disruptor_ring::query(ring, unlinked, |ring| Ok(ring.is_unlinked()?))
 }

@@ -37,10 +37,21 @@ pub struct disruptor_span {
     /// A batch's are a checked copy, which lasts until the consumer's next read.
     pub lengths: *mut u32,
     /// The library's.
-    pub reserved: [u64; 2],
+    pub reserved: [u64; 1],
+    /// In a batch of one event on a ring with max_deliveries, how often the stage has been given that event alone, this
+    /// time included; otherwise 0.
+    pub deliveries: u64,
     /// On a ring with a heap, each event's payload; otherwise NULL. The array has been checked against the heap, and
     /// lasts until the handle's next claim or read. The bytes are the caller's for as long as their slot is.
     pub payloads: *mut disruptor_payload,
+}
+
+impl disruptor_span {
+    /// A batch that a consumer has just been given.
+    #[inline(always)]
+    pub(crate) fn delivered(batch: Span, deliveries: u32) -> Self {
+        Self { deliveries: deliveries.into(), ..batch.into() }
+    }
 }
 
 impl From<Span> for disruptor_span {
@@ -52,7 +63,8 @@ impl From<Span> for disruptor_span {
             stride: span.stride,
             first: span.first,
             lengths: span.lengths.map_or(ptr::null_mut(), NonNull::as_ptr),
-            reserved: [0; 2],
+            reserved: [0],
+            deliveries: 0,
             payloads: span.payloads.map_or(ptr::null_mut(), |list| list.as_ptr().cast()),
         }
     }

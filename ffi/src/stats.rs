@@ -4,7 +4,7 @@ use std::ffi::{CString, c_char};
 use std::mem::MaybeUninit;
 use std::ptr;
 
-use disruptor_core::{Feed, StageStats, Stats};
+use disruptor_core::{Feed, StageStats, Stats, Suspect};
 
 use crate::pointers::{c_string, or_null};
 use crate::ring::disruptor_ring;
@@ -20,6 +20,17 @@ pub const DISRUPTOR_FEED_CLOSED: u32 = 2;
 pub const DISRUPTOR_FEED_DIED: u32 = 3;
 /// The stream is finished.
 pub const DISRUPTOR_FEED_FINISHED: u32 = 4;
+
+/// An unreleased event that has been delivered alone without success. The library may add fields at the end.
+#[repr(C)]
+pub struct disruptor_suspect {
+    /// The event's sequence.
+    pub sequence: u64,
+    /// How often it has been delivered alone.
+    pub deliveries: u32,
+    /// 1 if it has used up its deliveries, so that a read returns DISRUPTOR_POISONED for it.
+    pub is_poisoned: u32,
+}
 
 /// The statistics of one stage. The library may add fields at the end.
 #[repr(C)]
@@ -40,10 +51,12 @@ pub struct disruptor_stage_stats {
     pub consumers: *const u32,
     /// How many are attached.
     pub consumer_count: usize,
-    /// How many events disruptor_ring_skip() has moved it past.
+    /// How many events disruptor_ring_skip() has moved it past, and how many poison events it has set aside.
     pub skipped: u64,
     /// How many failures its handlers have reported.
     pub failures: u64,
+    /// On a ring with max_deliveries, the unreleased event that its consumers have failed at most often; or NULL.
+    pub suspect: *const disruptor_suspect,
 }
 
 /// The statistics of a ring, read while events may flow. The library may add fields at the end.
@@ -95,6 +108,7 @@ struct Snapshot {
 struct Stage {
     public: disruptor_stage_stats,
     _strings: (Option<CString>, Vec<CString>, Vec<*const c_char>),
+    _suspect: Option<Box<disruptor_suspect>>,
 }
 
 impl Stage {
@@ -102,6 +116,9 @@ impl Stage {
         let name = stage.name.as_deref().map(c_string);
         let after: Vec<_> = stage.after.iter().map(|name| c_string(name.as_str())).collect();
         let pointers: Vec<_> = after.iter().map(|name| name.as_ptr()).collect();
+        let suspect = stage.suspect.map(|Suspect { sequence, deliveries, is_poisoned, .. }| {
+            Box::new(disruptor_suspect { sequence, deliveries, is_poisoned: is_poisoned.into() })
+        });
         let public = disruptor_stage_stats {
             name: or_null(name.as_ref()),
             after: pointers.as_ptr(),
@@ -113,8 +130,9 @@ impl Stage {
             consumer_count: stage.consumers.len(),
             skipped: stage.skipped,
             failures: stage.failures,
+            suspect: suspect.as_deref().map_or(ptr::null(), ptr::from_ref),
         };
-        Self { public, _strings: (name, after, pointers) }
+        Self { public, _strings: (name, after, pointers), _suspect: suspect }
     }
 }
 

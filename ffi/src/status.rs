@@ -13,6 +13,7 @@ use disruptor_core::raw::binding::RoutineError;
 
 use crate::callback::{FailureView, Foreign, disruptor_failure};
 use crate::pointers::c_string;
+use crate::poison::{PoisonView, disruptor_poison_event};
 
 /// How a call went. The list only grows, and no status is negative: those are free for a callback's own failures.
 pub type disruptor_status = i32;
@@ -29,7 +30,7 @@ pub const DISRUPTOR_FINISHED: disruptor_status = 3;
 pub const DISRUPTOR_INVALID_ARGUMENT: disruptor_status = 4;
 /// The handle was interrupted, and the call would have had to wait.
 pub const DISRUPTOR_INTERRUPTED: disruptor_status = 5;
-/// A drain, a join or a shutdown ran out of time.
+/// A drain, a join, a shutdown or a wait for consumers ran out of time.
 pub const DISRUPTOR_TIMED_OUT: disruptor_status = 6;
 /// A seat, a stage, a ring or a journal is in use, or the ring has no room for a stage: see disruptor_last_reason().
 pub const DISRUPTOR_BUSY: disruptor_status = 7;
@@ -55,6 +56,12 @@ pub const DISRUPTOR_SYSTEM: disruptor_status = 16;
 pub const DISRUPTOR_CALLBACK_FAILED: disruptor_status = 17;
 /// A bug in the library. Close the handle.
 pub const DISRUPTOR_INTERNAL: disruptor_status = 18;
+/// Those at the other end of the ring have gone, and the handle's options asked to be told. It works again once they
+/// are replaced.
+pub const DISRUPTOR_PEER_DIED: disruptor_status = 19;
+/// The next event has used up max_deliveries: see disruptor_last_poison_event(). The consumer's next read releases it,
+/// and counts it as skipped.
+pub const DISRUPTOR_POISONED: disruptor_status = 20;
 
 /// Why an entry point failed.
 #[derive(Debug)]
@@ -117,6 +124,8 @@ impl Fault {
             Error::Mismatch(_) => DISRUPTOR_MISMATCH,
             Error::StageFailed(_) => DISRUPTOR_STAGE_FAILED,
             Error::Deadlock(_) => DISRUPTOR_DEADLOCK,
+            Error::PeerDied(_) => DISRUPTOR_PEER_DIED,
+            Error::Poisoned(_) => DISRUPTOR_POISONED,
             Error::Forked => DISRUPTOR_FORKED,
             Error::Corrupt(_) => DISRUPTOR_CORRUPT,
             Error::UnknownStage(_) => DISRUPTOR_UNKNOWN_STAGE,
@@ -134,6 +143,7 @@ struct Last {
     message: OnceCell<CString>,
     reason: OnceCell<CString>,
     failure: OnceCell<Option<Box<FailureView>>>,
+    poison: OnceCell<Box<PoisonView>>,
 }
 
 thread_local! {
@@ -190,7 +200,13 @@ fn record(fault: Fault) -> disruptor_status {
 
 fn replace_last(fault: Fault) {
     let _ = FREE_AT_EXIT.try_with(|_| ());
-    let new = Last { fault, message: OnceCell::new(), reason: OnceCell::new(), failure: OnceCell::new() };
+    let new = Last {
+        fault,
+        message: OnceCell::new(),
+        reason: OnceCell::new(),
+        failure: OnceCell::new(),
+        poison: OnceCell::new(),
+    };
     // The cell is in use only if this is a signal handler, and then the failure that its thread is reading must stay.
     let old = LAST.with(|last| last.try_borrow_mut().map(|mut last| last.replace(new)));
     // Only now that the cell is free again, because a payload's destructor may call the library.
@@ -297,6 +313,20 @@ pub extern "C" fn disruptor_last_failure() -> *const disruptor_failure {
         .unwrap_or(ptr::null())
 }
 
+/// The event behind this thread's last failure, if that was DISRUPTOR_POISONED; otherwise NULL.
+///
+/// It is the library's, and lasts until the thread's next call that fails. Threads: any.
+#[unsafe(no_mangle)]
+pub extern "C" fn disruptor_last_poison_event() -> *const disruptor_poison_event {
+    with_last(|last| match &last.fault {
+        Fault::Core(Error::Poisoned(poison)) => {
+            Some(ptr::from_ref(&last.poison.get_or_init(|| PoisonView::new(poison)).public))
+        }
+        _ => None,
+    })
+    .unwrap_or(ptr::null())
+}
+
 /// A status's name, such as "DISRUPTOR_FULL", or "unknown". The text is static. Threads: any.
 #[unsafe(no_mangle)]
 pub extern "C" fn disruptor_status_name(status: disruptor_status) -> *const c_char {
@@ -320,6 +350,8 @@ pub extern "C" fn disruptor_status_name(status: disruptor_status) -> *const c_ch
         DISRUPTOR_SYSTEM => c"DISRUPTOR_SYSTEM",
         DISRUPTOR_CALLBACK_FAILED => c"DISRUPTOR_CALLBACK_FAILED",
         DISRUPTOR_INTERNAL => c"DISRUPTOR_INTERNAL",
+        DISRUPTOR_PEER_DIED => c"DISRUPTOR_PEER_DIED",
+        DISRUPTOR_POISONED => c"DISRUPTOR_POISONED",
         _ => c"unknown",
     };
     name.as_ptr()

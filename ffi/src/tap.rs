@@ -1,12 +1,12 @@
 //! The tap handle.
 
 use std::ffi::{c_char, c_int, c_void};
-use std::mem::MaybeUninit;
+use std::mem::{MaybeUninit, offset_of};
 use std::os::fd::AsRawFd;
 use std::ptr;
 
-use disruptor_core::Interrupter;
 use disruptor_core::raw::{Tap, binding};
+use disruptor_core::{Interrupter, TapOptions};
 
 use crate::destination::read_into;
 use crate::handle::Handle;
@@ -15,6 +15,7 @@ use crate::pointers::{self, borrow, optional_output, output, required, stage_lis
 use crate::ring::disruptor_ring;
 use crate::signal::signal;
 use crate::status::{Result, boundary, close, disruptor_status};
+use crate::stream;
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
 /// Reads copies of events without ever holding a producer back, and counts what it misses.
@@ -29,12 +30,30 @@ pub struct disruptor_tap_options {
     pub after: *const c_char,
     /// How it waits for events.
     pub wait: disruptor_wait,
+    /// When its stream ends: one of DISRUPTOR_UNTIL_*.
+    pub until: u32,
+    /// Where it begins: one of DISRUPTOR_START_*.
+    pub start: u32,
 }
 
 // SAFETY: it starts with its size, and is integers and a nullable pointer with no padding.
 unsafe impl Options for disruptor_tap_options {
     const INIT_NAME: &str = "DISRUPTOR_TAP_OPTIONS_INIT";
-    const INIT: Self = Self { struct_size: size_of::<Self>(), after: ptr::null(), wait: WAIT_INIT };
+    const ODD_OFFSETS: &[usize] = &[offset_of!(Self, start)];
+    const INIT: Self = Self {
+        struct_size: size_of::<Self>(),
+        after: ptr::null(),
+        wait: WAIT_INIT,
+        until: stream::DISRUPTOR_UNTIL_FINISHED,
+        start: stream::DISRUPTOR_START_DEFAULT,
+    };
+}
+
+impl disruptor_tap_options {
+    fn to_core(&self) -> Result<TapOptions> {
+        let options = TapOptions::new().until(stream::until(self.until)?);
+        Ok(stream::start(self.start)?.into_iter().fold(options, TapOptions::start))
+    }
 }
 
 impl disruptor_tap {
@@ -46,7 +65,7 @@ impl disruptor_tap {
     }
 }
 
-/// Opens a tap at the cursor.
+/// Opens a tap, by default at the cursor.
 ///
 /// The caller closes it with disruptor_tap_close(). Threads: any. Statuses: DISRUPTOR_UNKNOWN_STAGE.
 #[unsafe(no_mangle)]
@@ -57,12 +76,12 @@ pub unsafe extern "C" fn disruptor_tap_open(
 ) -> disruptor_status {
     boundary(|| {
         // SAFETY: the header's terms.
-        let (ring, after, wait) = unsafe {
+        let (ring, after, wait, options) = unsafe {
             let options = Options::read(options)?;
-            (disruptor_ring::get(ring)?, stage_list(options.after)?, options.wait.to_core()?)
+            (disruptor_ring::get(ring)?, stage_list(options.after)?, options.wait.to_core()?, options.to_core()?)
         };
         output(tap, "tap", || {
-            let mut tap = ring.tap(&after)?;
+            let mut tap = ring.tap_with(&after, &options)?;
             tap.set_wait(wait);
             Ok(Box::new(disruptor_tap(Handle::new(tap.interrupter(), tap))))
         })
@@ -80,7 +99,7 @@ pub extern "C" fn disruptor_tap_close(tap: Option<Box<disruptor_tap>>) {
 /// An event that does not fit, and one with a payload, are treated as by disruptor_recv().
 ///
 /// Threads: one. Statuses: DISRUPTOR_EMPTY, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_UNKNOWN_STAGE once a
-/// stage that it follows is removed.
+/// stage that it follows is removed; DISRUPTOR_PEER_DIED, by until.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_tap_recv(
     tap: *mut disruptor_tap,

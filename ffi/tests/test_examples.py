@@ -1,7 +1,9 @@
 """The C and C++ examples print the right answers. `make test-native-examples` builds them and runs this."""
 
+import contextlib
 import os
 import re
+import select
 import subprocess
 import sys
 from pathlib import Path
@@ -31,6 +33,7 @@ def run(*command):
         ("c/fizzbuzz", "fizzbuzz: 6667\n"),
         ("cpp/fizzbuzz", "fizzbuzz: 6667\n"),
         ("cpp/three_producers", "in order: 100000 100000 100000\n"),
+        ("c/standby", "primary: 1\nprimary: 2\nprimary: 3\nstandby: 4\nstandby: 5\nstandby: 6\n"),
         ("c/epoll", "tick 1\ntick 2\ntick 3\n"),
     ],
 )
@@ -70,3 +73,34 @@ def test_the_logger_counts_all_that_a_live_reader_does_not_get():
             assert reader.returncode == 0
         finally:
             reader.kill()
+
+
+def test_clients_and_their_server_each_learn_of_the_others_death(tmp_path):
+    with contextlib.ExitStack() as cleanup:
+
+        def start(role):
+            pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+            process = subprocess.Popen([BUILT / "cpp/request_response", role], text=True, **pipes)
+            cleanup.enter_context(process)
+            cleanup.callback(process.kill)
+            return process
+
+        def ask(client, line):
+            print(line, file=client.stdin, flush=True)
+            assert select.select([client.stdout], [], [], 60)[0]
+            return client.stdout.readline().removesuffix("\n")
+
+        first, second, server = start("client"), start("client"), start("server")
+        assert (ask(first, "one"), ask(second, "two" * 50_000)) == ("ONE", "TWO" * 50_000)
+
+        first.kill()
+        first.wait()
+        third = start("client")
+        assert (ask(third, "three"), ask(second, "four")) == ("THREE", "FOUR")
+        assert len(list(tmp_path.glob("replies-*"))) == 2
+
+        server.kill()
+        server.wait()
+        for client in (second, third):
+            output, errors = client.communicate("unanswered\n", timeout=60)
+            assert (client.returncode, output, errors) == (1, "", "the server has died\n")

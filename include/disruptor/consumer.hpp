@@ -99,7 +99,8 @@ void assign_bytes(Bytes &bytes, const char *data, std::size_t size) {
 }  // namespace detail
 
 /// Works a stage, from one thread at a time. A read's result is false at the stream's end. Where no event comes in
-/// time, a try_ call's result is false too, and the others throw Empty. Any of them may throw Interrupted.
+/// time, a try_ call's result is false too, and the others throw Empty. Any of them may throw Interrupted,
+/// PeerDied or Poisoned.
 template <class T>
 class Consumer : public detail::Handle<disruptor_consumer, disruptor_consumer_close> {
 public:

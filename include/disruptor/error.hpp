@@ -12,6 +12,7 @@
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <type_traits>
 
 #include "../disruptor.h"
 
@@ -53,6 +54,49 @@ using Deadlock = ErrorOf<DISRUPTOR_DEADLOCK>;
 using Forked = ErrorOf<DISRUPTOR_FORKED>;
 using Corrupt = ErrorOf<DISRUPTOR_CORRUPT>;
 using UnknownStage = ErrorOf<DISRUPTOR_UNKNOWN_STAGE>;
+using PeerDied = ErrorOf<DISRUPTOR_PEER_DIED>;
+
+/// An event has used up the ring's max_deliveries. The consumer's next read releases it, and counts it as skipped.
+class Poisoned : public Error {
+public:
+    Poisoned(const std::string &message, const disruptor_poison_event &poison)
+        : Error(DISRUPTOR_POISONED, message),
+          event_(copy(poison.event, poison.event_size)),
+          payload_(copy(poison.payload, poison.payload_size)),
+          sequence_(poison.sequence),
+          deliveries_(poison.deliveries) {}
+
+    std::uint64_t sequence() const noexcept { return sequence_; }
+    /// How often it was delivered alone.
+    std::uint32_t deliveries() const noexcept { return deliveries_; }
+    /// A copy of its slot or its message. It is empty on a ring of payloads alone.
+    std::string_view event() const noexcept { return *event_; }
+    /// A copy of its payload. It is empty on a ring with no heap.
+    std::string_view payload() const noexcept { return *payload_; }
+
+    /// The copy of its slot, as the ring's type.
+    template <class T>
+    T event_as() const {
+        static_assert(std::is_trivially_copyable_v<T>, "an event is plain data");
+        if (sizeof(T) != event_->size()) {
+            throw InvalidArgument("the event has " + std::to_string(event_->size()) + " bytes, and this type " +
+                                  std::to_string(sizeof(T)));
+        }
+        alignas(T) unsigned char bytes[sizeof(T)];
+        return *static_cast<T *>(std::memcpy(bytes, event_->data(), sizeof bytes));
+    }
+
+private:
+    using Bytes = std::shared_ptr<const std::string>;  // Shared, so that copying the exception cannot throw.
+
+    static Bytes copy(const void *data, std::size_t size) {
+        return std::make_shared<std::string>(size ? static_cast<const char *>(data) : "", size);
+    }
+
+    Bytes event_, payload_;
+    std::uint64_t sequence_;
+    std::uint32_t deliveries_;
+};
 
 /// The system refused. Its status is DISRUPTOR_NOT_FOUND, DISRUPTOR_EXISTS or DISRUPTOR_SYSTEM.
 class SystemError : public Error {
@@ -90,11 +134,13 @@ namespace detail {
 
 inline constexpr char exception_type[] = "std::exception_ptr";
 
-/// Throws what a callback threw; or, if it was not written in C++, an Error with its message.
+/// Throws what a callback threw; or, if it was not written in C++, an Error with its message. For a handler
+/// that was not called because its event is poisoned, it throws Poisoned.
 [[noreturn]] inline void throw_cause(const disruptor_failure &failure) {
     if (failure.payload && failure.payload_type && std::strcmp(failure.payload_type, exception_type) == 0) {
         std::rethrow_exception(*static_cast<const std::exception_ptr *>(failure.payload));
     }
+    if (failure.poison_event) throw Poisoned(failure.message, *failure.poison_event);
     throw Error(DISRUPTOR_CALLBACK_FAILED, failure.message);
 }
 
@@ -125,6 +171,8 @@ inline StageFailed stage_failed(const std::string &message, const disruptor_fail
     case DISRUPTOR_FORKED: throw Forked(message);
     case DISRUPTOR_CORRUPT: throw Corrupt(message);
     case DISRUPTOR_UNKNOWN_STAGE: throw UnknownStage(message);
+    case DISRUPTOR_PEER_DIED: throw PeerDied(message);
+    case DISRUPTOR_POISONED: throw Poisoned(message, *disruptor_last_poison_event());
     case DISRUPTOR_NOT_FOUND:
     case DISRUPTOR_EXISTS:
     case DISRUPTOR_SYSTEM: throw SystemError(status, message, disruptor_last_errno());

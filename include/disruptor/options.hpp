@@ -1,4 +1,4 @@
-// How to create a ring, how to open one, and how to wait. disruptor.h describes each option.
+// How to create a ring, open one, wait, and attach a handle. disruptor.h describes each option.
 
 #ifndef DISRUPTOR_OPTIONS_HPP
 #define DISRUPTOR_OPTIONS_HPP
@@ -46,6 +46,10 @@ public:
     RingOptions &max_consumers(std::size_t count) noexcept { return raw_.max_consumers = count, *this; }
     RingOptions &first_sequence(std::uint64_t sequence) noexcept { return raw_.first_sequence = sequence, *this; }
     RingOptions &overwrite(bool overwrite = true) noexcept { return raw_.overwrite = overwrite, *this; }
+    /// Makes a named ring last only while it has a user, however its users end.
+    RingOptions &temporary(bool temporary = true) noexcept { return raw_.temporary = temporary, *this; }
+    /// Has a read throw Poisoned for an event that its stage has been given alone so many times. 0 is no limit.
+    RingOptions &max_deliveries(std::uint32_t count) noexcept { return raw_.max_deliveries = count, *this; }
     RingOptions &mode(std::uint32_t permissions) noexcept { return raw_.mode = permissions, *this; }
     RingOptions &if_exists(IfExists choice) noexcept {
         return raw_.if_exists = static_cast<std::uint32_t>(choice), *this;
@@ -72,6 +76,8 @@ public:
     OpenOptions &slot_size(std::size_t bytes) noexcept { return raw_.slot_size = bytes, *this; }
     /// Accepts a ring that has the expected fields, at the expected offsets, among others.
     OpenOptions &partial(bool partial = true) noexcept { return raw_.partial = partial, *this; }
+    /// Needs only permission to read the ring's file. The handle gives statistics and taps, and refuses any change.
+    OpenOptions &read_only(bool read_only = true) noexcept { return raw_.read_only = read_only, *this; }
     OpenOptions &id(const Id &id) noexcept { return id_ = id, *this; }
 
     /// The options for the C API. They point into this object.
@@ -118,6 +124,66 @@ private:
     }
 
     disruptor_wait raw_ = DISRUPTOR_WAIT_INIT;
+};
+
+/// Where a tap or an unnamed consumer begins.
+enum class Start : std::uint32_t {
+    oldest = DISRUPTOR_START_OLDEST,
+    newest = DISRUPTOR_START_NEWEST,
+    cursor = DISRUPTOR_START_CURSOR,
+};
+
+/// When a reader's stream ends.
+enum class Until : std::uint32_t {
+    finished = DISRUPTOR_UNTIL_FINISHED,
+    /// Also while the ring has had a producer and has none. A read that finds no event then throws PeerDied if the
+    /// feed has died, and otherwise ends as on a finished stream. A new producer's events can still be read.
+    no_producers = DISRUPTOR_UNTIL_NO_PRODUCERS,
+};
+
+/// How to attach a producer.
+class ProducerOptions {
+public:
+    ProducerOptions &wait(const Wait &wait) noexcept { return raw_.wait = wait.raw(), *this; }
+    /// Waits so long for a free seat, as a standby does.
+    ProducerOptions &timeout(Timeout timeout) noexcept { return raw_.timeout_ns = timeout.nanoseconds(), *this; }
+    /// Has a call that finds no room, a try included, throw PeerDied if it is behind a stage whose consumers have come
+    /// and all gone.
+    ProducerOptions &needs_consumers(bool needs = true) noexcept { return raw_.needs_consumers = needs, *this; }
+
+    const disruptor_producer_options &raw() const noexcept { return raw_; }
+
+private:
+    disruptor_producer_options raw_ = DISRUPTOR_PRODUCER_OPTIONS_INIT;
+};
+
+/// How to attach a consumer.
+class ConsumerOptions {
+public:
+    ConsumerOptions &wait(const Wait &wait) noexcept { return raw_.wait = wait.raw(), *this; }
+    /// Waits so long for a free seat, as a standby does.
+    ConsumerOptions &timeout(Timeout timeout) noexcept { return raw_.timeout_ns = timeout.nanoseconds(), *this; }
+    ConsumerOptions &until(Until until) noexcept { return raw_.until = static_cast<std::uint32_t>(until), *this; }
+    /// Only for an unnamed consumer.
+    ConsumerOptions &start(Start start) noexcept { return raw_.start = static_cast<std::uint32_t>(start), *this; }
+
+    const disruptor_consumer_options &raw() const noexcept { return raw_; }
+
+private:
+    disruptor_consumer_options raw_ = DISRUPTOR_CONSUMER_OPTIONS_INIT;
+};
+
+/// How to open a tap.
+class TapOptions {
+public:
+    TapOptions &wait(const Wait &wait) noexcept { return raw_.wait = wait.raw(), *this; }
+    TapOptions &until(Until until) noexcept { return raw_.until = static_cast<std::uint32_t>(until), *this; }
+    TapOptions &start(Start start) noexcept { return raw_.start = static_cast<std::uint32_t>(start), *this; }
+
+    const disruptor_tap_options &raw() const noexcept { return raw_; }
+
+private:
+    disruptor_tap_options raw_ = DISRUPTOR_TAP_OPTIONS_INIT;
 };
 
 }  // namespace disruptor

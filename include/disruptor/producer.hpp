@@ -90,7 +90,7 @@ private:
 };
 
 /// Publishes events, from one thread at a time. Where the ring stays full, a try_ call returns nothing and the others
-/// throw Full. Any of them may throw Finished, Interrupted, StageFailed or Deadlock.
+/// throw Full. Any of them may throw Finished, Interrupted, StageFailed, Deadlock or PeerDied.
 template <class T>
 class Producer : public detail::Handle<disruptor_producer, disruptor_producer_close> {
     using Event = detail::Event<T>;

@@ -21,7 +21,8 @@ namespace disruptor {
 
 /// A handle to a ring of T, which is plain data or Message. Any threads may share it, and it survives fork.
 ///
-/// Destroying it never finishes the stream or removes the ring, and the handles that it gave keep working.
+/// Destroying it never finishes the stream, and the handles that it gave keep working. Only a temporary ring is
+/// removed with its last user.
 template <class T>
 class Ring : public detail::Handle<disruptor_ring, disruptor_ring_close> {
 public:
@@ -54,28 +55,35 @@ public:
     }
 
     /// Throws Busy if max_producers live ones are attached.
-    Producer<T> producer(const Wait &wait = {}) const {
-        disruptor_producer_options options = DISRUPTOR_PRODUCER_OPTIONS_INIT;
-        options.wait = wait.raw();
-        return Producer<T>(detail::get<disruptor_producer *>(disruptor_producer_open, raw(), &options));
+    Producer<T> producer(const Wait &wait = {}) const { return producer_with(ProducerOptions().wait(wait)); }
+    Producer<T> producer_with(const ProducerOptions &options) const {
+        return Producer<T>(detail::get<disruptor_producer *>(disruptor_producer_open, raw(), &options.raw()));
     }
 
     /// Attaches to a stage at its first unreleased event. Throws Busy if it takes no more consumers.
     Consumer<T> consumer(const std::string &stage, const Wait &wait = {}) const {
-        return attach(detail::c_str(stage), nullptr, wait);
+        return consumer_with(stage, ConsumerOptions().wait(wait));
+    }
+    Consumer<T> consumer_with(const std::string &stage, const ConsumerOptions &options) const {
+        return attach(detail::c_str(stage), nullptr, options.raw());
     }
 
     /// Attaches a consumer with a stage of its own, which ends when it closes or dies.
     Consumer<T> unnamed_consumer(const Stages &after = {}, const Wait &wait = {}) const {
-        return attach(nullptr, detail::c_str(detail::join(after)), wait);
+        return unnamed_consumer_with(after, ConsumerOptions().wait(wait));
+    }
+    Consumer<T> unnamed_consumer_with(const Stages &after, const ConsumerOptions &options) const {
+        return attach(nullptr, detail::c_str(detail::join(after)), options.raw());
     }
 
-    /// Opens a tap at the cursor. It sees an event only once the stages in after have released it.
+    /// Opens a tap, by default at the cursor. It sees an event only once the stages in after have released it.
     Tap<T> tap(const Stages &after = {}, const Wait &wait = {}) const {
+        return tap_with(after, TapOptions().wait(wait));
+    }
+    Tap<T> tap_with(const Stages &after, const TapOptions &given) const {
         const std::string list = detail::join(after);
-        disruptor_tap_options options = DISRUPTOR_TAP_OPTIONS_INIT;
+        disruptor_tap_options options = given.raw();
         options.after = detail::c_str(list);
-        options.wait = wait.raw();
         return {detail::get<disruptor_tap *>(disruptor_tap_open, raw(), &options), info()};
     }
 
@@ -86,7 +94,12 @@ public:
     void finish() const { detail::check(disruptor_ring_finish(raw())); }
     /// Waits until every stage has released all that was committed before the call, or throws TimedOut.
     void drain(Timeout timeout = forever) const { detail::check(disruptor_ring_drain(raw(), timeout.nanoseconds())); }
-    /// Makes drains throw Interrupted rather than wait, until that is cleared. Safe in a signal handler.
+    /// Waits until a stage has at least so many consumers attached, or throws TimedOut.
+    void wait_for_consumers(const std::string &stage, std::size_t count = 1, Timeout timeout = forever) const {
+        detail::check(disruptor_ring_wait_for_consumers(raw(), detail::c_str(stage), count, timeout.nanoseconds()));
+    }
+    /// Makes drains, and waits for a seat or for consumers, throw Interrupted until that is cleared.
+    /// Safe in a signal handler.
     void interrupt() const noexcept { disruptor_ring_interrupt(raw()); }
     void clear_interrupt() const noexcept { disruptor_ring_clear_interrupt(raw()); }
 
@@ -124,6 +137,8 @@ public:
     Feed feed() const { return static_cast<Feed>(detail::get<std::uint32_t>(disruptor_ring_feed, raw())); }
     bool is_finished() const { return detail::get<bool>(disruptor_ring_is_finished, raw()); }
     bool is_open_elsewhere() const { return detail::get<bool>(disruptor_ring_is_open_elsewhere, raw()); }
+    /// Whether the name by which it was created or opened is gone, or is another ring's.
+    bool is_unlinked() const { return detail::get<bool>(disruptor_ring_is_unlinked, raw()); }
     Stats stats() const {
         using Snapshot = detail::Handle<disruptor_stats, disruptor_stats_free>;
         return Stats(*Snapshot(detail::get<disruptor_stats *>(disruptor_ring_stats, raw())).raw());
@@ -165,10 +180,8 @@ private:
         return Ring(detail::get<disruptor_ring *>(disruptor_ring_create, name, &options));
     }
 
-    Consumer<T> attach(const char *stage, const char *after, const Wait &wait) const {
-        disruptor_consumer_options options = DISRUPTOR_CONSUMER_OPTIONS_INIT;
+    Consumer<T> attach(const char *stage, const char *after, disruptor_consumer_options options) const {
         options.after = after;
-        options.wait = wait.raw();
         return {detail::get<disruptor_consumer *>(disruptor_consumer_open, raw(), stage, &options), info()};
     }
 };

@@ -23,6 +23,9 @@ enum class Feed : std::uint32_t {
     finished = DISRUPTOR_FEED_FINISHED,
 };
 
+/// An unreleased event that has been delivered alone without success.
+using Suspect = disruptor_suspect;
+
 struct StageStats {
     /// Empty for an unnamed consumer's.
     std::string name;
@@ -31,6 +34,8 @@ struct StageStats {
     std::size_t workers;
     /// The process id of each live consumer.
     std::vector<std::uint32_t> consumers;
+    /// On a ring with max_deliveries, the event that its consumers have failed at most often.
+    std::optional<Suspect> suspect;
 
     explicit StageStats(const disruptor_stage_stats &raw)
         : name(raw.name ? raw.name : ""),
@@ -40,7 +45,9 @@ struct StageStats {
           skipped(raw.skipped),
           failures(raw.failures),
           workers(raw.workers),
-          consumers(raw.consumers, raw.consumers + raw.consumer_count) {}
+          consumers(raw.consumers, raw.consumers + raw.consumer_count) {
+        if (raw.suspect) suspect = *raw.suspect;
+    }
 };
 
 struct Stats {

@@ -96,7 +96,8 @@ pub extern "C" fn disruptor_journal_reader_next_batch(
                 stride: batch.stride(),
                 first: batch.first(),
                 lengths: batch.lengths().map_or(ptr::null(), <[u32]>::as_ptr).cast_mut(),
-                reserved: [0; 2],
+                reserved: [0],
+                deliveries: 0,
                 payloads: std::ptr::null_mut(),
             })
         })

@@ -15,7 +15,8 @@ AT(disruptor_failure, payload_type, 24, 8);
 AT(disruptor_failure, payload, 32, 8);
 AT(disruptor_failure, code, 40, 4);
 AT(disruptor_failure, reserved, 44, 4);
-SIZE(disruptor_failure, 48);
+AT(disruptor_failure, poison_event, 48, 8);
+SIZE(disruptor_failure, 56);
 
 AT(disruptor_ring_options, struct_size, 0, 8);
 AT(disruptor_ring_options, slots, 8, 8);
@@ -35,7 +36,9 @@ AT(disruptor_ring_options, init_slot, 96, 8);
 AT(disruptor_ring_options, init_context, 104, 8);
 AT(disruptor_ring_options, heap, 112, 8);
 AT(disruptor_ring_options, max_heap, 120, 8);
-SIZE(disruptor_ring_options, 128);
+AT(disruptor_ring_options, temporary, 128, 4);
+AT(disruptor_ring_options, max_deliveries, 132, 4);
+SIZE(disruptor_ring_options, 136);
 
 AT(disruptor_open_options, struct_size, 0, 8);
 AT(disruptor_open_options, slot_size, 8, 8);
@@ -44,7 +47,9 @@ AT(disruptor_open_options, max_message, 24, 8);
 AT(disruptor_open_options, id, 32, 8);
 AT(disruptor_open_options, partial, 40, 4);
 AT(disruptor_open_options, reserved, 44, 4);
-SIZE(disruptor_open_options, 48);
+AT(disruptor_open_options, read_only, 48, 4);
+AT(disruptor_open_options, reserved2, 52, 4);
+SIZE(disruptor_open_options, 56);
 
 AT(disruptor_field, name, 0, 8);
 AT(disruptor_field, kind, 8, 4);
@@ -81,7 +86,11 @@ AT(disruptor_ring_info, reserved, 108, 4);
 AT(disruptor_ring_info, heap, 112, 8);
 AT(disruptor_ring_info, max_heap, 120, 8);
 AT(disruptor_ring_info, max_payload, 128, 8);
-SIZE(disruptor_ring_info, 136);
+AT(disruptor_ring_info, temporary, 136, 4);
+AT(disruptor_ring_info, max_deliveries, 140, 4);
+AT(disruptor_ring_info, read_only, 144, 4);
+AT(disruptor_ring_info, reserved2, 148, 4);
+SIZE(disruptor_ring_info, 152);
 
 AT(disruptor_wait, kind, 0, 4);
 AT(disruptor_wait, reserved, 4, 4);
@@ -93,7 +102,10 @@ SIZE(disruptor_wait, 40);
 
 AT(disruptor_producer_options, struct_size, 0, 8);
 AT(disruptor_producer_options, wait, 8, 40);
-SIZE(disruptor_producer_options, 48);
+AT(disruptor_producer_options, timeout_ns, 48, 8);
+AT(disruptor_producer_options, needs_consumers, 56, 4);
+AT(disruptor_producer_options, reserved, 60, 4);
+SIZE(disruptor_producer_options, 64);
 
 AT(disruptor_bookmark, source, 0, 16);
 AT(disruptor_bookmark, position, 16, 8);
@@ -108,7 +120,8 @@ AT(disruptor_span, count, 8, 8);
 AT(disruptor_span, stride, 16, 8);
 AT(disruptor_span, first, 24, 8);
 AT(disruptor_span, lengths, 32, 8);
-AT(disruptor_span, reserved, 40, 16);
+AT(disruptor_span, reserved, 40, 8);
+AT(disruptor_span, deliveries, 48, 8);
 AT(disruptor_span, payloads, 56, 8);
 SIZE(disruptor_span, 64);
 
@@ -119,12 +132,17 @@ SIZE(disruptor_payload, 16);
 AT(disruptor_consumer_options, struct_size, 0, 8);
 AT(disruptor_consumer_options, after, 8, 8);
 AT(disruptor_consumer_options, wait, 16, 40);
-SIZE(disruptor_consumer_options, 56);
+AT(disruptor_consumer_options, timeout_ns, 56, 8);
+AT(disruptor_consumer_options, until, 64, 4);
+AT(disruptor_consumer_options, start, 68, 4);
+SIZE(disruptor_consumer_options, 72);
 
 AT(disruptor_tap_options, struct_size, 0, 8);
 AT(disruptor_tap_options, after, 8, 8);
 AT(disruptor_tap_options, wait, 16, 40);
-SIZE(disruptor_tap_options, 56);
+AT(disruptor_tap_options, until, 56, 4);
+AT(disruptor_tap_options, start, 60, 4);
+SIZE(disruptor_tap_options, 64);
 
 AT(disruptor_failure_policy, action, 0, 4);
 AT(disruptor_failure_policy, tries, 4, 4);
@@ -183,7 +201,8 @@ AT(disruptor_stage_stats, consumers, 48, 8);
 AT(disruptor_stage_stats, consumer_count, 56, 8);
 AT(disruptor_stage_stats, skipped, 64, 8);
 AT(disruptor_stage_stats, failures, 72, 8);
-SIZE(disruptor_stage_stats, 80);
+AT(disruptor_stage_stats, suspect, 80, 8);
+SIZE(disruptor_stage_stats, 88);
 
 AT(disruptor_stats, cursor, 0, 8);
 AT(disruptor_stats, claimed, 8, 8);
@@ -202,3 +221,25 @@ AT(disruptor_stats, heap_used, 96, 8);
 AT(disruptor_stats, heap_allocated, 104, 8);
 AT(disruptor_stats, heap_max, 112, 8);
 SIZE(disruptor_stats, 120);
+
+AT(disruptor_poison_event, stage, 0, 8);
+AT(disruptor_poison_event, sequence, 8, 8);
+AT(disruptor_poison_event, event, 16, 8);
+AT(disruptor_poison_event, event_size, 24, 8);
+AT(disruptor_poison_event, payload, 32, 8);
+AT(disruptor_poison_event, payload_size, 40, 8);
+AT(disruptor_poison_event, deliveries, 48, 4);
+AT(disruptor_poison_event, reserved, 52, 4);
+SIZE(disruptor_poison_event, 56);
+
+AT(disruptor_suspect, sequence, 0, 8);
+AT(disruptor_suspect, deliveries, 8, 4);
+AT(disruptor_suspect, is_poisoned, 12, 4);
+SIZE(disruptor_suspect, 16);
+
+AT(disruptor_select_item, consumer, 0, 8);
+AT(disruptor_select_item, tap, 8, 8);
+AT(disruptor_select_item, producer, 16, 8);
+AT(disruptor_select_item, ready, 24, 4);
+AT(disruptor_select_item, reserved, 28, 4);
+SIZE(disruptor_select_item, 32);
