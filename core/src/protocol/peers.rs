@@ -78,14 +78,17 @@ pub(crate) fn check_producers(ring: &SharedRing, position: u64) -> Result<()> {
 pub(crate) fn check_consumers(ring: &SharedRing, needed: u64) -> Result<()> {
     let (region, label) = (&ring.region, &ring.label);
     let is_behind = |stage: StageId| stage.position(region) < needed;
-    // The position is read again, since the consumer may have released everything and then closed.
     let is_deserted = |&stage: &StageId| {
-        stage.phase() == Phase::Named
-            && is_behind(stage)
-            && stage.has_had_consumer(region)
-            && !stage.is_attached(ring)
-            && is_behind(stage)
-            && stage.exists(region)
+        if stage.phase() != Phase::Named || !is_behind(stage) {
+            return false;
+        }
+        // In this order, so that a first consumer which attaches in between does not seem to have come and gone.
+        let (has_had_consumer, is_attached) = (stage.has_had_consumer(region), stage.is_attached(ring));
+        if is_attached {
+            stage.note_consumer(region);
+        }
+        // The position is read again, since the consumer may have released everything and then closed.
+        has_had_consumer && !is_attached && is_behind(stage) && stage.exists(region)
     };
     if let Some(stage) = stages(region).find(is_deserted) {
         let stage = stage.label(region);
@@ -103,5 +106,6 @@ pub(crate) fn check_consumers(ring: &SharedRing, needed: u64) -> Result<()> {
 pub(crate) fn count_consumers(ring: &SharedRing, stage: StageId) -> usize {
     // A seat without a process id is free, or its consumer is not ready yet.
     let is_taken = |&seat: &usize| ring.region.consumers()[seat].pid.load(Relaxed) != 0;
-    stage.used_seats(&ring.region).filter(is_taken).filter(|&seat| ring.is_held(&locks::consumer(seat))).count()
+    let attached = stage.used_seats(&ring.region).filter(is_taken).filter(|&seat| ring.is_held(&locks::consumer(seat)));
+    attached.inspect(|_| stage.note_consumer(&ring.region)).count()
 }

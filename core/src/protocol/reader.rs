@@ -1,10 +1,11 @@
 //! A consumer's way through its stage. This is where a sole consumer and a pool's worker are told apart.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::pool::{self, Worker};
 use super::skip::SkipCount;
-use super::{Attempts, Barrier, Bell, SharedRing, StageId, bell, explain, recovery, sequencer, sole};
+use super::{Attempts, Barrier, Bell, SharedRing, StageId, bell, deliveries, explain, recovery, sequencer, sole};
 use crate::format::{Region, locks};
 use crate::sync::Ordering::Relaxed;
 use crate::sys::fork::ForkGeneration;
@@ -59,7 +60,7 @@ impl Reader {
         let (region, reader) = (&ring.region, Self::new(ring, stage, seat.number, Some(seat.lock))?);
         region.consumers()[seat.number].pid.store(process_id(), Relaxed);
         stage.record(region).info.attachments.fetch_add(1, Relaxed);
-        stage.record(region).attachments_of.store(stage.uses(), Relaxed);
+        stage.note_consumer(region);
         // The last consumer may have died between a release and ringing the bell.
         stage.bell(region).ring();
         Bell::of_graph(region.control()).ring();
@@ -210,12 +211,18 @@ pub(crate) fn skip_events(ring: &SharedRing, stage: StageId, name: &str, count: 
     let count = count.min(region.slots());
     let mut left = count;
     while left > 0 {
-        if reader.is_worker()
-            && let Some((oldest, _)) = pool::confirm_and_list_runs(region, stage).min_by_key(|(_, run)| run.start)
-        {
-            reader.move_to(ring, oldest)?;
+        let mut most = left;
+        if reader.is_worker() {
+            // An event that has failed alone goes first, by itself, and otherwise the oldest does.
+            let failures = |seat: usize, first| deliveries::count(&region.consumers()[seat], first).unwrap_or(0);
+            let runs = pool::confirm_and_list_runs(region, stage);
+            let ranked = runs.map(|(seat, run)| (Reverse(failures(seat, run.start)), run.start, seat));
+            if let Some((Reverse(failures), _, seat)) = ranked.min() {
+                reader.move_to(ring, seat)?;
+                most = if failures == 0 { left } else { 1 };
+            }
         }
-        let (step, first) = (reader.refill(ring, left as usize)?.min(left), reader.ready.start);
+        let (step, first) = (reader.refill(ring, most as usize)?.min(most), reader.ready.start);
         if step == 0 {
             break;
         }

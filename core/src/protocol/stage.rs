@@ -105,7 +105,14 @@ impl StageId {
         self.state >> 8
     }
 
-    /// Whether a consumer has ever attached to it.
+    /// Notes that it has a consumer, which may be one that does not say so itself.
+    pub(super) fn note_consumer(self, region: &Region) {
+        if region.is_writable() && self.record(region).attachments_of.load(Relaxed) < self.uses() {
+            self.record(region).attachments_of.fetch_max(self.uses(), Relaxed);
+        }
+    }
+
+    /// Whether a consumer is known to have attached to it.
     pub(super) fn has_had_consumer(self, region: &Region) -> bool {
         let record = self.record(region);
         // When the first release gives a record to a new stage, it leaves the count of the stage before.

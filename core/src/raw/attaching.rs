@@ -1,5 +1,6 @@
 //! Waiting for others to attach, or to give up their seats.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use crate::error::invalid;
@@ -8,11 +9,12 @@ use crate::ring::Attachment;
 use crate::wait::probe_until;
 use crate::{Error, Interrupter, Reason, Result};
 
-/// Repeats `attach` until it finds a free seat, for as long as `timeout`.
+/// Repeats `attach` until it finds a free seat, for as long as `timeout`. `seats` gives their locks, if they are known.
 pub(super) fn wait_for_seat<T>(
     ring: &Attachment,
     interrupter: &Interrupter,
     timeout: Option<Duration>,
+    seats: impl Fn() -> Option<Range<u64>>,
     mut attach: impl FnMut(Attempts) -> Result<T>,
 ) -> Result<T> {
     let Some(timeout) = timeout else { return attach(Attempts::WithinGrace) };
@@ -22,9 +24,11 @@ pub(super) fn wait_for_seat<T>(
     let activity = || {
         stage::stages(region).fold(sequencer::claimed(region), |sum, stage| sum.wrapping_add(stage.position(region)))
     };
-    let look = || match attach(Attempts::Once) {
+    // Asking costs far less than an attempt, which opens a descriptor and words an error.
+    let are_all_taken = || seats().is_some_and(|mut locks| locks.all(|byte| ring.is_held(&(byte..byte + 1))));
+    let look = || match (!are_all_taken()).then(|| attach(Attempts::Once)).transpose() {
         Err(error) if matches!(error.reason(), Some(Reason::NoFreeSeat | Reason::NoRoomForStage)) => Ok(None),
-        attached => attached.map(Some),
+        attached => attached,
     };
     // The last attempt supplies the error.
     probe_until(ring, interrupter, timeout, activity, look)?.map_or_else(|| attach(Attempts::Once), Ok)

@@ -1,6 +1,7 @@
 //! The ring handle.
 
 use std::io::ErrorKind;
+use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
 use std::sync::Arc;
@@ -9,8 +10,9 @@ use std::time::Duration;
 use super::attaching::{self, wait_for_seat};
 use super::{Consumer, Producer, Tap, drain};
 use crate::error::invalid;
+use crate::format::locks;
 use crate::protocol::plan::StagePlan;
-use crate::protocol::{Attempts, Editor, Gate, editor, reader, retry, sequencer};
+use crate::protocol::{Attempts, Editor, Gate, editor, reader, retry, sequencer, stage};
 use crate::ring::{Attachment, create, stats};
 use crate::sys::namespace::Name;
 use crate::wait::check_thread;
@@ -165,7 +167,8 @@ impl Ring {
 
     /// Like [`producer`](Self::producer), with options.
     pub fn producer_with(&self, options: &ProducerOptions) -> Result<Producer> {
-        wait_for_seat(&self.ring, &self.interrupter, options.timeout, |attempts| {
+        let seats = || Some(locks::producers(0..self.max_producers()));
+        wait_for_seat(&self.ring, &self.interrupter, options.timeout, seats, |attempts| {
             Producer::open(&self.ring, options, attempts)
         })
     }
@@ -182,7 +185,9 @@ impl Ring {
                 "stage {stage:?} resumes at its first unreleased event: start is for taps and unnamed consumers"
             ));
         }
-        self.attach_consumer(options, |attempts| Consumer::named(&self.ring, stage, attempts))
+        let seats =
+            || stage::find(&self.ring, stage).ok().map(|stage| locks::consumers(stage.seats(&self.ring.region)));
+        self.attach_consumer(options, seats, |attempts| Consumer::named(&self.ring, stage, attempts))
     }
 
     /// Attaches a consumer with a stage of its own, which follows `after` and ends when the consumer closes or dies.
@@ -192,15 +197,16 @@ impl Ring {
 
     /// Like [`unnamed_consumer`](Self::unnamed_consumer), with options.
     pub fn unnamed_consumer_with(&self, after: &[&str], options: &ConsumerOptions) -> Result<Consumer> {
-        self.attach_consumer(options, |_| Consumer::unnamed(&self.ring, after, options.start))
+        self.attach_consumer(options, || None, |_| Consumer::unnamed(&self.ring, after, options.start))
     }
 
     fn attach_consumer(
         &self,
         options: &ConsumerOptions,
+        seats: impl Fn() -> Option<Range<u64>>,
         attach: impl Fn(Attempts) -> Result<Consumer>,
     ) -> Result<Consumer> {
-        let mut consumer = wait_for_seat(&self.ring, &self.interrupter, options.timeout, attach)?;
+        let mut consumer = wait_for_seat(&self.ring, &self.interrupter, options.timeout, seats, attach)?;
         consumer.ends_with_producers = options.until == Until::NoProducers;
         Ok(consumer)
     }
@@ -234,6 +240,7 @@ impl Ring {
     }
 
     /// Moves an unattached stage past its next `count` events, or as many as it could read now. Returns how many.
+    /// In a pool, its [suspect](crate::StageStats::suspect) goes first.
     pub fn skip(&self, stage: &str, count: u64) -> Result<u64> {
         reader::skip_events(&self.ring, editor::find_or_complete(&self.ring, stage)?, stage, count)
     }

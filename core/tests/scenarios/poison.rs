@@ -93,6 +93,25 @@ fn a_poison_event_is_reported_again_unless_its_consumer_reads_on_or_it_is_skippe
 }
 
 #[test]
+fn skip_passes_a_pools_suspect_and_not_an_older_event_that_another_worker_held() {
+    check(|| {
+        let ring = counted("a*2", 2);
+        let [mut bystander, mut failing] = [(); 2].map(|()| ring.consumer("a").unwrap());
+        publish(&ring, 0..8);
+        assert_eq!(*bystander.next_batch(2).unwrap(), [0, 1]);
+        assert_eq!([(); 2].map(|()| fail_at_two(&mut failing).unwrap()), [(vec![2, 3, 4], 0), (vec![2], 1)]);
+        drop((bystander, failing));
+        assert_eq!(suspect(&ring), Some((2, 1, false)));
+
+        assert_eq!(ring.skip("a", 2).unwrap(), 2);
+        ring.finish().unwrap();
+        let mut rest = take_all(&mut ring.consumer("a").unwrap());
+        rest.sort();
+        assert_eq!(rest, [1, 3, 4, 5, 6, 7]);
+    });
+}
+
+#[test]
 fn the_copy_of_a_poison_event_includes_its_payload() {
     check(|| {
         let options = RingOptions::new(4).layout(Layout::bytes(2).unwrap()).heap(4096).stages("a").max_deliveries(1);
