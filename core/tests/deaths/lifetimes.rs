@@ -1,6 +1,7 @@
 //! What the living are told of a death, and what goes with the dead.
 
 use std::io::ErrorKind;
+use std::time::{Duration, Instant};
 
 use disruptor_core::raw::{Ring, binding};
 use disruptor_core::{ConsumerOptions, Error, OpenOptions, ProducerOptions, TapOptions, Until};
@@ -124,5 +125,57 @@ fn the_event_that_kills_its_consumers_is_found_in_the_middle_of_a_batch() {
         assert!(matches!(receive(&mut consumer), Err(Error::Poisoned(poison)) if poison.event == 700u64.to_le_bytes()));
         assert_eq!(read_to_end(&mut consumer), Vec::from_iter(701..1000));
         assert_eq!(scene.ring.stats().stages[0].skipped, 1);
+    }
+}
+
+/// Kills a producer after its stream has been silent for `silence`. Returns how long `notice` then took to return, and
+/// the share of a core that it used in the last two thirds of the silence.
+fn react_to_a_kill(silence: Duration, notice: fn(&Ring)) -> (Duration, f64) {
+    let scene = Scene::with(&options(1, "").overwrite(true));
+    let mut victim = scene.peer("producer; publish 0");
+    std::thread::scope(|scope| {
+        let (sender, thread_id) = std::sync::mpsc::channel();
+        let ring = &scene.ring;
+        let watcher = scope.spawn(move || {
+            sender.send(rustix::thread::gettid().as_raw_nonzero()).unwrap();
+            notice(ring);
+            Instant::now()
+        });
+        let schedule = format!("/proc/self/task/{}/schedstat", thread_id.recv().unwrap());
+        let cpu = || std::fs::read_to_string(&schedule).unwrap().split(' ').next().unwrap().parse::<f64>().unwrap();
+        for _ in 0..40 {
+            victim.run("publish 1");
+            std::thread::sleep(Duration::from_micros(500));
+        }
+        std::thread::sleep(silence / 3);
+        let (before, rest) = (cpu(), silence * 2 / 3);
+        std::thread::sleep(rest);
+        let (share, killed) = ((cpu() - before) / rest.as_nanos() as f64, Instant::now());
+        victim.kill();
+        (watcher.join().unwrap() - killed, share)
+    })
+}
+
+#[test]
+#[ignore = "a measurement, for a quiet machine"]
+fn reaction_times() {
+    let standby: fn(&Ring) = |ring| drop(ring.producer_with(&ProducerOptions::new().timeout(PATIENCE)).unwrap());
+    let reader: fn(&Ring) = |ring| {
+        let mut tap = ring.tap_with(&[], &TapOptions::new().until(Until::NoProducers)).unwrap();
+        let end = std::iter::repeat_with(|| tap.recv_into(&mut [0; 8], PATIENCE)).find_map(Result::err);
+        assert!(matches!(end, Some(Error::PeerDied(_))));
+    };
+    for (who, notice) in [("standby", standby), ("reader", reader)] {
+        let mut busy = Vec::from_iter((0..21).map(|_| react_to_a_kill(Duration::ZERO, notice).0));
+        busy.sort();
+        // These silences end at different points of the longest pause.
+        let idle = std::thread::scope(|scope| {
+            let trials =
+                (0..6).map(|n| scope.spawn(move || react_to_a_kill(Duration::from_millis(2400 + 30 * n), notice)));
+            Vec::from_iter(Vec::from_iter(trials).into_iter().map(|trial| trial.join().unwrap()))
+        });
+        let slowest = idle.iter().map(|trial| trial.0).max().unwrap();
+        let cpu = 100.0 * idle.iter().map(|trial| trial.1).fold(0.0, f64::max);
+        println!("{who}: busy median {:.1?}; idle slowest {slowest:.0?}; idle CPU at most {cpu:.3}%", busy[10]);
     }
 }

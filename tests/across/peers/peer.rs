@@ -1,5 +1,7 @@
 //! The Rust peer: see `test_languages.py`.
 
+mod lifetimes;
+
 use std::io::{self, BufRead, BufWriter, Write};
 
 use disruptor_core::{Error, Event, FOREVER, Layout, OpenOptions, Ring, RingOptions};
@@ -63,6 +65,7 @@ fn main() -> Outcome {
             write!(out, "{tag} {number} {half:.1} {negative}")
         }),
         ["get", "lines", name] => get(name, lines, |out, line| out.write_all(line)),
-        _ => Err("usage: put|get ticks|lines RING".into()),
+        ["play", name, ref role @ ..] => lifetimes::play(name, role),
+        _ => Err("usage: put|get ticks|lines RING, or play RING ROLE".into()),
     }
 }
