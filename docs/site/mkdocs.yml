@@ -27,6 +27,7 @@ nav:
       - Features by language: docs/features.md
       - docs/payloads.md
       - docs/types.md
+      - docs/lifetimes.md
       - docs/command.md
       - docs/journal.md
       - docs/bridge.md
