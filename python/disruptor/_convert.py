@@ -124,8 +124,15 @@ class Converter:
         """Converts one value for each field, in order."""
         if len(items) != len(self._fields):
             raise ValueError(f"the ring has {len(self._fields)} fields, but this event has {len(items)} values")
-        values = [field.convert_item(item) for field, item in zip(self._fields, items, strict=True)]
+        values = [field.convert_item(item) for field, item in zip(self._fields, self.in_order(items), strict=True)]
         return self._assemble(1, values)
+
+    def in_order(self, items: Sequence[Any]) -> Sequence[Any]:
+        """Puts a named tuple that has just these fields into their order. Any other sequence is taken to be in it."""
+        names = getattr(items, "_fields", None)
+        if isinstance(names, tuple) and set(names) == set(self.names):
+            return [getattr(items, name) for name in self.names]
+        return items
 
     def _from_rows(self, rows: NDArray[Any]) -> Any:
         """Converts an array that has one event at each index of its first axis."""
@@ -212,7 +219,7 @@ class Converter:
 
 @dataclass(frozen=True)
 class RecordField(Field):
-    """A nested record, or an array of them. A tuple goes into it by position, and anything else by name."""
+    """A nested record, or an array of them. A plain tuple goes into it by position, and anything else by name."""
 
     inner: Converter
 
@@ -269,7 +276,7 @@ class RecordField(Field):
             return [record[name] for name in self.inner.names]
         if not isinstance(record, (tuple, list)) or len(record) != len(self.inner.names):
             raise self._cannot_hold(record, f": it needs {', '.join(self.inner.names)}")
-        return record
+        return self.inner.in_order(record)
 
 
 def _field_of(properties: FieldProperties, dtype: np.dtype[Any], prefix: str) -> Field:

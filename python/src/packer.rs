@@ -5,6 +5,7 @@
 
 use disruptor_core::{Field, Scalar};
 use pyo3::exceptions::PyException;
+use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyFloat, PyInt, PyList, PyString, PyTuple};
 
@@ -36,7 +37,24 @@ fn or_decline<T>(py: Python<'_>, converted: PyResult<T>) -> Packed<T> {
 /// Writes a tuple with one item for each field into `slot`, which must be zeros.
 pub fn pack_record(fields: &[Field], record: &Bound<'_, PyTuple>, slot: &mut [u8]) -> Packed {
     require(record.len() == fields.len())?;
+    if !record.is_exact_instance_of::<PyTuple>() {
+        require(!or_decline(record.py(), may_be_reordered(fields, record))?)?;
+    }
     fields.iter().zip(record.iter_borrowed()).try_for_each(|(field, value)| pack_field(field, &value, slot))
+}
+
+/// Whether this is a named tuple whose first name that differs from its field's is that of another field.
+#[inline(never)]
+fn may_be_reordered(fields: &[Field], record: &Bound<'_, PyTuple>) -> PyResult<bool> {
+    let Some(names) = record.getattr_opt(intern!(record.py(), "_fields"))? else { return Ok(false) };
+    for (field, name) in fields.iter().zip(names.cast::<PyTuple>()?.iter_borrowed()) {
+        let name = name.cast::<PyString>()?;
+        let name = name.to_str()?;
+        if field.name != name {
+            return Ok(fields.iter().any(|other| other.name == name));
+        }
+    }
+    Ok(false)
 }
 
 /// Writes one field's value into `slot`, which must be zeros.

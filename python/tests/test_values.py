@@ -6,6 +6,7 @@ import ctypes
 import itertools
 import math
 import warnings
+from collections import namedtuple
 from decimal import Decimal
 
 import numpy as np
@@ -389,3 +390,13 @@ def test_no_table_library_is_imported():
         print({"pandas", "polars", "pyarrow"} & set(sys.modules))
     """
     assert run_python(program) == "set()\n"
+
+
+def test_a_named_tuple_with_the_fields_in_another_order_goes_in_by_name(way):
+    swapped = namedtuple("Swapped", "size price")(30, 101)
+    assert stored(QUOTE, way, swapped) == [(101.0, 30)]
+    assert stored(f"id:u8,bid:{{{QUOTE}}}", way, (1, swapped)) == [(1, (101.0, 30))]
+
+
+def test_a_named_tuple_with_other_names_goes_in_by_position(way):
+    assert stored(QUOTE, way, namedtuple("Other", "cost size")(101, 30)) == [(101.0, 30)]
