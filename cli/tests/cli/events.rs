@@ -48,6 +48,15 @@ fn a_real_log_goes_through_eight_slots() {
 }
 
 #[test]
+fn a_bare_object_given_with_the_json_option_is_refused_with_advice() {
+    let shell = Shell::new();
+    shell.run("create r --schema size:u8");
+    for command in ["publish r --json", "publish r --json --ignore-unknown"] {
+        shell.start(command, br#"{"size": 1}"#).fails("leave out --json");
+    }
+}
+
+#[test]
 fn a_bad_line_is_named_and_ends_the_publishing_but_not_the_stream() {
     let (tick, long) = ("--schema size:u8,at:f32[2],name:bytes[2],on:bool", "x".repeat(100_000));
     for (options, input, words) in [

@@ -97,10 +97,10 @@ impl Scalar {
         let start = *text;
         let length = |text: &mut Scanner<'_>| text.number("a length", 1..=MAX_SLOT_SIZE);
         match text.name("a type")?.to_ascii_lowercase().as_str() {
-            "bytes" => in_brackets(text, length).map(Self::Bytes),
-            "utf32" => in_brackets(text, length).map(Self::Utf32),
-            "time" => in_brackets(text, TimeUnit::scan).map(Self::Time),
-            "duration" => in_brackets(text, TimeUnit::scan).map(Self::Duration),
+            "bytes" => in_brackets(text, "bytes[8]", length).map(Self::Bytes),
+            "utf32" => in_brackets(text, "utf32[8]", length).map(Self::Utf32),
+            "time" => in_brackets(text, "time[ns]", TimeUnit::scan).map(Self::Time),
+            "duration" => in_brackets(text, "duration[ms]", TimeUnit::scan).map(Self::Duration),
             name => NAMED.iter().find(|(known, _)| *known == name).map(|&(_, scalar)| scalar).ok_or_else(|| {
                 start.error(format!(
                     "unknown type {name:?}; the types are i8 to i64, u8 to u64, f16, f32, f64, c64, c128, bool, \
@@ -111,8 +111,15 @@ impl Scalar {
     }
 }
 
-fn in_brackets<'a, T>(text: &mut Scanner<'a>, scan: impl FnOnce(&mut Scanner<'a>) -> Result<T>) -> Result<T> {
-    text.expect("[")?;
+/// Reads a type's length or unit. `example` is that type as it could be written, for the error if it has none.
+fn in_brackets<'a, T>(
+    text: &mut Scanner<'a>,
+    example: &str,
+    scan: impl FnOnce(&mut Scanner<'a>) -> Result<T>,
+) -> Result<T> {
+    if !text.eat("[") {
+        return Err(text.expected(&format!("\"[\", as in {example}")));
+    }
     let parameter = scan(text)?;
     text.expect("]").map(|()| parameter)
 }

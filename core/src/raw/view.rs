@@ -89,7 +89,7 @@ impl<'a> BatchView<'a> {
     /// How many bytes the payload at `index` has: 0 on a ring with no heap.
     #[inline]
     pub fn payload_size(&self, index: usize) -> usize {
-        assert!(index < self.count, "the batch is shorter");
+        assert!(index < self.count, "a batch of {} events has no event {index}", self.count);
         self.payloads.get(index).map_or(0, |payload| payload.size)
     }
 
@@ -97,7 +97,11 @@ impl<'a> BatchView<'a> {
     #[inline]
     pub fn copy_payload_to(&self, index: usize, offset: usize, target: &mut [u8]) {
         let size = self.payload_size(index);
-        assert!(offset <= size && target.len() <= size - offset, "the payload is shorter");
+        assert!(
+            offset <= size && target.len() <= size - offset,
+            "{} bytes from offset {offset} on pass the end of a payload of {size} bytes",
+            target.len()
+        );
         if let Some(payload) = self.payloads.get(index) {
             // SAFETY: the consumer has checked the payload against the heap, and `target` is the caller's alone.
             unsafe { copy_racing(payload.data.add(offset), target.as_mut_ptr(), target.len()) };
@@ -114,7 +118,11 @@ impl<'a> BatchView<'a> {
     /// The start of `size` bytes of the batch, from the slot at `index` on.
     #[inline]
     fn slots(&self, index: usize, size: usize) -> *const u8 {
-        assert!(index <= self.count && size <= (self.count - index) * self.region.stride(), "the batch is shorter");
+        let (count, stride) = (self.count, self.region.stride());
+        assert!(
+            index <= count && size <= (count - index) * stride,
+            "{size} bytes from slot {index} on pass the end of a batch of {count} events"
+        );
         self.region.slot(self.first + index as u64).as_ptr()
     }
 }

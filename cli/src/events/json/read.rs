@@ -88,15 +88,16 @@ fn unknown_key(key: &str, fields: &Fields) -> anyhow::Error {
 /// The event in a line of `tail --json`. Its sequence is not needed, because the ring gives it a new one.
 pub fn unwrap_event(line: Value<'_>, ignore_unknown: bool) -> Result<Value<'_>> {
     const EXPECTED: &str = r#"{"sequence": N, "event": ...}, as `tail --json` prints it"#;
+    const ADVICE: &str = "To read objects that hold only an event's fields, leave out --json";
     let mut event = None;
     let visit = |key: &str, value| match key {
         "event" if event.replace(value).is_some() => bail!("the key \"event\" appears twice"),
         "event" | "sequence" => Ok(()),
         _ if ignore_unknown => Ok(()),
-        _ => bail!("expected {EXPECTED}, found the key \"{}\"", excerpt(key.as_bytes())),
+        _ => bail!("expected {EXPECTED}, found the key \"{}\". {ADVICE}", excerpt(key.as_bytes())),
     };
     line.for_each_entry(|| EXPECTED.into(), visit)?;
-    event.with_context(|| format!("expected {EXPECTED}, found no key \"event\""))
+    event.with_context(|| format!("expected {EXPECTED}, found no key \"event\". {ADVICE}"))
 }
 
 /// The bytes of a string, or of `{"hex": "..."}`.
