@@ -26,6 +26,7 @@ class Part {
 public:
     Part(const void *data, std::size_t size) noexcept : raw_{data, size} {}
     Part(const char *text) noexcept : Part(std::string_view(text)) {}
+    Part(std::nullptr_t) = delete;
     template <class Bytes, class = std::enable_if_t<!std::is_array_v<Bytes> &&
                                                     sizeof(*std::data(std::declval<const Bytes &>())) == 1>>
     Part(const Bytes &bytes) noexcept : raw_{std::data(bytes), std::size(bytes)} {}

@@ -15,7 +15,8 @@
 
 namespace disruptor {
 
-/// A view of one event's bytes, or of a payload's. Ring<Message> is for events of varying length, and opens a ring of any layout.
+/// A view of one event's bytes, or of a payload's.
+/// Ring<Message> is for events of varying length, and opens a ring of any layout.
 class Message {
 public:
     Message(char *data, std::size_t capacity, std::uint32_t *length = nullptr) noexcept
