@@ -11,7 +11,7 @@ use super::{Attempts, Bell, Gate, SharedRing, explain, multi, sequencer, single}
 use crate::arch::unlikely;
 use crate::format::{ProducerMode, ProducerSeat, Region, locks};
 use crate::limits::SEQUENCE_END;
-use crate::sync::Ordering::Relaxed;
+use crate::sync::Ordering::{Relaxed, Release};
 use crate::sys::crash_point;
 use crate::sys::fence::can_fence_all_threads;
 use crate::sys::fork::ForkGeneration;
@@ -118,7 +118,8 @@ impl Claimer {
             }
         };
         record.pid.store(process_id(), Relaxed);
-        record.used.store(1, Relaxed);
+        // Release: pairs with the load in `Feed::of`.
+        record.used.store(1, Release);
         let generation = ForkGeneration::current();
         let mut heap = ring.shape.heap.map(|heap| Allocator::new(heap, !can_fence_all_threads()));
         if let (Mode::Single { .. }, Some(heap)) = (&mode, &mut heap) {

@@ -6,7 +6,7 @@
 use super::stage::stages;
 use super::{Phase, SharedRing, StageId, sequencer};
 use crate::format::locks;
-use crate::sync::Ordering::Relaxed;
+use crate::sync::Ordering::{Acquire, Relaxed};
 use crate::{Error, Result};
 
 /// Whether anyone is publishing.
@@ -44,12 +44,14 @@ impl Feed {
         if sequencer::is_finished(&ring.region) {
             return Self::Finished;
         }
+        // Read before the locks. Read after them, it could be set by a first producer that has only just attached.
+        // Acquire: pairs with the store in `Claimer::attach`, so that producer's lock is seen unless it has gone.
+        let has_been_used = seats.iter().any(|seat| seat.used.load(Acquire) != 0);
         // A process id that is seen with no lock may be that of a producer which came and went between the two looks.
         for _ in 0..3 {
             if is_live() {
                 return Self::Live;
             } else if !is_unclosed() {
-                let has_been_used = seats.iter().any(|seat| seat.used.load(Relaxed) != 0);
                 return if has_been_used { Self::Closed } else { Self::NotStarted };
             }
         }

@@ -5,7 +5,7 @@ use std::thread;
 use std::time::Duration;
 
 use disruptor_core::{
-    ConsumerOptions, Error, FOREVER, ProducerOptions, Reason, Ring, RingOptions, Start, TapOptions, Until,
+    ConsumerOptions, Error, FOREVER, Feed, ProducerOptions, Reason, Ring, RingOptions, Start, TapOptions, Until,
 };
 use rustix::event::{PollFd, PollFlags, poll};
 
@@ -21,6 +21,22 @@ fn needs_consumers() -> ProducerOptions {
 
 fn is_readable(descriptor: BorrowedFd<'_>, timeout: Duration) -> bool {
     poll(&mut [PollFd::new(&descriptor, PollFlags::IN)], Some(&timeout.try_into().unwrap())).unwrap() == 1
+}
+
+#[test]
+fn a_first_producer_that_is_attaching_does_not_seem_to_have_closed() {
+    check(|| {
+        for _ in 0..30 {
+            // The more seats there are to look through, the likelier it is that the producer attaches meanwhile.
+            let ring = ring(8, "a", 1024);
+            thread::scope(|scope| {
+                let attaching = scope.spawn(|| ring.producer().unwrap());
+                let first_change = std::iter::repeat_with(|| ring.feed()).find(|&feed| feed != Feed::NotStarted);
+                assert_eq!(first_change, Some(Feed::Live));
+                drop(attaching.join().unwrap());
+            });
+        }
+    });
 }
 
 #[test]
