@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use disruptor_core::raw::{self, Delivery};
+use disruptor_core::raw::{self, Delivery, binding};
 use disruptor_core::{Cause, Error, Failure, FailurePolicy, Hooks, Outcome, RunOptions, Shard};
-use pyo3::exceptions::PyException;
+use pyo3::exceptions::{PyException, PyKeyboardInterrupt};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
@@ -130,6 +130,12 @@ impl Handler {
         Ok(disruptor_core::Flow::Stop)
     }
 
+    /// Ends the run for the `interruption`. Ctrl-C is no fault of the event, but `sys.exit` may well be.
+    fn leave(&self, py: Python<'_>, delivery: &mut Delivery<'_>) -> disruptor_core::Flow {
+        let is_ctrl_c = self.interruption.as_ref().is_some_and(|error| error.is_instance_of::<PyKeyboardInterrupt>(py));
+        if is_ctrl_c { delivery.leave() } else { binding::leave_to_exit(delivery) }
+    }
+
     /// The `Poisoned` that a failure stands for, if it is a poison event's.
     fn poison_of(&self, py: Python<'_>, failure: &Failure) -> Result<Option<PyErr>, Cause> {
         let Some(Error::Poisoned(poison)) = failure.cause.downcast_ref() else { return Ok(None) };
@@ -160,7 +166,9 @@ impl Handler {
         let memory = self.shared_memory(delivery);
         let (function, writable) = (self.fields.function.bind(py), self.fields.writable);
         let answer = Batch::lend(py, delivery, self.codec.clone(), writable, memory, |batch| call(function, (batch,)));
-        answer.map(|answer| flow_of(&answer)).or_else(|error| self.on_exception(py, error).map(|_| delivery.leave()))
+        answer
+            .map(|answer| flow_of(&answer))
+            .or_else(|error| self.on_exception(py, error).map(|_| self.leave(py, delivery)))
     }
 
     fn handle_events(&mut self, py: Python<'_>, delivery: &mut Delivery<'_>, shard: Shard) -> Outcome {
@@ -169,7 +177,7 @@ impl Handler {
         let slots = || Slots::all(whole, writable, memory.clone());
         let array = match codec.has_schema.then(|| codec.array(py, slots())).transpose() {
             Ok(array) => array,
-            Err(error) => return self.on_exception(py, error).map(|_| delivery.leave()),
+            Err(error) => return self.on_exception(py, error).map(|_| self.leave(py, delivery)),
         };
         let outcome = delivery.each_event(shard, |span, index, is_last| {
             let record = || match &array {
@@ -190,7 +198,7 @@ impl Handler {
                 Err(error) => self.on_exception(py, error),
             }
         });
-        if self.interruption.is_some() { Ok(delivery.leave()) } else { outcome }
+        if self.interruption.is_some() { Ok(self.leave(py, delivery)) } else { outcome }
     }
 }
 
@@ -200,7 +208,7 @@ impl raw::Handler for Handler {
             // The interpreter looks for signals only while it runs Python code, and the function may be a built-in one.
             self.interruption = self.interruption.take().or_else(|| py.check_signals().err());
             match self.shard {
-                _ if self.interruption.is_some() => Ok(delivery.leave()),
+                _ if self.interruption.is_some() => Ok(self.leave(py, delivery)),
                 Some(shard) => self.handle_events(py, delivery, shard),
                 None => self.handle_batch(py, delivery),
             }

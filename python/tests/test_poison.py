@@ -83,6 +83,18 @@ def test_ctrl_c_in_a_batchs_block_is_not_held_against_the_event():
     assert [fail_once(consumer, KeyboardInterrupt) for _ in range(3)] == [(1, 1)] * 3
 
 
+@pytest.mark.parametrize("make", [Handler.batch, Handler.each])
+@pytest.mark.parametrize(("error", "second_error"), [(SystemExit, StageFailed), (KeyboardInterrupt, KeyboardInterrupt)])
+def test_a_handlers_exit_counts_as_a_delivery_but_ctrl_c_does_not(make, error, second_error):
+    def leave(*_):
+        raise error
+
+    consumer = numbers(1, max_deliveries=1).consumer()
+    for expected in (error, second_error):
+        with pytest.raises(expected):
+            consumer.run(make(leave))
+
+
 def test_a_handler_that_goes_on_gets_a_poison_event_as_a_failure():
     seen, failures = [], []
     handler = Handler.batch(

@@ -19,6 +19,8 @@ pub struct Delivery<'a> {
     pub(super) event: Option<u64>,
     /// How far to release on success.
     pub(super) end: u64,
+    /// Whether the delivery counts towards `max_deliveries` even if the handler leaves it with no failure.
+    pub(crate) counts_if_left: bool,
 }
 
 impl Delivery<'_> {

@@ -94,17 +94,18 @@ impl<H: Handler + ?Sized> Run<'_, H> {
     fn deliver(&mut self, span: Span) -> Result<Flow> {
         HANDLING.set(Some(self.consumer.handling()));
         let backlog = self.consumer.backlog();
-        let mut batch = Delivery { consumer: self.consumer, span, event: None, end: span.end() };
+        let mut batch = Delivery { consumer: self.consumer, span, event: None, end: span.end(), counts_if_left: false };
         let outcome = guarded(|| {
             self.handler.on_batch_start(span.count, backlog)?;
             self.handler.on_batch(&mut batch)
         });
-        let (event, end) = (batch.event, batch.end);
+        let Delivery { event, end, counts_if_left, .. } = batch;
         match outcome {
             // A halt cut a wait short. Whatever the handler returned, its event or batch is neither done nor failed.
             _ if HaltScope::has_ended_a_wait() => {
                 self.consumer.release_and_hand_back(event.unwrap_or(span.first)).and(Err(Error::Interrupted))
             }
+            Ok(flow) if counts_if_left => self.consumer.release_to(end).map(|()| flow),
             Ok(flow) => {
                 self.rewound = None;
                 self.consumer.release_and_hand_back(end).map(|()| flow)
