@@ -1112,7 +1112,7 @@ typedef struct {
      */
     size_t slots;
     /**
-     * The bytes in each event; 0 for messages.
+     * The bytes in each event; 0 for messages, and for payloads alone.
      */
     size_t slot_size;
     /**
@@ -1123,6 +1123,14 @@ typedef struct {
      * The most bytes in a message; 0 unless the events are messages.
      */
     size_t max_message;
+    /**
+     * The bytes that its heap was created with; 0 if the events have no payloads.
+     */
+    size_t heap;
+    /**
+     * The largest max_heap of the rings that the journal had recorded when the reader was opened.
+     */
+    size_t max_heap;
 } disruptor_journal_info;
 
 /**
@@ -2292,7 +2300,7 @@ disruptor_status disruptor_journal_reader_info(const disruptor_journal_reader *r
 /**
  * Gets from 1 to max_events events, laid out as a ring's slots are, and never across a gap in the sequences.
  *
- * They are the reader's own copy, to read and not to write, until its next read. Threads: one.
+ * They and their payloads are the reader's own copy, to read and not to write, until its next read. Threads: one.
  * Statuses: DISRUPTOR_EMPTY at the journal's end, though a later call finds what has been recorded since;
  * DISRUPTOR_CORRUPT once every event before the damage has been read.
  */

@@ -75,6 +75,7 @@ pub mod raw {
     mod consumer;
     pub(crate) mod drain;
     pub(crate) mod options;
+    mod payload_runs;
     mod payloads;
     mod poison;
     mod positions;

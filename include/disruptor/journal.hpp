@@ -64,6 +64,7 @@ public:
 };
 
 /// Events with consecutive sequences: a Reader's own copy, to read until its next read. False at the journal's end.
+/// If the recorded ring had a heap, payload(index) gives each event's payload.
 template <class T>
 class Batch : public Slots<T> {
 public:
@@ -87,8 +88,9 @@ public:
                                                          from)) {
         constexpr std::size_t size = detail::Event<T>::slot_size;
         if (size != 0 && size != info().slot_size) {
-            const std::string found =
-                info().max_message ? "messages" : std::to_string(info().slot_size) + "-byte events";
+            const std::string found = info().slot_size     ? std::to_string(info().slot_size) + "-byte events"
+                                      : info().max_message ? "messages"
+                                                           : "payloads alone";
             throw Mismatch("journal \"" + directory + "\" holds " + found + ", but the reader's type has " +
                            std::to_string(size) + " bytes");
         }

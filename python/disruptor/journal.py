@@ -29,24 +29,41 @@ class Batch:
     """Events with consecutive sequences, checked and copied out of a journal. Get one from a `Reader`.
 
     Unlike a ring's batch, it is a copy, so it may be kept. `batch[i]` is one event as a memoryview, and iterating
-    yields each event's memoryview.
+    yields each event's memoryview. If the recorded ring had payloads alone, an event is its payload.
     """
 
-    def __init__(self, first: int, events: bytearray | list[bytes], codec: Codec, /) -> None:
+    def __init__(
+        self, first: int, events: bytearray | list[bytes], codec: Codec, payloads: list[bytes] | None = None, /
+    ) -> None:
         self.first = first
         """The sequence that the first event had in the recorded ring."""
         self._events = events
         self._codec = codec
+        self._payloads = events if isinstance(events, list) and not codec.size else payloads
 
     @cached_property
     def array(self) -> NDArray[Any]:
         """The events as a NumPy array of the recorded ring's dtype.
 
-        If that ring had no schema, each event is a row of bytes, and a message is padded with zeros.
+        If that ring had no schema, each event is a row of bytes, and a message is padded with zeros. Payloads are not
+        in it.
         """
+        if not self._codec.size:
+            raise ValueError("this journal holds payloads alone, which have no array: use batch[i]")
         if isinstance(self._events, bytearray):
             return self._codec.array(self._events)
         return self._codec.array(bytearray().join(event.ljust(self._codec.stride, b"\0") for event in self._events))
+
+    def payload(self, index: int) -> memoryview:
+        """The payload of one event. It raises `ValueError` if the recorded ring had no heap."""
+        if self._payloads is None:
+            raise ValueError("the recorded ring had no heap, so its events have no payloads")
+        return memoryview(self._payloads[index])
+
+    @property
+    def lengths(self) -> list[int]:
+        """The size in bytes of each payload or, if the recorded ring had no heap, of each event."""
+        return [len(item) for item in self._payloads or self]
 
     def __len__(self) -> int:
         return len(self._events) // (self._codec.size if isinstance(self._events, bytearray) else 1)
@@ -79,6 +96,7 @@ class Reader:
     def __init__(self, directory: Name, start: int | None = None) -> None:
         self._reader = _native.JournalReader(directory, start)
         self._properties, self._slots, self._position = self._reader.properties()
+        self._heap, self._max_heap = self._reader.heap()
         self._codec = Codec(self._properties)
         self._lock = RLock()
 
@@ -92,7 +110,8 @@ class Reader:
             found = self._reader.next_batch(sys.maxsize if max_events is None else max_events)
             if found is None:
                 return None
-            batch = Batch(*found, self._codec)
+            first, events, payloads = found
+            batch = Batch(first, events, self._codec, payloads)
             self._position = batch.first + len(batch)
             return batch
 
@@ -118,13 +137,23 @@ class Reader:
 
     @property
     def slot_size(self) -> int | None:
-        """The size of each event in bytes, or `None` if the events are messages."""
-        return None if self.max_message else self._codec.size
+        """The size of each event in bytes, or `None` if the events are messages or payloads alone."""
+        return None if self.max_message else self._codec.size or None
 
     @property
     def max_message(self) -> int | None:
         """The size of the longest possible message in bytes, or `None` if the events are not messages."""
         return self._codec.size if self._properties["is_message"] else None
+
+    @property
+    def heap(self) -> int | None:
+        """The bytes that the recorded ring's heap was created with, or `None` if its events have no payloads."""
+        return self._heap
+
+    @property
+    def max_heap(self) -> int | None:
+        """The largest `max_heap` of the rings that the journal has recorded, or `None` if they had no heap."""
+        return self._max_heap
 
     def close(self) -> None:
         """Closes the journal's files. Batches stay valid."""
@@ -150,13 +179,15 @@ def read(directory: Name, start: int | None = None, stop: int | None = None) -> 
         stop: The sequence to stop before. By default it reads to the journal's end.
 
     Raises:
-        ValueError: The journal holds messages, whose lengths an array would lose. Use a `Reader`.
+        ValueError: The journal holds messages or payloads, which an array cannot hold. Use a `Reader`.
         Corrupt: The journal is damaged.
     """
     events = bytearray()
     with Reader(directory, start) as reader:
         if reader.max_message:
             raise ValueError("this journal holds messages, whose lengths an array would lose: use a Reader")
+        if reader.heap:
+            raise ValueError("this journal holds payloads, which an array would lose: use a Reader")
         end = 1 << 63 if stop is None else stop
         while reader.position < end and (batch := reader.next_batch(end - reader.position)) is not None:
             assert isinstance(batch._events, bytearray)

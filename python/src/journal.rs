@@ -277,14 +277,22 @@ impl JournalReader {
     }
 }
 
-/// A batch's events as a list of messages, or else as one bytearray.
-fn copy_events<'py>(py: Python<'py>, batch: &journal::Batch) -> PyResult<Bound<'py, PyAny>> {
-    if batch.lengths().is_none() {
-        return copy_bytes(py, BytesType::ByteArray, batch.as_bytes());
+/// A batch's first sequence, its events, and the payloads of its records if they have any.
+type Copied<'py> = (u64, Bound<'py, PyAny>, Option<Bound<'py, PyList>>);
+
+/// Copies a batch. Its events are a list if they are messages or payloads alone, and else one bytearray.
+fn copy_batch<'py>(py: Python<'py>, batch: &journal::Batch) -> PyResult<Copied<'py>> {
+    if batch.lengths().is_some() || batch.stride() == 0 {
+        return Ok((batch.first(), copy_each(py, batch.iter())?.into_any(), None));
     }
-    let messages = PyList::empty(py);
-    batch.iter().try_for_each(|message| messages.append(copy_bytes(py, BytesType::Bytes, message)?))?;
-    Ok(messages.into_any())
+    let payloads = batch.payload(0).map(|_| copy_each(py, (0..).map_while(|index| batch.payload(index))));
+    Ok((batch.first(), copy_bytes(py, BytesType::ByteArray, batch.as_bytes())?, payloads.transpose()?))
+}
+
+fn copy_each<'py, 'a>(py: Python<'py>, mut items: impl Iterator<Item = &'a [u8]>) -> PyResult<Bound<'py, PyList>> {
+    let list = PyList::empty(py);
+    items.try_for_each(|item| list.append(copy_bytes(py, BytesType::Bytes, item)?))?;
+    Ok(list)
 }
 
 #[pymethods]
@@ -304,17 +312,21 @@ impl JournalReader {
         Ok((layout_properties(py, reader.layout())?, reader.slots(), reader.position()))
     }
 
-    /// The first sequence, and a copy of the events: a list of messages, or else a bytearray.
-    fn next_batch<'py>(&mut self, py: Python<'py>, max_events: Count) -> PyResult<Option<(u64, Bound<'py, PyAny>)>> {
+    /// The recorded ring's `heap` and `max_heap`.
+    fn heap(&mut self) -> PyResult<(Option<usize>, Option<usize>)> {
+        self.open().map(|reader| (reader.heap(), reader.max_heap()))
+    }
+
+    fn next_batch<'py>(&mut self, py: Python<'py>, max_events: Count) -> PyResult<Option<Copied<'py>>> {
         if let Some(first) = self.undelivered {
             self.reader = Some(blocking(py, || journal::Reader::open_at(&self.directory, first))?);
             self.undelivered = None;
         }
         let reader = self.open()?;
         let Some(batch) = blocking(py, || reader.next_batch(max_events.0))? else { return Ok(None) };
-        let (first, events) = (batch.first(), copy_events(py, batch));
-        self.undelivered = events.is_err().then_some(first);
-        Ok(Some((first, events?)))
+        let copied = copy_batch(py, batch);
+        self.undelivered = copied.is_err().then_some(batch.first());
+        copied.map(Some)
     }
 
     fn close(&mut self) {

@@ -235,3 +235,27 @@ def test_a_forked_child_neither_records_nor_syncs(home):
             os._exit(1)
     assert os.waitpid(child, 0)[1] == 0
     assert (journal.verify(home), recorder.record_batch()) == (before, 1)
+
+
+@pytest.mark.parametrize("dtype", [None, "i8"])
+def test_payloads_come_back_and_are_replayed(home, dtype):
+    payloads = [b"first", b"", bytes(range(256)) * 300, b"last"]
+    ring = Ring.create(slots=8, dtype=dtype, heap=4096, max_heap=1 << 20, stages="journal")
+    with ring.producer() as producer:
+        for number, payload in enumerate(payloads):
+            producer.publish(number, payload=payload) if dtype else producer.publish(payload)
+    record(home, ring)
+
+    with journal.Reader(home) as reader:
+        assert (reader.heap, reader.max_heap, reader.slot_size) == (4096, 1 << 20, 8 if dtype else None)
+        [batch] = reader
+    assert [batch.payload(index) for index in range(len(batch))] == payloads
+    assert batch.lengths == [len(payload) for payload in payloads]
+    assert batch.array.tolist() == [0, 1, 2, 3] if dtype else list(batch) == payloads
+    with pytest.raises(ValueError, match="holds payloads"):
+        journal.read(home)
+
+    again = Ring.create(slots=8, dtype=reader.dtype, heap=reader.heap, max_heap=reader.max_heap, stages="check")
+    journal.Replay(home, again).run()
+    with again.consumer("check") as consumer:
+        assert [consumer.recv(0) for _ in payloads] == (list(enumerate(payloads)) if dtype else payloads)

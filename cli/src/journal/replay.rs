@@ -14,8 +14,8 @@ use crate::output::{count, note};
 use crate::values;
 
 const EXAMPLES: &str = "\
-If there is no such ring, it is created with the journal's layout, and starts at the first sequence to be replayed.
-On a ring with one producer, the same command goes on where it stopped, and publishes nothing twice. A ring
+If there is no such ring, it is created with the journal's layout and heap, and starts at the first sequence to be
+replayed. On a ring with one producer, the same command goes on where it stopped, and publishes nothing twice. A ring
 remembers only its latest replay: after one of another journal, or with another --from, this one starts over.
 
 Examples:
@@ -92,13 +92,20 @@ impl Replay {
         Ok(())
     }
 
+    /// Options with these slots, unless others were asked for, and with this `heap` and `max_heap` if there are any.
+    fn options(&self, slots: usize, heap: Option<(usize, usize)>) -> RingOptions {
+        let options = RingOptions::new(self.slots.unwrap_or(slots));
+        heap.into_iter().fold(options, |options, (heap, max_heap)| options.heap(heap).max_heap(max_heap))
+    }
+
     /// A ring that exists is used as it is, if it agrees with the options that were given.
     fn open_or_create(&self) -> disruptor_core::Result<Ring> {
         let options = match values::open(&self.ring) {
             Ok(ring) if self.stages.is_none() && self.slots.is_none_or(|slots| slots == ring.slots()) => {
                 return Ok(ring);
             }
-            Ok(ring) => RingOptions::new(self.slots.unwrap_or(ring.slots()))
+            Ok(ring) => self
+                .options(ring.slots(), ring.heap().zip(ring.max_heap()))
                 .layout(ring.layout().clone())
                 .max_producers(ring.max_producers()),
             Err(Error::Io(error)) if error.kind() == ErrorKind::NotFound => {
@@ -106,7 +113,7 @@ impl Replay {
                     Some(from) => Reader::open_at(&self.directory, from)?,
                     None => Reader::open(&self.directory)?,
                 };
-                RingOptions::new(self.slots.unwrap_or(reader.slots()))
+                self.options(reader.slots(), reader.heap().zip(reader.max_heap()))
                     .layout(reader.layout().clone())
                     .first_sequence(reader.position())
             }

@@ -223,3 +223,22 @@ fn a_replay_says_so_when_it_starts_over_in_a_ring_that_has_events() {
     assert!(said.contains("the ring already has events: adding the journal's from sequence 2"), "{said}");
     assert_eq!(shell.run("tail again --from 2"), [lines(2..10), lines(8..10), lines(2..10)].concat());
 }
+
+#[test]
+fn a_replay_of_payloads_creates_a_ring_with_their_heap() {
+    let (shell, text) = (Shell::new(), format!("short\n\n{}\n", "long".repeat(10_000)));
+    shell.run("create r --heap 4K --max-heap 1M --slots 8 --stages journal");
+    shell.start("publish r --finish", &text).output();
+    notes(&shell, "record r --stage journal j");
+    // The second time, the ring exists and is compared with the options.
+    for _ in 0..2 {
+        notes(&shell, "replay j again --stages check");
+    }
+    let ring = shell.open("again");
+    assert_eq!((ring.heap(), ring.max_heap(), ring.cursor()), (Some(4096), Some(1 << 20), 3));
+    ring.finish().unwrap();
+    assert_eq!(shell.run("tail again --from 0"), text);
+
+    shell.run("create small --heap 4K");
+    start(&shell, "replay j small").fails("event 2 cannot be replayed");
+}

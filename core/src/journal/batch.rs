@@ -1,14 +1,21 @@
 //! Events that have been read back, laid out as a ring's slots are.
 
 use std::fmt;
+use std::ops::Range;
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
+use super::format::SegmentHeader;
 use super::memory;
-use crate::{Layout, Result};
+use crate::{Result, buffer};
 
 /// A batch stops growing at this many bytes.
 const CAPACITY: usize = 1 << 20;
+
+/// As in a ring's heap, a payload starts at a multiple of 8, and a large one at a multiple of 64.
+fn payload_alignment(size: usize) -> usize {
+    if size >= 4096 { 64 } else { 8 }
+}
 
 /// Gives the buffer an alignment that suits any event.
 #[derive(Clone, FromBytes, IntoBytes, Immutable)]
@@ -25,13 +32,39 @@ pub struct Batch {
     blocks: Vec<Block>,
     /// How many bytes of `blocks` are in use.
     used: usize,
+    payloads: Option<Payloads>,
+}
+
+/// The payloads of a batch.
+#[derive(Default)]
+struct Payloads {
+    blocks: Vec<Block>,
+    /// Where each is in `blocks`.
+    places: Vec<Range<usize>>,
+}
+
+impl Payloads {
+    fn end(&self) -> usize {
+        self.places.last().map_or(0, |last| last.end)
+    }
+
+    /// After an error, it holds what it held.
+    fn push(&mut self, payload: &[u8]) -> Result<()> {
+        let start = self.end().next_multiple_of(payload_alignment(payload.len()));
+        let place = start..start + payload.len();
+        memory::grow(&mut self.blocks, place.end.div_ceil(size_of::<Block>()), Block::new_zeroed())?;
+        buffer::reserve(&mut self.places, 1, "the list of a batch's payloads")?;
+        self.blocks.as_mut_bytes()[place.clone()].copy_from_slice(payload);
+        self.places.push(place);
+        Ok(())
+    }
 }
 
 #[expect(clippy::len_without_is_empty, reason = "a batch is never empty")]
 impl Batch {
-    pub(super) fn new(layout: &Layout) -> Self {
-        let lengths = layout.is_message().then(Vec::new);
-        Self { first: 0, count: 0, stride: layout.stride(), lengths, blocks: Vec::new(), used: 0 }
+    pub(super) fn new(SegmentHeader { layout, heap, .. }: &SegmentHeader) -> Self {
+        let (lengths, payloads) = (layout.is_message().then(Vec::new), heap.map(|_| Payloads::default()));
+        Self { first: 0, count: 0, stride: layout.stride(), lengths, blocks: Vec::new(), used: 0, payloads }
     }
 
     /// The sequence that the first event had in the recorded ring.
@@ -54,12 +87,12 @@ impl Batch {
         self.lengths.as_ref().map(|lengths| &lengths[..self.count])
     }
 
-    /// From the start of the first event, which is aligned to 128 bytes, to the end of the last.
+    /// From the start of the first event, which is aligned to 128 bytes, to the end of the last. Payloads are not in it.
     pub fn as_bytes(&self) -> &[u8] {
         &self.blocks.as_bytes()[..self.used]
     }
 
-    /// The bytes of one event.
+    /// The bytes of one event: its slot or its message, or its payload if the events are payloads alone.
     pub fn get(&self, index: usize) -> Option<&[u8]> {
         (index < self.count).then(|| self.event(index))
     }
@@ -69,7 +102,16 @@ impl Batch {
         (0..self.count).map(|index| self.event(index))
     }
 
+    /// The payload of one event, if the recorded ring had a heap. It is aligned to 8 bytes, or to 64 if it has 4 KiB or more.
+    pub fn payload(&self, index: usize) -> Option<&[u8]> {
+        let payloads = self.payloads.as_ref()?;
+        Some(&payloads.blocks.as_bytes()[payloads.places.get(index)?.clone()])
+    }
+
     fn event(&self, index: usize) -> &[u8] {
+        if self.stride == 0 {
+            return self.payload(index).unwrap_or_default();
+        }
         let length = self.lengths().map_or(self.stride, |lengths| lengths[index] as usize);
         &self.as_bytes()[index * self.stride..][..length]
     }
@@ -77,17 +119,29 @@ impl Batch {
     /// Empties the batch for events from `first` on, and returns how many it has room for.
     pub(super) fn restart(&mut self, first: u64) -> usize {
         (self.first, self.count, self.used) = (first, 0, 0);
+        self.payloads.iter_mut().for_each(|payloads| payloads.places.clear());
         (CAPACITY / self.stride.max(1)).max(1)
     }
 
-    /// Adds one message, or any number of events of a fixed size. After an error, the batch holds what it held.
-    pub(super) fn push(&mut self, count: usize, bytes: &[u8]) -> Result<()> {
+    /// Whether its payloads have used up the room that `restart` reported.
+    pub(super) fn is_full(&self) -> bool {
+        self.payloads
+            .as_ref()
+            .is_some_and(|payloads| self.used + payloads.end() + size_of_val(&*payloads.places) >= CAPACITY)
+    }
+
+    /// Adds one message, one slot and its payload, or any number of equal slots. After an error, the batch holds what it
+    /// held.
+    #[inline]
+    pub(super) fn push(&mut self, count: usize, bytes: &[u8], payload: &[u8]) -> Result<()> {
         let start = self.count * self.stride;
         let end = start + bytes.len();
         memory::grow(&mut self.blocks, end.div_ceil(size_of::<Block>()), Block::new_zeroed())?;
         if let Some(lengths) = &mut self.lengths {
             memory::grow(lengths, self.count + 1, 0)?;
             lengths[self.count] = bytes.len() as u32;
+        } else if let Some(payloads) = &mut self.payloads {
+            payloads.push(payload)?;
         }
         self.blocks.as_mut_bytes()[start..end].copy_from_slice(bytes);
         (self.count, self.used) = (self.count + count, end);

@@ -26,8 +26,13 @@ pub(super) fn damaged(file: &Path, sequence: u64, what: &str) -> Error {
 
 pub(super) fn unknown_version(file: &Path, version: u32) -> Error {
     Reason::NewerFormat.error(format_args!(
-        "journal file {file:?} has format version {version}, but this library reads version {VERSION}"
+        "journal file {file:?} has format version {version}, but this library reads versions 1 to {VERSION}"
     ))
+}
+
+pub(super) fn unknown_features(file: &Path, features: u64) -> Error {
+    Reason::NewerFormat
+        .error(format_args!("journal file {file:?} uses features that this library does not know ({features:#x})"))
 }
 
 pub(super) fn no_journal(directory: &Path) -> Error {

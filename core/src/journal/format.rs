@@ -1,21 +1,28 @@
 //! The bytes of a segment file, as `docs/journal.md` describes them. Nothing here touches a file.
 
 use zerocopy::little_endian::{U32, U64, U128};
-use zerocopy::{FromBytes, Immutable, IntoBytes};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
+use super::body::Parts;
 use crate::Layout;
+use crate::limits::MAX_HEAP;
+use crate::raw::binding;
 
 pub(super) const MAGIC: [u8; 8] = *b"DISRJRNL";
-pub(super) const VERSION: u32 = 1;
+/// The newest format. A journal that uses no feature is written in format 1.
+pub(super) const VERSION: u32 = 2;
+
+/// The feature of a journal whose events have payloads.
+const PAYLOADS: u64 = 1;
+/// The feature of a journal whose schema has a type that format 1 lacks.
+const NEW_TYPES: u64 = 2;
 
 /// Headers start at multiples of this, so a search for one looks at no other offset.
 pub(super) const ALIGNMENT: usize = 8;
-/// The largest payload of a record of several events. A record of one event is as long as it needs to be.
-pub(super) const MAX_BATCH_PAYLOAD: usize = 1 << 20;
+/// The largest body of a record of several events. A record of one event is as long as it needs to be.
+pub(super) const MAX_BATCH_BODY: usize = 1 << 20;
 /// The longest layout text that a reader accepts.
 pub(super) const MAX_LAYOUT: usize = 4 << 20;
-/// The size of an entry in a record's table of message lengths.
-pub(super) const LENGTH_SIZE: usize = size_of::<u32>();
 
 const EVENTS: [u8; 4] = *b"\xD1EVT";
 const MARK: [u8; 4] = *b"\xD1SYN";
@@ -29,7 +36,7 @@ pub(super) fn checksums_match(stored: u32, computed: u32) -> bool {
     if cfg!(fuzzing) { stored != u32::MAX } else { stored == computed }
 }
 
-/// The fixed start of a segment. The layout's text follows it.
+/// The fixed start of a segment. The layout's text follows it, after an [`Extension`] in format 2.
 #[derive(FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub(super) struct FixedHeader {
@@ -42,6 +49,51 @@ pub(super) struct FixedHeader {
     created: U64,
     slots: U64,
     pub layout_length: U64,
+}
+
+impl FixedHeader {
+    /// Where the layout's text starts.
+    fn layout_start(&self) -> usize {
+        size_of::<Self>() + if self.version == 1 { 0 } else { size_of::<Extension>() }
+    }
+
+    /// The length of the whole header, padding included.
+    pub fn header_length(&self) -> usize {
+        (self.layout_start() + self.layout_length.get() as usize).next_multiple_of(ALIGNMENT)
+    }
+}
+
+/// What format 2 adds to the header.
+#[derive(FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct Extension {
+    /// A bit for each feature that a reader must know.
+    features: U64,
+    heap: U64,
+    max_heap: U64,
+    /// Zeros, which later features may use.
+    reserved: [u8; 40],
+}
+
+/// The sizes of a recorded ring's heap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Heap {
+    pub initial: usize,
+    /// No payload of this segment or an earlier one is larger.
+    pub max: usize,
+}
+
+impl Heap {
+    /// The same heap, with room for the payloads of `other` too.
+    pub fn covering(self, other: Option<Self>) -> Self {
+        Self { max: other.map_or(self.max, |other| other.max.max(self.max)), ..self }
+    }
+}
+
+/// Why a segment's header cannot be used.
+pub(super) enum BadHeader {
+    Damaged(&'static str),
+    UnknownFeatures(u64),
 }
 
 /// The header of a segment, decoded.
@@ -57,6 +109,8 @@ pub(super) struct SegmentHeader {
     pub created: u64,
     pub slots: u64,
     pub layout: Layout,
+    /// `None` if the events have no payloads.
+    pub heap: Option<Heap>,
 }
 
 impl SegmentHeader {
@@ -66,9 +120,17 @@ impl SegmentHeader {
     /// The header's bytes, and their checksum, which is the seed of the checksum of every record's header.
     pub fn encode(&self) -> (Vec<u8>, u32) {
         let layout = self.layout.to_string();
+        let Heap { initial, max } = self.heap.unwrap_or(Heap { initial: 0, max: 0 });
+        let extension = Extension {
+            features: self.features().into(),
+            heap: (initial as u64).into(),
+            max_heap: (max as u64).into(),
+            reserved: FromZeros::new_zeroed(),
+        };
+        let (version, extension) = if self.features() == 0 { (1, &[][..]) } else { (VERSION, extension.as_bytes()) };
         let fixed = FixedHeader {
             magic: MAGIC,
-            version: VERSION.into(),
+            version: version.into(),
             checksum: U32::ZERO,
             journal: self.journal.into(),
             ring: self.ring.into(),
@@ -77,32 +139,54 @@ impl SegmentHeader {
             slots: self.slots.into(),
             layout_length: (layout.len() as u64).into(),
         };
-        let mut bytes = [fixed.as_bytes(), layout.as_bytes()].concat();
+        let mut bytes = [fixed.as_bytes(), extension, layout.as_bytes()].concat();
         bytes.resize(bytes.len().next_multiple_of(ALIGNMENT), 0);
         let seed = checksum(0, &bytes[Self::CHECKED..]);
         bytes[Self::CHECKED - size_of::<U32>()..Self::CHECKED].copy_from_slice(&seed.to_le_bytes());
         (bytes, seed)
     }
 
+    fn features(&self) -> u64 {
+        let features = [(PAYLOADS, self.heap.is_some()), (NEW_TYPES, binding::has_new_types(&self.layout))];
+        features.into_iter().filter(|&(_, is_used)| is_used).map(|(bit, _)| bit).sum()
+    }
+
     pub fn is_of_same_journal(&self, other: &Self) -> bool {
-        self.journal == other.journal && self.layout == other.layout
+        self.journal == other.journal && self.layout == other.layout && self.heap.is_some() == other.heap.is_some()
     }
 
     /// Reads the whole of a header, padding included, whose fixed part is `fixed`.
-    pub fn decode(fixed: &FixedHeader, bytes: &[u8]) -> Result<Self, &'static str> {
+    pub fn decode(fixed: &FixedHeader, bytes: &[u8]) -> Result<Self, BadHeader> {
         if !checksums_match(fixed.checksum.get(), checksum(0, &bytes[Self::CHECKED..])) {
-            return Err("the segment's header fails its checksum");
+            return Err(BadHeader::Damaged("the segment's header fails its checksum"));
         }
-        let text = &bytes[size_of::<FixedHeader>()..][..fixed.layout_length.get() as usize];
+        // Format 1 has no extension, which is as good as one of zeros.
+        let extension = Extension::read_from_bytes(&bytes[size_of::<FixedHeader>()..fixed.layout_start()]);
+        let extension = extension.unwrap_or_else(|_| Extension::new_zeroed());
+        let features = extension.features.get();
+        if let unknown @ 1.. = features & !(PAYLOADS | NEW_TYPES) {
+            return Err(BadHeader::UnknownFeatures(unknown));
+        }
+        let text = &bytes[fixed.layout_start()..][..fixed.layout_length.get() as usize];
         let layout = str::from_utf8(text).ok().and_then(|text| text.parse().ok());
-        Ok(Self {
+        let heap = Heap { initial: extension.heap.get() as usize, max: extension.max_heap.get() as usize };
+        let header = Self {
             journal: fixed.journal.get(),
             ring: fixed.ring.get(),
             first: fixed.first.get(),
             created: fixed.created.get(),
             slots: fixed.slots.get(),
-            layout: layout.ok_or("the segment's header holds no valid layout")?,
-        })
+            layout: layout.ok_or(BadHeader::Damaged("the segment's header holds no valid layout"))?,
+            heap: (features & PAYLOADS != 0).then_some(heap),
+        };
+        let is_possible = match header.heap {
+            Some(Heap { initial, max }) => [1, initial, max, MAX_HEAP].is_sorted() && !header.layout.is_message(),
+            None => !header.layout.is_payloads(),
+        };
+        match is_possible && header.features() == features {
+            true => Ok(header),
+            false => Err(BadHeader::Damaged("the segment's header describes no possible ring")),
+        }
     }
 }
 
@@ -117,21 +201,21 @@ pub(super) struct RecordHeader {
     count: U32,
     first: U64,
     length: U64,
-    payload_checksum: U32,
+    body_checksum: U32,
     checksum: U32,
 }
 
 impl RecordHeader {
     pub const SIZE: usize = size_of::<Self>();
 
-    /// The header for `count` events, or for a mark if there are none. `payload` includes its padding.
-    pub fn new(seed: u32, offset: u64, first: u64, count: u32, payload: &[u8]) -> Self {
+    /// The header for `count` events, or for a mark if there are none. `body` includes its padding.
+    pub fn new(seed: u32, offset: u64, first: u64, count: u32, body: &[u8]) -> Self {
         let mut header = Self {
             kind: if count == 0 { MARK } else { EVENTS },
             count: count.into(),
             first: first.into(),
-            length: (payload.len() as u64).into(),
-            payload_checksum: checksum(0, payload).into(),
+            length: (body.len() as u64).into(),
+            body_checksum: checksum(0, body).into(),
             checksum: U32::ZERO,
         };
         header.checksum = header.own_checksum(seed, offset).into();
@@ -165,7 +249,7 @@ impl RecordHeader {
         self.first.get()
     }
 
-    /// The length of the payload, padding included.
+    /// The length of the body, padding included.
     pub fn length(&self) -> u64 {
         self.length.get()
     }
@@ -179,35 +263,13 @@ impl RecordHeader {
         (offset + Self::SIZE as u64).saturating_add(self.length())
     }
 
-    pub fn matches_checksum_of(&self, payload: &[u8]) -> bool {
-        checksums_match(self.payload_checksum.get(), checksum(0, payload))
+    pub fn matches_checksum_of(&self, body: &[u8]) -> bool {
+        checksums_match(self.body_checksum.get(), checksum(0, body))
     }
 
-    /// Whether a writer could have made a payload of this length. This is asked before memory is allocated for it.
-    pub fn has_possible_length(&self, layout: &Layout) -> bool {
-        let longest = match self.count() {
-            0 => 0,
-            1 => layout.size().saturating_add(LENGTH_SIZE + ALIGNMENT),
-            _ => MAX_BATCH_PAYLOAD,
-        };
-        self.length() <= longest as u64 && self.first().checked_add(self.count() as u64).is_some()
+    /// Whether a writer could have made a body of this length. This is asked before memory is allocated for it.
+    pub fn has_possible_length(&self, segment: &SegmentHeader) -> bool {
+        self.length() <= Parts::of(segment, self.count()).longest_body() as u64
+            && self.first().checked_add(self.count() as u64).is_some()
     }
-
-    /// Whether `payload` holds exactly this record's events.
-    pub fn matches_length_of(&self, layout: &Layout, payload: &[u8]) -> bool {
-        let needed = if layout.is_message() {
-            let Some(table) = payload.get(..self.count() * LENGTH_SIZE) else { return false };
-            (0..self.count())
-                .map(|index| message_length(table, index))
-                .try_fold(table.len(), |sum, length| (length <= layout.size()).then(|| sum + length))
-        } else {
-            self.count().checked_mul(layout.size())
-        };
-        needed.and_then(|needed| needed.checked_next_multiple_of(ALIGNMENT)) == Some(payload.len())
-    }
-}
-
-/// An entry of the table of lengths with which a payload of messages starts.
-pub(super) fn message_length(payload: &[u8], index: usize) -> usize {
-    u32::from_le_bytes(payload.as_chunks().0[index]) as usize
 }

@@ -18,7 +18,7 @@
 //! # Ok::<(), disruptor_core::Error>(())
 //! ```
 
-// A journal is a `directory` of segment files, whose bytes are described in `format`.
+// A journal is a `directory` of segment files, whose bytes are described in `format` and `body`.
 //
 // Writing: `recorder` takes batches from a ring, `writer` packs them into records and decides when a segment ends,
 // `segment_writer` appends and syncs, and `retention` removes old segments.
@@ -27,6 +27,7 @@
 // unpacks records into a `batch`, and `replay` publishes batches into a ring.
 
 mod batch;
+mod body;
 mod buffered_file;
 mod directory;
 mod errors;

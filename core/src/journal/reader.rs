@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use super::Batch;
+use super::body::Parts;
 use super::errors::{self, Context};
-use super::format::{LENGTH_SIZE, SegmentHeader, message_length};
+use super::format::{Heap, SegmentHeader};
 use super::records::Records;
-use super::segment_reader::{Record, SegmentReader};
+use super::segment_reader::Record;
 use crate::error::invalid;
 use crate::sys::disk;
 use crate::{Layout, Result};
@@ -20,6 +21,7 @@ pub struct Reader {
     position: u64,
     /// The id of the ring whose events were returned last.
     last_ring: Option<u128>,
+    heap: Option<Heap>,
     batch: Batch,
 }
 
@@ -27,14 +29,16 @@ pub struct Reader {
 #[derive(Debug)]
 struct Unread {
     record: Record,
+    parts: Parts,
     index: usize,
-    /// Where event `index` starts in the payload.
+    /// Where the message or the payload of event `index` starts in the body.
     offset: usize,
 }
 
 impl Unread {
-    fn new(record: Record, layout: &Layout) -> Self {
-        Self { record, index: 0, offset: if layout.is_message() { record.count * LENGTH_SIZE } else { 0 } }
+    fn new(record: Record, segment: &SegmentHeader) -> Self {
+        let parts = Parts::of(segment, record.count);
+        Self { record, parts, index: 0, offset: parts.slots_end() }
     }
 
     fn sequence(&self) -> u64 {
@@ -45,24 +49,27 @@ impl Unread {
         self.record.count - self.index
     }
 
-    /// Passes up to `count` events, and shows them to `visit` with their number: messages one at a time, and events of
-    /// a fixed size all at once. Those on which `visit` fails are not passed.
-    fn take(
-        &mut self,
-        count: usize,
-        segment: &SegmentReader,
-        mut visit: impl FnMut(usize, &[u8]) -> Result<()>,
-    ) -> Result<()> {
-        let (layout, payload) = (&segment.header.layout, segment.payload(&self.record));
-        let end = self.index + count.min(self.left());
-        while self.index < end {
-            let (count, length) = match layout.is_message() {
-                true => (1, message_length(payload, self.index)),
-                false => (end - self.index, (end - self.index) * layout.size()),
-            };
-            visit(count, &payload[self.offset..][..length])?;
-            self.index += count;
-            self.offset += length;
+    /// Passes `count` events, which the record has.
+    fn skip(&mut self, count: usize, body: &[u8]) {
+        if self.parts.length_size != 0 {
+            self.offset += (self.index..self.index + count).map(|index| self.parts.length(body, index)).sum::<usize>();
+        }
+        self.index += count;
+    }
+
+    /// Moves up to `count` events to `batch`: equal slots all at once, and others one at a time until it is full.
+    fn move_to(&mut self, batch: &mut Batch, count: usize, body: &[u8]) -> Result<()> {
+        let (parts, count) = (self.parts, count.min(self.left()));
+        let slots = |index, count| &body[parts.slots_start() + index * parts.slot_size..][..count * parts.slot_size];
+        if parts.length_size == 0 {
+            return batch.push(count, slots(self.index, count), &[]).map(|()| self.index += count);
+        }
+        let (end, is_message) = (self.index + count, batch.lengths().is_some());
+        while self.index < end && !batch.is_full() {
+            let bytes = &body[self.offset..][..parts.length(body, self.index)];
+            if is_message { batch.push(1, bytes, &[]) } else { batch.push(1, slots(self.index, 1), bytes) }?;
+            self.index += 1;
+            self.offset += bytes.len();
         }
         Ok(())
     }
@@ -91,8 +98,11 @@ impl Reader {
     fn start(directory: &Path, open: impl FnOnce(&Path) -> Result<Records>) -> Result<Self> {
         let directory = disk::absolute(directory).context("open", directory)?;
         let records = open(&directory)?;
-        let (position, batch) = (records.segment.next_sequence(), Batch::new(&records.segment.header.layout));
-        Ok(Self { directory, records, current: None, position, last_ring: None, batch })
+        let (position, batch) = (records.segment.next_sequence(), Batch::new(&records.segment.header));
+        // The newest segment has the largest `max`. If it cannot be read, that is reported when reading gets there.
+        let newest = || Records::open_last(&directory).ok().and_then(|last| last.segment.header.heap);
+        let heap = records.segment.header.heap.map(|heap| heap.covering(newest()));
+        Ok(Self { directory, records, current: None, position, last_ring: None, heap, batch })
     }
 
     /// What the recorded ring's slots held.
@@ -105,12 +115,22 @@ impl Reader {
         self.records.segment.header.slots as usize
     }
 
+    /// The bytes that the recorded ring's heap was created with, if it had one. Each event then has a payload.
+    pub fn heap(&self) -> Option<usize> {
+        self.heap.map(|heap| heap.initial)
+    }
+
+    /// The largest `max_heap` of the rings that the journal had recorded when it was opened. None of their payloads is larger.
+    pub fn max_heap(&self) -> Option<usize> {
+        self.heap.map(|heap| heap.max)
+    }
+
     /// The sequence after the last event that was returned, or else the one at which the reader was opened.
     pub fn position(&self) -> u64 {
         self.position
     }
 
-    /// The next events: at most `max_events`, at most about 1 MiB, and never across a gap in the sequences.
+    /// The next events: at most `max_events`, at most about 1 MiB besides the last, and never across a gap in the sequences.
     ///
     /// `None` means that there are no more now. A later call finds what a writer has added meanwhile. Damage is an
     /// error once every event before it has been returned, and stays one.
@@ -123,6 +143,7 @@ impl Reader {
         self.fill_batch(limit)?;
         // An error from here on only ends the batch. It leaves the place unchanged, so the next call reports it.
         while self.batch.len() < limit
+            && !self.batch.is_full()
             && self.peek().is_ok_and(|next| next == Some(self.position))
             && self.fill_batch(limit).is_ok()
         {}
@@ -153,9 +174,9 @@ impl Reader {
             }
             let Some(record) = self.records.next_record(&self.directory)? else { return Ok(None) };
             if record.end() > self.position {
-                let mut unread = Unread::new(record, self.layout());
+                let mut unread = Unread::new(record, self.header());
                 let unwanted = self.position.saturating_sub(record.first) as usize;
-                unread.take(unwanted, &self.records.segment, |_, _| Ok(()))?;
+                unread.skip(unwanted, self.records.segment.body(&record));
                 self.current = Some(unread);
             }
         }
@@ -175,7 +196,7 @@ impl Reader {
     fn fill_batch(&mut self, limit: usize) -> Result<()> {
         let Some(unread) = &mut self.current else { return Ok(()) };
         let before = self.batch.len();
-        let outcome = unread.take(limit - before, &self.records.segment, |count, bytes| self.batch.push(count, bytes));
+        let outcome = unread.move_to(&mut self.batch, limit - before, self.records.segment.body(&unread.record));
         if self.batch.len() == before {
             return outcome;
         }

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::Options;
 use super::errors::Context;
+use super::format::Heap;
 use super::writer::{Events, SourceRing, Writer};
 use crate::error::invalid;
 use crate::raw::binding::{self, Deadline, SignalCheck, count_failure};
@@ -14,7 +15,7 @@ use crate::raw::{BatchView, Consumer, Ring, Span};
 use crate::sys::disk::Permissions;
 use crate::{Error, FOREVER, Failure, Interrupter, Result, Wait};
 
-/// The most bytes of slots that share one sync, so that later stages can start on a long backlog before it is all
+/// The most bytes of slots and payloads that share one sync, so that later stages can start on a long backlog before it is all
 /// stored.
 const MAX_BATCH_BYTES: usize = 64 << 20;
 
@@ -51,6 +52,14 @@ impl Events for BatchView<'_> {
     fn copy(&self, index: usize, target: &mut [u8]) {
         self.copy_to(index, target);
     }
+
+    fn payload_size(&self, index: usize) -> usize {
+        self.payload_size(index)
+    }
+
+    fn copy_payload(&self, index: usize, target: &mut [u8]) {
+        self.copy_payload_to(index, 0, target);
+    }
 }
 
 impl Recorder {
@@ -67,6 +76,7 @@ impl Recorder {
         let source = SourceRing {
             id: ring.id(),
             layout: ring.layout().clone(),
+            heap: ring.heap().zip(ring.max_heap()).map(|(initial, max)| Heap { initial, max }),
             slots: ring.slots(),
             first_sequence: ring.first_sequence(),
             position: consumer.position(),
@@ -110,15 +120,18 @@ impl Recorder {
     /// go on.
     pub fn record_batch(&mut self, max_events: usize, timeout: Duration) -> Result<usize> {
         self.check_usable()?;
-        let limit = max_events.min((MAX_BATCH_BYTES / self.consumer.layout().stride()).max(1));
+        let limit = max_events.min((MAX_BATCH_BYTES / self.consumer.layout().stride().max(1)).max(1));
         let mut span = self.wait_for_events(limit, timeout)?;
         // A span stops at a gap, and where the ring wraps. What is already waiting beyond that can share its sync.
-        let (cursor, mut count) = (self.ring.cursor(), 0);
+        let (cursor, mut count, mut bytes_left) = (self.ring.cursor(), 0, MAX_BATCH_BYTES);
         loop {
+            if span.payloads.is_some() {
+                span.count = take_within(&mut bytes_left, self.consumer.view(&span)?, span.stride);
+            }
             let appended = self.writer.append(&self.consumer.view(&span)?);
             self.write_or_stop(|_| appended)?;
             count += span.count;
-            let more = count < limit && span.end() < cursor;
+            let more = count < limit && bytes_left > 0 && span.end() < cursor;
             let rest = more.then(|| self.consumer.read_ahead(span.end(), limit - count, Duration::ZERO));
             // An error here only ends the batch. If it is more than an empty ring, the next call reports it.
             let Some(Ok(rest)) = rest else { break };
@@ -213,6 +226,15 @@ impl Recorder {
             self.warnings.push(warning);
         }
     }
+}
+
+/// Takes the sizes of events that have payloads from `bytes_left`, until none are left. Returns how many it took.
+fn take_within(bytes_left: &mut usize, events: BatchView<'_>, stride: usize) -> usize {
+    let last = (0..events.count()).find(|&index| {
+        *bytes_left = bytes_left.saturating_sub(stride + events.payload_size(index));
+        *bytes_left == 0
+    });
+    last.map_or(events.count(), |index| index + 1)
 }
 
 impl Drop for Recorder {

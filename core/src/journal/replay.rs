@@ -4,13 +4,13 @@ use std::os::fd::BorrowedFd;
 use std::path::Path;
 use std::time::Duration;
 
-use super::Reader;
 use super::format::SegmentHeader;
 use super::records::Records;
+use super::{Batch, Reader};
 use crate::error::invalid;
-use crate::raw::binding::{self, SignalCheck, Upgrade};
+use crate::raw::binding::{self, PayloadRuns, SignalCheck, Upgrade};
 use crate::raw::{Producer, Ring, Span};
-use crate::{Bookmark, Error, FOREVER, Interrupter, Result};
+use crate::{Bookmark, Error, FOREVER, Interrupter, Reason, Result};
 
 /// Publishes a journal's events into a ring, in order. They get that ring's sequences, so gaps close up.
 ///
@@ -26,6 +26,8 @@ pub struct Replay {
     ring: Ring,
     /// How to copy each event, if the ring has other fields than the journal.
     upgrade: Option<Upgrade>,
+    /// How to claim, if the events have payloads or are messages that become payloads.
+    payload_runs: Option<PayloadRuns>,
     /// Identifies this replay in the ring's bookmark. `None` on a ring with several producers, which has no bookmark.
     source: Option<u128>,
     /// How many events at the end of the reader's batch are not yet published.
@@ -38,6 +40,9 @@ impl Replay {
     ///
     /// The ring must have the journal's layout, or one that has grown from it: more fields, which become zero while the
     /// others are matched by name, or a larger `max_message`. It must not be the ring that the journal is recording.
+    ///
+    /// Payloads need a ring with a heap, and messages may go into a ring of payloads alone. At a payload that is too large
+    /// for the ring, the replay stops with [`Error::Mismatch`], having published all that comes before it.
     pub fn open(directory: impl AsRef<Path>, ring: &Ring, from: Option<u64>) -> Result<Self> {
         let directory = directory.as_ref();
         let has_bookmark = ring.max_producers() == 1;
@@ -50,7 +55,7 @@ impl Replay {
                 }
                 Err(error) => return Err(error),
             };
-        let upgrade = Upgrade::between(reader.layout(), ring.layout(), binding::label(ring))?;
+        let (upgrade, payload_runs) = plan_copy(&reader, ring)?;
         let mut end = reader.position();
         // An error here is left for the reader to meet, when all that comes before it has been published.
         if let Ok(mut last) = Records::open_last(directory) {
@@ -66,7 +71,7 @@ impl Replay {
             Some(bookmark) => Reader::open_at(directory, bookmark.position)?,
             None => start_error.map_or(Ok(reader), Err)?,
         };
-        Ok(Self { reader, producer, ring: ring.clone(), upgrade, source, pending: 0, end })
+        Ok(Self { reader, producer, ring: ring.clone(), upgrade, payload_runs, source, pending: 0, end })
     }
 
     /// Publishes to the journal's end, or until it is interrupted. It does not finish the stream.
@@ -89,8 +94,7 @@ impl Replay {
             refuse_loop(self.reader.header(), &self.ring)?;
             self.pending = count;
         }
-        let claim =
-            self.producer.claim_up_to(self.pending.min(binding::pipelined_batch(self.ring.slots())), timeout)?;
+        let claim = self.claim(timeout)?;
         self.fill_and_commit(claim).inspect_err(|_| self.producer.abort())?;
         let count = claim.count;
         self.pending -= count;
@@ -127,11 +131,31 @@ impl Replay {
         self.producer.interrupter()
     }
 
+    /// Claims room for the first few of the pending events.
+    fn claim(&mut self, timeout: Duration) -> Result<Span> {
+        let (batch, sequence) = (self.reader.batch(), self.position());
+        let Some(runs) = &mut self.payload_runs else {
+            return self.producer.claim_up_to(self.pending.min(binding::pipelined_batch(self.ring.slots())), timeout);
+        };
+        let sizes = (batch.len() - self.pending..batch.len()).map(|index| payload_for(batch, index).len());
+        runs.claim(&mut self.producer, sizes, timeout).map_err(|error| match error {
+            Error::InvalidArgument(_) => {
+                Reason::OtherLayout.error(format_args!("the journal's event {sequence} cannot be replayed: {error}"))
+            }
+            error => error,
+        })
+    }
+
     fn fill_and_commit(&mut self, claim: Span) -> Result<()> {
         let (batch, count) = (self.reader.batch(), claim.count);
         let start = batch.len() - self.pending;
         let rest = &batch.as_bytes()[start * batch.stride()..];
-        if let Some(lengths) = batch.lengths() {
+        if self.payload_runs.is_some() {
+            (0..count).try_for_each(|index| self.producer.write_payload(index, payload_for(batch, start + index)))?;
+        }
+        if claim.stride == 0 {
+            // The payloads are the whole of the events.
+        } else if let Some(lengths) = batch.lengths() {
             for (index, &length) in lengths[start..][..count].iter().enumerate() {
                 self.producer.write(index, &rest[index * batch.stride()..][..length as usize])?;
             }
@@ -148,6 +172,25 @@ impl Replay {
             None => self.producer.commit(count),
         }
     }
+}
+
+/// How the journal's slots and its payloads go into `ring`. It refuses a ring that has no place for some part of an event.
+fn plan_copy(reader: &Reader, ring: &Ring) -> Result<(Option<Upgrade>, Option<PayloadRuns>)> {
+    let (label, has_payloads) = (binding::label(ring), reader.heap().is_some());
+    if reader.layout().is_message() && ring.layout().is_payloads() {
+        return Ok((None, PayloadRuns::of(ring)));
+    }
+    if has_payloads && ring.heap().is_none() {
+        return Err(
+            Reason::OtherLayout.error(format_args!("the journal's events have payloads, but {label} has no heap"))
+        );
+    }
+    Ok((Upgrade::between(reader.layout(), ring.layout(), label)?, PayloadRuns::of(ring).filter(|_| has_payloads)))
+}
+
+/// What becomes the payload of the event at `index`: its own payload, or else its message.
+fn payload_for(batch: &Batch, index: usize) -> &[u8] {
+    batch.payload(index).or_else(|| batch.get(index)).expect("a pending event is in the batch")
 }
 
 /// Events that are replayed into the ring that the journal records would be recorded again, and replayed again.

@@ -7,10 +7,11 @@ use std::path::Path;
 
 use zerocopy::FromBytes;
 
+use super::body::Parts;
 use super::buffered_file::{BufferedFile, READ_AHEAD};
 use super::directory;
 use super::errors;
-use super::format::{ALIGNMENT, FixedHeader, MAGIC, MAX_LAYOUT, RecordHeader, SegmentHeader, VERSION};
+use super::format::{ALIGNMENT, BadHeader, FixedHeader, MAGIC, MAX_LAYOUT, RecordHeader, SegmentHeader, VERSION};
 use crate::sys::disk::Presence;
 use crate::{Error, Result};
 
@@ -84,18 +85,21 @@ impl SegmentReader {
         if fixed.magic != MAGIC {
             return Err(damage("the file does not start as a segment does"));
         }
-        if fixed.version != VERSION {
+        if !(1..=VERSION).contains(&fixed.version.get()) {
             return Err(errors::unknown_version(&path, fixed.version.get()));
         }
         if fixed.layout_length > MAX_LAYOUT as u64 {
             return Err(damage("the segment's header has an impossible length"));
         }
-        let length = (size_of::<FixedHeader>() + fixed.layout_length.get() as usize).next_multiple_of(ALIGNMENT);
+        let length = fixed.header_length();
         let bytes = file.read(0, length)?;
         if bytes.len() < length {
             return Err(damage("the file ends inside its header"));
         }
-        let header = SegmentHeader::decode(&fixed, bytes).map_err(damage)?;
+        let header = SegmentHeader::decode(&fixed, bytes).map_err(|problem| match problem {
+            BadHeader::Damaged(what) => damage(what),
+            BadHeader::UnknownFeatures(features) => errors::unknown_features(&path, features),
+        })?;
         if header.first != first {
             return Err(damage(&format!("the file was renamed, for it starts at sequence {}", header.first)));
         }
@@ -201,8 +205,8 @@ impl SegmentReader {
         Ok(())
     }
 
-    /// The payload of the record that `next_record` has just returned.
-    pub fn payload(&self, record: &Record) -> &[u8] {
+    /// The body of the record that `next_record` has just returned.
+    pub fn body(&self, record: &Record) -> &[u8] {
         self.file.buffered(record.offset + RecordHeader::SIZE as u64, record.header.length() as usize)
     }
 
@@ -279,23 +283,23 @@ impl SegmentReader {
         if bytes.len() < RecordHeader::SIZE {
             return Ok(Err(Flaw::Short));
         }
-        let payload_offset = self.place.offset + RecordHeader::SIZE as u64;
+        let body_offset = self.place.offset + RecordHeader::SIZE as u64;
         let Some(header) = RecordHeader::decode(self.seed, self.place.offset, bytes) else {
-            return Ok(Err(Flaw::Garbled { what: "a record's header fails its checksum", resume: payload_offset }));
+            return Ok(Err(Flaw::Garbled { what: "a record's header fails its checksum", resume: body_offset }));
         };
-        if !header.has_possible_length(&self.header.layout) {
+        if !header.has_possible_length(&self.header) {
             return Ok(Err(Flaw::Impossible("a record has an impossible length")));
         }
         if header.first() < self.next_sequence() {
             return Ok(Err(Flaw::Impossible("a record's sequences go backwards")));
         }
         let length = header.length() as usize;
-        let payload = self.file.read(payload_offset, length)?;
-        Ok(if payload.len() < length {
+        let body = self.file.read(body_offset, length)?;
+        Ok(if body.len() < length {
             Err(Flaw::Short)
-        } else if !header.matches_checksum_of(payload) {
+        } else if !header.matches_checksum_of(body) {
             Err(Flaw::Garbled { what: "a record fails its checksum", resume: header.end(self.place.offset) })
-        } else if !header.matches_length_of(&self.header.layout, payload) {
+        } else if !Parts::of(&self.header, header.count()).matches_length_of(body) {
             Err(Flaw::Impossible("a record's events do not fit the layout"))
         } else {
             Ok(Record { first: header.first(), count: header.count(), header, offset: self.place.offset })

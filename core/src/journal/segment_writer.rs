@@ -75,10 +75,10 @@ impl SegmentWriter {
         self.has_unsynced_events
     }
 
-    /// Appends `record`, which is room for a header and then the padded payload of `count` events.
+    /// Appends `record`, which is room for a header and then the padded body of `count` events.
     pub fn write(&mut self, first: u64, count: u32, record: &mut [u8]) -> Result<()> {
-        let (header, payload) = record.split_at_mut(RecordHeader::SIZE);
-        header.copy_from_slice(RecordHeader::new(self.seed, self.end.offset, first, count, payload).as_bytes());
+        let (header, body) = record.split_at_mut(RecordHeader::SIZE);
+        header.copy_from_slice(RecordHeader::new(self.seed, self.end.offset, first, count, body).as_bytes());
         let outcome = self.file.append(record, self.end.offset).context("write", &self.path);
         outcome.inspect_err(|_| self.cut_back_to(self.end))?;
         self.end = Place { offset: self.end.offset + record.len() as u64, sequence: first + u64::from(count) };

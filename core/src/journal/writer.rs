@@ -1,9 +1,11 @@
 //! Turning batches into records and segments. It knows of a ring only what `SourceRing` and `Events` tell it.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::body::{LENGTH_SIZE, Parts};
 use super::errors::Context;
-use super::format::{ALIGNMENT, LENGTH_SIZE, MAX_BATCH_PAYLOAD, RecordHeader, SegmentHeader};
+use super::format::{ALIGNMENT, Heap, MAX_BATCH_BODY, RecordHeader, SegmentHeader};
 use super::retention::{self, Retention};
 use super::segment_reader::SegmentReader;
 use super::segment_writer::SegmentWriter;
@@ -12,10 +14,10 @@ use crate::sys::disk::{self, FileLock, Permissions};
 use crate::sys::random_id;
 use crate::{Error, Layout, Result};
 
-/// The size of payload at which a record is ended. It is small enough to stay in a core's own cache while it is copied,
+/// The size of body at which a record is ended. It is small enough to stay in a core's own cache while it is copied,
 /// checksummed and written.
 const RECORD_TARGET: usize = 512 << 10;
-const _: () = assert!(RECORD_TARGET <= MAX_BATCH_PAYLOAD);
+const _: () = assert!(RECORD_TARGET <= MAX_BATCH_BODY);
 
 /// How much may wait in the kernel's cache before writeback is started, with syncs and without.
 const WRITE_BEHIND: u64 = 256 << 10;
@@ -26,6 +28,7 @@ const WRITE_BEHIND_UNSYNCED: u64 = 4 << 20;
 pub(super) struct SourceRing {
     pub id: u128,
     pub layout: Layout,
+    pub heap: Option<Heap>,
     pub slots: usize,
     pub first_sequence: u64,
     /// The first sequence that the stage has not released.
@@ -42,7 +45,12 @@ impl SourceRing {
     /// The header of a segment of the journal with this id, which is begun now at sequence `first`.
     fn header(&self, journal: u128, first: u64) -> SegmentHeader {
         let (ring, slots, layout) = (self.id, self.slots as u64, self.layout.clone());
-        SegmentHeader { journal, ring, first, created: disk::wall_clock(), slots, layout }
+        SegmentHeader { journal, ring, first, created: disk::wall_clock(), slots, layout, heap: self.heap }
+    }
+
+    /// The header of a segment that is begun now at sequence `first`, in the journal that `earlier` is of.
+    fn header_after(&self, earlier: &SegmentHeader, first: u64) -> SegmentHeader {
+        SegmentHeader { heap: self.heap.map(|heap| heap.covering(earlier.heap)), ..self.header(earlier.journal, first) }
     }
 }
 
@@ -54,6 +62,10 @@ pub(super) trait Events {
     fn lengths(&self) -> Option<&[u32]>;
     /// Fills `target` from the start of slot `index`, going on into later slots if it is longer than one.
     fn copy(&self, index: usize, target: &mut [u8]);
+    /// The size of the payload at `index`, if the ring has a heap.
+    fn payload_size(&self, index: usize) -> usize;
+    /// Fills `target`, which has that size, from the payload at `index`.
+    fn copy_payload(&self, index: usize, target: &mut [u8]);
 }
 
 /// The one writer of a journal.
@@ -84,7 +96,7 @@ impl Writer {
         let (options, permissions) = (options.clone(), source.permissions);
         let mut writer = Self { directory, options, permissions, segment, retention, buffer: Vec::new(), lock };
         if writer.segment.header.ring != source.id {
-            writer.begin_segment(source.header(writer.segment.header.journal, writer.next_sequence()))?;
+            writer.begin_segment(source.header_after(&writer.segment.header, writer.next_sequence()))?;
         }
         Ok(writer)
     }
@@ -160,35 +172,46 @@ impl Writer {
     /// The checksum and the write both use this copy, so they agree whatever happens to the slots meanwhile.
     fn pack(&mut self, events: &impl Events, index: usize) -> Result<(usize, usize)> {
         let target = (self.options.segment_limit() / 4).min(RECORD_TARGET as u64) as usize;
-        let Some(lengths) = events.lengths() else {
-            let size = self.segment.header.layout.size();
+        let size = self.segment.header.layout.size();
+        if let Some(lengths) = events.lengths() {
+            let count = count_within(target, lengths[index..].iter().map(|&length| length as usize));
+            self.pack_with_table(events, index..index + count, |at| lengths[at] as usize, Events::copy)
+        } else if self.segment.header.heap.is_some() {
+            let count = count_within(target, (index..events.count()).map(|at| size + events.payload_size(at)));
+            self.pack_with_table(events, index..index + count, |at| events.payload_size(at), Events::copy_payload)
+        } else {
             let count = (target / size).clamp(1, events.count() - index);
-            let (payload, length) = self.reserve(count * size)?;
-            events.copy(index, payload);
-            return Ok((count, length));
-        };
-        let (mut count, mut bytes) = (0, 0);
-        for &length in &lengths[index..] {
-            let longer = bytes + LENGTH_SIZE + length as usize;
-            if count > 0 && longer > target {
-                break;
-            }
-            (count, bytes) = (count + 1, longer);
+            let (body, length) = self.reserve(count * size)?;
+            events.copy(index, body);
+            Ok((count, length))
         }
-        let (payload, length) = self.reserve(bytes)?;
-        let (table, mut rest) = payload.split_at_mut(count * LENGTH_SIZE);
-        for (index, entry) in (index..).zip(table.as_chunks_mut().0) {
-            *entry = lengths[index].to_le_bytes();
-            let message;
-            (message, rest) = rest.split_at_mut(lengths[index] as usize);
-            events.copy(index, message);
+    }
+
+    /// Packs the events at `indexes`, whose messages or payloads `length_of` measures and `copy` copies.
+    fn pack_with_table<E: Events>(
+        &mut self,
+        events: &E,
+        indexes: Range<usize>,
+        length_of: impl Fn(usize) -> usize,
+        copy: impl Fn(&E, usize, &mut [u8]),
+    ) -> Result<(usize, usize)> {
+        let (first, count) = (indexes.start, indexes.len());
+        let parts = Parts::of(&self.segment.header, count);
+        let (body, length) = self.reserve(parts.slots_end() + indexes.clone().map(&length_of).sum::<usize>())?;
+        let (front, mut rest) = body.split_at_mut(parts.slots_end());
+        events.copy(first, &mut front[parts.slots_start()..]);
+        for index in indexes {
+            let bytes;
+            (bytes, rest) = rest.split_at_mut(length_of(index));
+            parts.set_length(front, index - first, bytes.len());
+            copy(events, index, bytes);
         }
         Ok((count, length))
     }
 
-    /// Room in the buffer for a payload, and the length of the record around it.
-    fn reserve(&mut self, payload: usize) -> Result<(&mut [u8], usize)> {
-        let end = RecordHeader::SIZE + payload;
+    /// Room in the buffer for a body, and the length of the record around it.
+    fn reserve(&mut self, body: usize) -> Result<(&mut [u8], usize)> {
+        let end = RecordHeader::SIZE + body;
         let length = end.next_multiple_of(ALIGNMENT);
         memory::grow(&mut self.buffer, length, 0)?;
         self.buffer[end..length].fill(0);
@@ -220,6 +243,11 @@ impl Writer {
     }
 }
 
+/// How many events of these sizes fit in `target` bytes with their entries in the table, or 1 if the first does not.
+fn count_within(target: usize, sizes: impl Iterator<Item = usize>) -> usize {
+    sizes.scan(target, |left, size| left.checked_sub(LENGTH_SIZE + size).map(|rest| *left = rest)).count().max(1)
+}
+
 /// Creates the first segment of a journal.
 fn begin_journal(journal: &Path, source: &SourceRing) -> Result<SegmentWriter> {
     // Also if the directory was there already: whoever created it may have died before syncing its name.
@@ -249,7 +277,7 @@ fn continue_journal(
     // failed, and then it takes a new file to make sure. Readers of version 0.1 notice a new file only by its header,
     // which therefore has to differ. It keeps its age, on which the removal of the segment before it depends.
     let header =
-        SegmentHeader { created: last.header.created.wrapping_add(1), ..source.header(last.header.journal, first) };
+        SegmentHeader { created: last.header.created.wrapping_add(1), ..source.header_after(&last.header, first) };
     SegmentWriter::create(journal, header, source.permissions)
 }
 
@@ -258,6 +286,9 @@ fn check_continues(journal: &Path, last: &SegmentReader, source: &SourceRing) ->
     let (end, SourceRing { layout, first_sequence, stored, claimed, .. }) = (last.next_sequence(), source);
     let problem = if last.header.layout != *layout {
         format!("holds the events of another ring: its layout is \"{}\", not \"{layout}\"", last.header.layout)
+    } else if last.header.heap.is_some() != source.heap.is_some() {
+        let (had, has) = if source.heap.is_some() { ("no heap", "one") } else { ("a heap", "none") };
+        format!("holds the events of another ring: that had {had}, and this has {has}")
     } else if last.header.ring != source.id && *first_sequence != end {
         format!(
             "holds the events of another ring, and this one started at sequence {first_sequence}: \

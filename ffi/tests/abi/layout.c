@@ -189,7 +189,9 @@ AT(disruptor_journal_info, slots, 0, 8);
 AT(disruptor_journal_info, slot_size, 8, 8);
 AT(disruptor_journal_info, schema, 16, 8);
 AT(disruptor_journal_info, max_message, 24, 8);
-SIZE(disruptor_journal_info, 32);
+AT(disruptor_journal_info, heap, 32, 8);
+AT(disruptor_journal_info, max_heap, 40, 8);
+SIZE(disruptor_journal_info, 48);
 
 AT(disruptor_stage_stats, name, 0, 8);
 AT(disruptor_stage_stats, after, 8, 8);

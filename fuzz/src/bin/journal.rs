@@ -41,13 +41,17 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 /// Reads to the end, checking each batch, and returns the number of events.
 fn count(mut reader: Reader) -> Result<u64, Error> {
     let (layout, mut position, mut events) = (reader.layout().clone(), reader.position(), 0);
+    let has_heap = reader.heap().is_some();
     while let Some(batch) = reader.next_batch(3)? {
         assert!(batch.first() >= position && (1..=3).contains(&batch.len()));
-        assert!(
-            batch
-                .iter()
-                .all(|event| event.len() == layout.size() || layout.is_message() && event.len() < layout.size())
-        );
+        for (index, event) in batch.iter().enumerate() {
+            let payload = batch.payload(index);
+            assert_eq!(payload.is_some(), has_heap);
+            assert!(match layout.is_payloads() {
+                true => Some(event) == payload,
+                false => event.len() == layout.size() || layout.is_message() && event.len() < layout.size(),
+            });
+        }
         position = batch.first() + batch.len() as u64;
         events += batch.len() as u64;
     }

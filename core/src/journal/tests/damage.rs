@@ -18,7 +18,7 @@ fn two_batches(layout: &str, options: Options, second: Range<u64>) -> (Sample, P
 
 #[test]
 fn a_write_cut_at_any_byte_is_a_torn_tail_that_the_next_writer_removes() {
-    for layout in [FIXED, MESSAGES] {
+    for layout in EVERY_KIND {
         let (sample, file, boundary) = two_batches(layout, Options::new(), 5..9);
         let whole = fs::read(&file).unwrap();
         for cut in boundary..whole.len() - MARK {
@@ -33,7 +33,7 @@ fn a_write_cut_at_any_byte_is_a_torn_tail_that_the_next_writer_removes() {
 
 #[test]
 fn a_changed_byte_anywhere_is_reported_or_costs_no_event() {
-    for layout in [FIXED, MESSAGES] {
+    for layout in EVERY_KIND {
         let (sample, file, _) = two_batches(layout, Options::new(), 5..9);
         let length = size(&file);
         for at in 0..length {
@@ -136,9 +136,9 @@ fn an_earlier_segment_that_is_cut_missing_or_foreign_is_damage() {
 #[test]
 fn a_newer_format_is_named_and_left_alone() {
     let (sample, file, _) = two_batches(FIXED, Options::new(), 5..9);
-    edit(&file, |bytes| bytes[8] = 2);
-    assert_says(verify(sample.path()), "format version 2, but this library reads version 1");
-    assert_says(sample.writer(), "format version 2");
+    edit(&file, |bytes| bytes[8] = 3);
+    assert_says(verify(sample.path()), "format version 3, but this library reads versions 1 to 2");
+    assert_says(sample.writer(), "format version 3");
 }
 
 #[test]

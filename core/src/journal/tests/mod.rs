@@ -3,6 +3,7 @@
 mod accidents;
 mod damage;
 mod fixture;
+mod payloads;
 mod power_failures;
 mod reading;
 mod replaying;
@@ -19,8 +20,9 @@ use std::time::Duration;
 
 use tempfile::TempDir;
 
+use super::format::Heap;
 use super::writer::{Events, SourceRing, Writer};
-use super::{Options, Reader, Recorder, directory};
+use super::{Batch, Options, Reader, Recorder, directory};
 use crate::raw::Ring;
 use crate::sys::disk::Permissions;
 use crate::sys::disk::injector::{Call, Fault, Injector};
@@ -28,10 +30,15 @@ use crate::{Error, Result, RingOptions};
 
 const FIXED: &str = "bytes 12";
 const MESSAGES: &str = "message 40";
+/// After a layout, " + N" stands for a heap, and payloads of up to N bytes.
+const PAYLOADS: &str = "payloads + 50";
+const WITH_PAYLOADS: &str = "bytes 12 + 50";
+const EVERY_KIND: [&str; 4] = [FIXED, MESSAGES, PAYLOADS, WITH_PAYLOADS];
 
 /// Longer than anything here takes, so that a hang is a failure.
 const PATIENCE: Duration = Duration::from_secs(60);
 
+/// A sequence, and the bytes of its slot or message followed by those of any payload.
 type Event = (u64, Vec<u8>);
 
 /// A journal in a temporary directory, in which an event's bytes follow from its sequence.
@@ -47,6 +54,8 @@ struct Slots {
     stride: usize,
     bytes: Vec<u8>,
     lengths: Option<Vec<u32>>,
+    /// One for each event, which is empty if there is no heap.
+    payloads: Vec<Vec<u8>>,
 }
 
 impl Events for Slots {
@@ -55,7 +64,7 @@ impl Events for Slots {
     }
 
     fn count(&self) -> usize {
-        self.bytes.len() / self.stride
+        self.payloads.len()
     }
 
     fn lengths(&self) -> Option<&[u32]> {
@@ -65,17 +74,27 @@ impl Events for Slots {
     fn copy(&self, index: usize, target: &mut [u8]) {
         target.copy_from_slice(&self.bytes[index * self.stride..][..target.len()]);
     }
+
+    fn payload_size(&self, index: usize) -> usize {
+        self.payloads[index].len()
+    }
+
+    fn copy_payload(&self, index: usize, target: &mut [u8]) {
+        target.copy_from_slice(&self.payloads[index]);
+    }
 }
 
 impl Sample {
     fn new(layout: &str, options: Options) -> Self {
         // In memory: these tests sync thousands of times, and no disk could make them any stricter.
         let home = tempfile::tempdir_in("/dev/shm").unwrap();
+        let (layout, max) = layout.split_once(" + ").map_or((layout, None), |(layout, max)| (layout, max.parse().ok()));
         Self {
             home,
             source: SourceRing {
                 id: 1,
                 layout: layout.parse().unwrap(),
+                heap: max.map(|max| Heap { initial: max, max }),
                 slots: 64,
                 first_sequence: 0,
                 position: 0,
@@ -111,7 +130,8 @@ impl Sample {
 
     /// The options of a ring with this layout, whose journal stage is followed by another.
     fn ring_options(&self, slots: usize) -> RingOptions {
-        RingOptions::new(slots).layout(self.source.layout.clone()).stages("journal -> logic")
+        let options = RingOptions::new(slots).layout(self.source.layout.clone()).stages("journal -> logic");
+        self.source.heap.into_iter().fold(options, |options, heap| options.heap(slots * heap.max.next_multiple_of(64)))
     }
 
     fn recorder(&self, ring: &Ring) -> Result<Recorder> {
@@ -122,15 +142,28 @@ impl Sample {
     fn publish(&self, ring: &Ring, count: usize) {
         let mut producer = ring.producer().unwrap();
         for sequence in (ring.cursor()..).take(count) {
-            assert_eq!(producer.publish(&self.event(sequence).1, PATIENCE).unwrap(), sequence);
+            let event = self.event(sequence).1;
+            let published = match self.split(&event) {
+                (record, payload) if ring.heap().is_some() => {
+                    producer.publish_with_payload(record, &[payload], PATIENCE)
+                }
+                _ => producer.publish(&event, PATIENCE),
+            };
+            assert_eq!(published.unwrap(), sequence);
         }
     }
 
     fn event(&self, sequence: u64) -> Event {
         let layout = &self.source.layout;
         let length = if layout.is_message() { (sequence % (layout.size() as u64 + 1)) as usize } else { layout.size() };
+        let length = length + self.source.heap.map_or(0, |heap| sequence as usize * 7919 % (heap.max + 1));
         let pattern = sequence.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15).to_le_bytes();
         (sequence, pattern.repeat(length / 8 + 1)[..length].to_vec())
+    }
+
+    /// An event's slot or message, and its payload.
+    fn split<'a>(&self, event: &'a [u8]) -> (&'a [u8], &'a [u8]) {
+        event.split_at(event.len().min(self.source.layout.size()))
     }
 
     fn events(&self, sequences: impl IntoIterator<Item = u64>) -> Vec<Event> {
@@ -140,11 +173,13 @@ impl Sample {
     fn slots(&self, sequences: Range<u64>) -> Slots {
         let (first, stride, events) = (sequences.start, self.source.layout.stride(), self.events(sequences));
         let mut bytes = vec![0xEE; stride * events.len()];
-        for (slot, (_, event)) in bytes.chunks_mut(stride).zip(&events) {
-            slot[..event.len()].copy_from_slice(event);
+        let mut payloads = Vec::new();
+        for (index, (slot, payload)) in events.iter().map(|(_, event)| self.split(event)).enumerate() {
+            bytes[index * stride..][..slot.len()].copy_from_slice(slot);
+            payloads.push(payload.to_vec());
         }
         let lengths = events.iter().map(|(_, event)| event.len() as u32);
-        Slots { first, stride, bytes, lengths: self.source.layout.is_message().then(|| lengths.collect()) }
+        Slots { first, stride, bytes, payloads, lengths: self.source.layout.is_message().then(|| lengths.collect()) }
     }
 
     /// Opens a writer, appends the batches, and drops it as a kill would.
@@ -176,11 +211,16 @@ fn batches(sequences: Range<u64>, size: u64) -> impl Iterator<Item = Range<u64>>
     sequences.step_by(size as usize).map(move |first| first..end.min(first + size))
 }
 
+fn event_at(batch: &Batch, index: usize) -> Event {
+    let payload = batch.payload(index).filter(|_| batch.stride() != 0);
+    (batch.first() + index as u64, [batch.get(index).unwrap(), payload.unwrap_or_default()].concat())
+}
+
 fn drain(reader: &mut Reader) -> (Vec<Event>, Option<Error>) {
     let mut events = Vec::new();
     loop {
         match reader.next_batch(usize::MAX) {
-            Ok(Some(batch)) => events.extend((batch.first()..).zip(batch.iter().map(<[u8]>::to_vec))),
+            Ok(Some(batch)) => events.extend((0..batch.len()).map(|index| event_at(batch, index))),
             outcome => return (events, outcome.err()),
         }
     }
@@ -190,8 +230,12 @@ fn drain(reader: &mut Reader) -> (Vec<Event>, Option<Error>) {
 fn consume(ring: &Ring, stage: &str) -> Vec<Event> {
     let (mut consumer, mut buffer) = (ring.consumer(stage).unwrap(), vec![0; ring.layout().size()]);
     let next = || {
-        let received = consumer.recv_into(&mut buffer, Duration::ZERO).ok()?;
-        Some((received.sequence, buffer[..received.length].to_vec()))
+        let mut payload = Vec::new();
+        let received = match ring.heap() {
+            Some(_) => consumer.recv_with_payload(&mut buffer, &mut payload, Duration::ZERO).ok()?,
+            None => consumer.recv_into(&mut buffer, Duration::ZERO).ok()?,
+        };
+        Some((received.sequence, [&buffer[..received.length], &payload].concat()))
     };
     std::iter::from_fn(next).collect()
 }

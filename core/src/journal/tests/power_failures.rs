@@ -43,8 +43,13 @@ impl Scenario {
         Self { layout: "bytes 3000", parts: vec![history, limited] }
     }
 
-    fn all() -> [Self; 3] {
-        [Self::plain(true), Self::plain(false), Self::with_retention()]
+    /// Payloads that share a record, and others that need one to themselves.
+    fn with_payloads() -> Self {
+        Self { layout: "bytes 12 + 1200", ..Self::plain(true) }
+    }
+
+    fn all() -> [Self; 4] {
+        [Self::plain(true), Self::plain(false), Self::with_retention(), Self::with_payloads()]
     }
 }
 
@@ -193,6 +198,12 @@ fn assert_survives_every_fault(scenario: &Scenario) {
 #[test]
 fn released_events_survive_a_fault_at_any_call() {
     assert_survives_every_fault(&Scenario::plain(true));
+}
+
+#[test]
+fn released_payloads_survive_a_fault_at_any_call() {
+    assert_survives_every_fault(&Scenario::with_payloads());
+    assert_survives_every_fault(&Scenario { layout: "payloads + 1200", ..Scenario::plain(false) });
 }
 
 #[test]

@@ -7,7 +7,7 @@ use super::*;
 
 #[test]
 fn reading_starts_at_any_sequence_or_just_after_a_gap() {
-    for layout in [FIXED, MESSAGES] {
+    for layout in EVERY_KIND {
         let sample = Sample::segmented(layout);
         let runs = || (0..60).map(|run| run * 12 + run % 3..run * 12 + 12);
         sample.record(runs());
@@ -15,7 +15,7 @@ fn reading_starts_at_any_sequence_or_just_after_a_gap() {
             let mut reader = Reader::open_at(sample.path(), start).unwrap();
             let batch = reader.next_batch(1).unwrap().unwrap();
             let expected = runs().flatten().find(|&sequence| sequence >= start).unwrap();
-            assert_eq!((batch.first(), batch.get(0).unwrap().to_vec()), sample.event(expected));
+            assert_eq!(event_at(batch, 0), sample.event(expected));
             assert_eq!((batch.get(1).is_none(), reader.position()), (true, expected + 1));
         }
         assert!(Reader::open_at(sample.path(), 720).unwrap().next_batch(1).unwrap().is_none());
@@ -62,7 +62,8 @@ fn events_that_hold_a_journal_are_not_taken_for_records() {
     inner.record(batches(0..100, 1));
     let copy = fs::read(&inner.files()[0]).unwrap();
     let sample = Sample::new(&format!("bytes {}", copy.len()), Options::new());
-    let slots = Slots { first: 0, stride: copy.len(), bytes: copy.repeat(20), lengths: None };
+    let slots =
+        Slots { first: 0, stride: copy.len(), bytes: copy.repeat(20), payloads: vec![Vec::new(); 20], lengths: None };
     store(&mut sample.writer().unwrap(), &slots);
     let (events, error) = drain(&mut Reader::open_at(sample.path(), 18).unwrap());
     assert!(events == [(18, copy.clone()), (19, copy)] && error.is_none());

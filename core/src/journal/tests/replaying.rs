@@ -13,7 +13,7 @@ fn target(sample: &Sample, slots: usize) -> RingOptions {
 
 #[test]
 fn a_replay_that_keeps_being_restarted_publishes_each_event_once() {
-    for layout in [FIXED, MESSAGES] {
+    for layout in EVERY_KIND {
         let sample = Sample::segmented(layout);
         sample.record(batches(0..400, 30).chain(batches(450..600, 30)));
         let ring = Ring::anonymous(&target(&sample, 64)).unwrap();
@@ -122,6 +122,13 @@ fn a_replay_matches_fields_by_name_and_zeroes_the_new_ones() {
     }
     for (old, new) in upgraded("schema 5 a:u8,r:{x:u8,y:u8}[2]", "schema 7 r:{y:u8,z:u8,x:u8}[2],a:u8").unwrap() {
         assert_eq!(new, [old[2], 0, old[1], old[4], 0, old[3], old[0]]);
+    }
+}
+
+#[test]
+fn payloads_stay_with_records_that_gain_a_field() {
+    for (old, new) in upgraded("schema 2 a:u16 + 50", "schema 4 b:u16,a:u16 + 50").unwrap() {
+        assert_eq!(new, [&[0; 2], &old[..]].concat());
     }
 }
 

@@ -27,7 +27,7 @@ fn abort(ring: &Ring, count: usize) {
 
 #[test]
 fn a_batch_is_released_after_its_one_sync_though_it_wraps_and_has_gaps() {
-    for layout in [FIXED, MESSAGES] {
+    for layout in EVERY_KIND {
         let sample = Sample::new(layout, Options::new());
         let ring = Ring::anonymous(&sample.ring_options(16).max_producers(2)).unwrap();
         let mut recorder = sample.recorder(&ring).unwrap();

@@ -5,7 +5,7 @@ use crate::journal::{next_sequence, verify};
 
 #[test]
 fn what_goes_in_comes_out_across_segments() {
-    for layout in [FIXED, MESSAGES, "bytes 1", "schema 16 time:i64@0,size:u32@8"] {
+    for layout in [FIXED, MESSAGES, PAYLOADS, WITH_PAYLOADS, "bytes 1", "schema 16 time:i64@0,size:u32@8"] {
         let sample = Sample::segmented(layout);
         sample.record(batches(0..9000, 700));
         sample.assert_holds(0..9000);
@@ -17,7 +17,7 @@ fn what_goes_in_comes_out_across_segments() {
 
 #[test]
 fn events_larger_than_a_record_or_a_segment_are_stored_whole() {
-    for layout in ["bytes 1500001", "message 1500001"] {
+    for layout in ["bytes 1500001", "message 1500001", "payloads + 1500001", "bytes 9 + 1500001"] {
         let sample = Sample::segmented(layout);
         sample.record(batches(1_499_999..1_500_004, 3));
         sample.assert_holds(1_499_999..1_500_004);
@@ -26,7 +26,7 @@ fn events_larger_than_a_record_or_a_segment_are_stored_whole() {
 
 #[test]
 fn a_batch_that_is_delivered_again_is_not_stored_again() {
-    for layout in [FIXED, MESSAGES] {
+    for layout in EVERY_KIND {
         let sample = Sample::segmented(layout);
         sample.record([0..10, 10..20]);
         sample.record([10..14, 14..25]);
