@@ -1,4 +1,4 @@
-//! The bridge's messages, format version 1. `docs/bridge.md` lays them out byte by byte.
+//! The bridge's messages, in formats 1 and 2. `docs/bridge.md` lays them out byte by byte.
 //!
 //! A *batch* covers a range of the sending ring's sequences, and its body holds the events in that range as *runs*
 //! of consecutive events. An *envelope* is one NATS message: the batch's header and a piece of its body, usually all
@@ -11,16 +11,25 @@ use bytes::{Buf, BufMut, Bytes};
 use disruptor_core::Layout;
 
 const MAGIC: &[u8; 4] = b"DSRB";
-const VERSION: u16 = 1;
+/// The newest format. A ring that uses no feature is sent in format 1.
+const VERSION: u16 = 2;
+/// The feature of a ring whose events have payloads.
+const PAYLOADS: u64 = 1;
+/// The feature of a ring whose schema has a type that format 1 lacks.
+const NEW_TYPES: u64 = 2;
 const FINAL: u16 = 1;
 const CUT_SHORT: &str = "it is cut short";
 
-/// The bytes of an envelope before its layout.
+/// The bytes of an envelope before its layout, in format 1.
 const HEADER_SIZE: usize = 84;
+/// The bytes that format 2 adds to those.
+const EXTENSION_SIZE: usize = 24;
 /// The bytes of a run before its events.
 pub const RUN_HEADER_SIZE: usize = 12;
 /// The bytes before each event of a message ring.
 pub const LENGTH_SIZE: usize = 4;
+/// The bytes between an event's slot and its payload.
+pub const PAYLOAD_LENGTH_SIZE: usize = 8;
 
 /// The ring that a stream carries. Every envelope repeats it, so any one of them is enough to make a ring like it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,12 +39,28 @@ pub struct Source<'a> {
     /// The sequence at which the sending stage began.
     pub origin: u64,
     pub layout: Cow<'a, str>,
+    /// Whether the layout has a type that format 1 lacks.
+    pub has_new_types: bool,
+    /// `None` if the events have no payloads.
+    pub heap: Option<Heap>,
+}
+
+/// The sizes of the sending ring's heap.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Heap {
+    pub initial: usize,
+    pub max: usize,
 }
 
 impl Source<'_> {
     /// The bytes of each envelope that are not body.
     pub fn overhead(&self) -> usize {
-        HEADER_SIZE + self.layout.len()
+        HEADER_SIZE + if self.features() == 0 { 0 } else { EXTENSION_SIZE } + self.layout.len()
+    }
+
+    /// A bit for each feature that a receiver must know.
+    fn features(&self) -> u64 {
+        (if self.heap.is_some() { PAYLOADS } else { 0 }) | (if self.has_new_types { NEW_TYPES } else { 0 })
     }
 }
 
@@ -83,13 +108,17 @@ impl<'a> Envelope<'a> {
         let Self { source, range, .. } = self;
         let mut out = Vec::with_capacity(source.overhead() + self.piece.len());
         out.put_slice(MAGIC);
-        out.put_u16_le(VERSION);
+        out.put_u16_le(if source.features() == 0 { 1 } else { VERSION });
         out.put_u16_le(if range.is_final { FINAL } else { 0 });
         out.put_u128_le(source.id);
         for word in [source.slots, source.origin, range.released, range.start, range.end, self.body_size, self.offset] {
             out.put_u64_le(word);
         }
         out.put_u32_le(source.layout.len() as u32);
+        if source.features() != 0 {
+            let Heap { initial, max } = source.heap.unwrap_or_default();
+            [source.features(), initial as u64, max as u64].into_iter().for_each(|word| out.put_u64_le(word));
+        }
         out.put_slice(source.layout.as_bytes());
         out.put_slice(self.piece);
         out.into()
@@ -98,18 +127,32 @@ impl<'a> Envelope<'a> {
     pub fn decode(message: &'a [u8]) -> Result<Self> {
         let mut rest = message.strip_prefix(MAGIC).context("it was not written by a bridge")?;
         let version = rest.try_get_u16_le().ok().context(CUT_SHORT)?;
-        ensure!(version == VERSION, "it has format version {version}, and this build reads version {VERSION}");
-        ensure!(message.len() >= HEADER_SIZE, CUT_SHORT);
+        ensure!(
+            (1..=VERSION).contains(&version),
+            "it has format version {version}, and this build reads versions 1 to {VERSION}"
+        );
+        ensure!(message.len() >= HEADER_SIZE + if version == 1 { 0 } else { EXTENSION_SIZE }, CUT_SHORT);
         let flags = rest.get_u16_le();
         ensure!(flags & !FINAL == 0, "it has unknown flags {flags:#06x}");
         let id = rest.get_u128_le();
         let [slots, origin, released, start, end, body_size, offset] = std::array::from_fn(|_| rest.get_u64_le());
         let layout_size = rest.get_u32_le() as usize;
+        let [features, initial, max] = std::array::from_fn(|_| if version == 1 { 0 } else { rest.get_u64_le() });
+        let unknown = features & !(PAYLOADS | NEW_TYPES);
+        ensure!(unknown == 0, "it uses features that this build does not know ({unknown:#x})");
+        let heap = (features & PAYLOADS != 0).then_some(Heap { initial: initial as usize, max: max as usize });
         let (layout, piece) = rest.split_at_checked(layout_size).context(CUT_SHORT)?;
         ensure!([origin, released, start, end].is_sorted(), "its sequences are out of order");
         ensure!(offset <= body_size && piece.len() as u64 <= body_size - offset, "it overruns its batch");
         Ok(Self {
-            source: Source { id, slots, origin, layout: str::from_utf8(layout).context("its layout")?.into() },
+            source: Source {
+                id,
+                slots,
+                origin,
+                layout: str::from_utf8(layout).context("its layout")?.into(),
+                has_new_types: features & NEW_TYPES != 0,
+                heap,
+            },
             range: BatchRange { released, start, end, is_final: flags & FINAL != 0 },
             body_size,
             offset,
@@ -164,11 +207,17 @@ pub enum Framing {
     Fixed(usize),
     /// Each has a length, then at most this many bytes.
     Message(usize),
+    /// Each has the bytes of its slot, then a length, then a payload of at most `max` bytes.
+    Payload { slot_size: usize, max: usize },
 }
 
 impl Framing {
-    pub fn of(layout: &Layout) -> Self {
-        if layout.is_message() { Self::Message(layout.size()) } else { Self::Fixed(layout.size()) }
+    pub fn of(layout: &Layout, heap: Option<Heap>) -> Self {
+        match heap {
+            Some(Heap { max, .. }) => Self::Payload { slot_size: layout.size(), max },
+            None if layout.is_message() => Self::Message(layout.size()),
+            None => Self::Fixed(layout.size()),
+        }
     }
 
     /// The most bytes that one event takes in a run.
@@ -176,6 +225,7 @@ impl Framing {
         match self {
             Self::Fixed(size) => size,
             Self::Message(max) => LENGTH_SIZE + max,
+            Self::Payload { slot_size, max } => slot_size + PAYLOAD_LENGTH_SIZE + max,
         }
     }
 
@@ -188,6 +238,14 @@ impl Framing {
                 for _ in 0..count {
                     let length = take_message(&mut rest).context(CUT_SHORT)?.len();
                     ensure!(length <= max, "it holds a message of {length} bytes, and its layout allows {max}");
+                }
+                body.len() - rest.len()
+            }
+            Self::Payload { slot_size, max } => {
+                let mut rest = *body;
+                for _ in 0..count {
+                    let length = take_slot_and_payload(&mut rest, slot_size).context(CUT_SHORT)?.1.len();
+                    ensure!(length <= max, "it holds a payload of {length} bytes, and its heap allows {max}");
                 }
                 body.len() - rest.len()
             }
@@ -240,6 +298,12 @@ impl<'a> Run<'a> {
         let mut rest = self.events;
         std::iter::from_fn(move || take_message(&mut rest))
     }
+
+    /// Each event's slot and payload, where the framing is [`Framing::Payload`].
+    pub fn slots_and_payloads(&self, slot_size: usize) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
+        let mut rest = self.events;
+        std::iter::from_fn(move || take_slot_and_payload(&mut rest, slot_size))
+    }
 }
 
 /// Makes room for `size` bytes in an empty body. The size comes from a ring or an envelope, so it may be too much.
@@ -260,6 +324,17 @@ pub fn put_length(body: &mut Vec<u8>, length: u32) {
     body.put_u32_le(length);
 }
 
+/// Begins a payload in `body`, after its event's slot. Its bytes must follow.
+pub fn put_payload_length(body: &mut Vec<u8>, length: usize) {
+    body.put_u64_le(length as u64);
+}
+
+fn take_slot_and_payload<'a>(body: &mut &'a [u8], slot_size: usize) -> Option<(&'a [u8], &'a [u8])> {
+    let slot = body.split_off(..slot_size)?;
+    let length = body.try_get_u64_le().ok()?;
+    Some((slot, body.split_off(..length as usize)?))
+}
+
 fn take_message<'a>(body: &mut &'a [u8]) -> Option<&'a [u8]> {
     let length = body.try_get_u32_le().ok()?;
     body.split_off(..length as usize)
@@ -269,7 +344,8 @@ fn take_message<'a>(body: &mut &'a [u8]) -> Option<&'a [u8]> {
 mod tests {
     use super::*;
 
-    const SOURCE: Source = Source { id: 7, slots: 16, origin: 1, layout: Cow::Borrowed("layout") };
+    const SOURCE: Source =
+        Source { id: 7, slots: 16, origin: 1, layout: Cow::Borrowed("layout"), has_new_types: false, heap: None };
     const RANGE: BatchRange = BatchRange { released: 2, start: 3, end: 8, is_final: true };
     const FRAMING: Framing = Framing::Message(5);
 
@@ -325,6 +401,34 @@ mod tests {
         runs[0].split_off(1, FRAMING).unwrap();
         let events: Vec<_> = runs.iter().flat_map(|run| (run.first..).zip(run.messages())).collect();
         assert_eq!(events, [(5, &b"hello"[..]), (7, b"!")]);
+    }
+
+    #[test]
+    fn no_damaged_byte_yields_a_payload_outside_its_batch_or_heap() {
+        let source = Source { heap: Some(Heap { initial: 4, max: 5 }), ..SOURCE };
+        let (framing, mut body) = (Framing::Payload { slot_size: 1, max: 5 }, Vec::new());
+        put_run(&mut body, 6, 2);
+        for payload in [&b"hello"[..], b""] {
+            body.push(b'#');
+            put_payload_length(&mut body, payload.len());
+            body.extend(payload);
+        }
+        let intact = Envelope::cut(&source, RANGE, &body, 1000).next().unwrap().encode();
+        assert_eq!(
+            (Envelope::decode(&intact).unwrap().source, intact.len()),
+            (source.clone(), source.overhead() + body.len())
+        );
+        assert_eq!(Run::parse_all(&body, RANGE, framing).unwrap().len(), 1);
+        for index in 0..intact.len() {
+            assert!(Envelope::decode(&intact[..index]).ok().is_none_or(|envelope| !envelope.completes_batch()));
+            for byte in 0..=u8::MAX {
+                let message = [&intact[..index], &[byte], &intact[index + 1..]].concat();
+                let Ok(Envelope { range, piece, .. }) = Envelope::decode(&message) else { continue };
+                for run in Run::parse_all(piece, range, framing).unwrap_or_default() {
+                    assert_eq!(run.slots_and_payloads(1).filter(|(_, payload)| payload.len() <= 5).count(), run.count);
+                }
+            }
+        }
     }
 
     #[test]

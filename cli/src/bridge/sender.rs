@@ -31,7 +31,8 @@ pub struct Args {
     /// How many servers keep a new stream
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=5))]
     replicas: u8,
-    /// How much a new stream holds unread before the sender waits [default: 256 MiB, or 8 events if that is more]
+    /// How much a new stream holds unread before the sender waits [default: 256 MiB, or 8 of the largest events
+    /// (4 with a heap) if that is more]
     #[arg(long, value_name = "BYTES", value_parser = clap::value_parser!(u64).range(1 << 16..1 << 63))]
     max_bytes: Option<u64>,
     /// Use a stream that loses events when its server is killed: one in memory, or with persist_mode async
@@ -53,7 +54,9 @@ async fn session(args: &Args, stage: &mut Stage, stream: Stream<'_>) -> Result<(
     let info = match stream.find().await? {
         Some(info) => info,
         None => {
-            let default = DEFAULT_MAX_BYTES.max(8 * stage.largest_body() as u64);
+            // The server reserves all of it, and a `max_heap` is often large, so that gets less to spare.
+            let events = if stage.source().heap.is_some() { 4 } else { 8 };
+            let default = DEFAULT_MAX_BYTES.max(events * stage.largest_body() as u64);
             stream.create(args.replicas.into(), args.max_bytes.unwrap_or(default)).await?
         }
     };
@@ -64,7 +67,13 @@ async fn session(args: &Args, stage: &mut Stage, stream: Stream<'_>) -> Result<(
         return Ok(());
     }
     let mut writer = Writer::open(stream, &info, stage.source().overhead()).await?;
-    writer.check_fits(stage.source().overhead(), stage.largest_body())?;
+    writer.check_fits(stage.source().overhead(), stage.largest_body_without_payload())?;
+    if writer.check_fits(stage.source().overhead(), stage.largest_body()).is_err() {
+        stream.connection.notices.say(format_args!(
+            "stream {:?} is too small for a payload as large as the ring's max_heap; the sender stops if one does not fit",
+            stream.name,
+        ));
+    }
     if ownership == Ownership::Free {
         // Another sender may have found it free too. The server takes the first message of only one of them.
         writer.expect_last_sequence(info.state.last_seq);
@@ -144,6 +153,9 @@ impl Session<'_> {
             self.wait_for_room().await?;
             let max_wait = if self.writer.is_idle() { RING_WAIT } else { Duration::ZERO };
             let (end, stop_reason) = self.stage.read_batch(self.sent, &mut self.body, room, max_wait)?;
+            if self.body.len() > room {
+                self.check_large_event(end - 1).await?;
+            }
             // A receiver that lacks a batch expects it to be sent again, unless an envelope says that it was released.
             // So before the sender goes idle it says that with an empty batch, and such a receiver reports the loss.
             if end > self.sent || self.owes_release_notice && self.writer.is_idle() {
@@ -160,6 +172,15 @@ impl Session<'_> {
         self.flush().await?;
         self.send(self.sent, true).await?;
         self.flush().await
+    }
+
+    /// Stops at the event in the body if the stream can never hold it, once all the events before it are stored.
+    async fn check_large_event(&mut self, sequence: u64) -> Result<()> {
+        let fits = self.writer.check_fits(self.stage.source().overhead(), self.body.len());
+        if fits.is_err() {
+            self.flush().await?;
+        }
+        fits.with_context(|| format!("cannot send event {sequence}"))
     }
 
     /// Waits until every message in flight is stored, and releases their events.

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
+use disruptor_core::raw::binding::PayloadRuns;
 use disruptor_core::raw::{Producer, Ring, Span, binding};
 use disruptor_core::{Bookmark, Error, Layout, OpenOptions, RingOptions};
 use tokio::task::yield_now;
@@ -14,7 +15,7 @@ use super::{LONG_WAIT, RING_WAIT};
 /// Which ring to publish into, and how to make it if there is none.
 #[derive(clap::Args)]
 pub struct RingArgs {
-    /// The ring's name or path; if there is none, it is created with the sender's layout
+    /// The ring's name or path; if there is none, it is created with the sender's layout and heap
     #[arg(value_name = "RING")]
     pub name: String,
     /// The stages of a new ring, such as "risk -> strategy"
@@ -46,6 +47,10 @@ pub struct Sink {
     /// The sending ring's id, and the sequence there of the next event to publish. It is `None` until the two rings'
     /// layouts have been compared.
     bookmark: Option<Bookmark>,
+    /// How the sending ring's events are written. It is set with `bookmark`.
+    framing: Framing,
+    /// How to claim for payloads, if the ring has a heap.
+    payload_runs: Option<PayloadRuns>,
 }
 
 impl Sink {
@@ -60,6 +65,8 @@ impl Sink {
     /// Makes a ring like the source, unless one has appeared meanwhile.
     pub fn create(args: &RingArgs, source: &Source) -> Result<Self> {
         let options = args.options(args.slots.unwrap_or(source.slots as usize), layout_of(source)?);
+        let options =
+            source.heap.into_iter().fold(options, |options, heap| options.heap(heap.initial).max_heap(heap.max));
         match Ring::create(&args.name, &options) {
             Ok(ring) => Self::attach(&args.name, ring),
             Err(error) => Self::open(args)?
@@ -74,11 +81,12 @@ impl Sink {
             producers == 1,
             "ring {name:?} has max_producers {producers}, and a bridge can keep its place only in a ring with 1",
         );
-        Ok(Self { name: name.to_owned(), producer: ring.producer()?, ring, bookmark: None })
+        let (framing, payload_runs) = (Framing::of(ring.layout(), None), PayloadRuns::of(&ring));
+        Ok(Self { name: name.to_owned(), producer: ring.producer()?, ring, bookmark: None, framing, payload_runs })
     }
 
     pub fn framing(&self) -> Framing {
-        Framing::of(self.ring.layout())
+        self.framing
     }
 
     /// Whether the ring has received events from a sending ring, and is not finished yet.
@@ -110,6 +118,12 @@ impl Sink {
         if self.bookmark.is_none() {
             let expected = OpenOptions::new().layout(layout_of(source)?);
             Ring::from_fd(&self.ring, &expected).with_context(|| format!("ring {name:?} is not like the sender's"))?;
+            ensure!(
+                source.heap.is_none() || self.ring.heap().is_some(),
+                "ring {name:?} is not like the sender's: it has no heap for the events' payloads",
+            );
+            ensure!(source.heap.is_some() || !self.ring.layout().is_payloads(), "the sender's layout needs a heap");
+            self.framing = Framing::of(self.ring.layout(), source.heap);
         }
         Ok(self.bookmark.insert(bookmark))
     }
@@ -121,7 +135,7 @@ impl Sink {
         for mut run in runs {
             run.split_off(bookmark.position.saturating_sub(run.first) as usize, framing)?;
             while run.count > 0 {
-                let span = self.claim(run.count, notices).await?;
+                let span = self.claim(&run, notices).await?;
                 let part = run.split_off(span.count, framing)?;
                 self.fill(&part)?;
                 bookmark.position = part.end();
@@ -136,15 +150,24 @@ impl Sink {
         Ok(self.ring.finish()?)
     }
 
-    /// Claims up to `most` slots. While the ring is full, it lets the connection run between waits.
-    async fn claim(&mut self, most: usize, notices: &Notices) -> Result<Span> {
-        let most = most.min(binding::pipelined_batch(self.ring.slots()));
+    /// Claims room for the first few events of `run`. While the ring is full, it lets the connection run between waits.
+    async fn claim(&mut self, run: &Run<'_>, notices: &Notices) -> Result<Span> {
+        let most = run.count.min(binding::pipelined_batch(self.ring.slots()));
         let (mut max_wait, mut waited) = (Duration::ZERO, Duration::ZERO);
         loop {
-            match self.producer.claim_up_to(most, max_wait) {
+            let claimed = match (self.framing, &mut self.payload_runs) {
+                (Framing::Payload { slot_size, .. }, Some(runs)) => {
+                    let sizes = run.slots_and_payloads(slot_size).map(|(_, payload)| payload.len());
+                    runs.claim(&mut self.producer, sizes, max_wait)
+                }
+                _ => self.producer.claim_up_to(most, max_wait),
+            };
+            match claimed {
                 Err(Error::Full(_)) => yield_now().await,
                 Err(Error::Finished) => bail!("ring {:?} is finished, but the stream has more events", self.name),
-                claimed => return Ok(claimed?),
+                claimed => {
+                    return claimed.with_context(|| format!("cannot publish event {} of the sending ring", run.first));
+                }
             }
             waited += max_wait;
             if waited >= LONG_WAIT {
@@ -159,6 +182,14 @@ impl Sink {
             Framing::Fixed(_) => self.producer.write(0, run.events)?,
             Framing::Message(_) => {
                 run.messages().enumerate().try_for_each(|(index, message)| self.producer.write(index, message))?
+            }
+            Framing::Payload { slot_size, .. } => {
+                for (index, (slot, payload)) in run.slots_and_payloads(slot_size).enumerate() {
+                    if slot_size != 0 {
+                        self.producer.write(index, slot)?;
+                    }
+                    self.producer.write_payload(index, payload)?;
+                }
             }
         }
         Ok(())

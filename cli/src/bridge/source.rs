@@ -6,7 +6,7 @@ use anyhow::Result;
 use disruptor_core::raw::{BatchView, Consumer, Ring, binding};
 use disruptor_core::{Error, OpenOptions};
 
-use super::envelope::{self, Framing, LENGTH_SIZE, RUN_HEADER_SIZE, Source};
+use super::envelope::{self, Framing, Heap, LENGTH_SIZE, PAYLOAD_LENGTH_SIZE, RUN_HEADER_SIZE, Source};
 use crate::output::note;
 
 /// Why [`Stage::read_batch`] stopped reading.
@@ -41,11 +41,20 @@ impl Stage {
             return Err(error.into());
         }
         let layout = ring.layout().to_string().into();
-        let source = Source { id: ring.id(), slots: ring.slots() as u64, origin: consumer.origin(), layout };
+        let has_new_types = binding::has_new_types(ring.layout());
+        let heap = ring.heap().zip(ring.max_heap()).map(|(initial, max)| Heap { initial, max });
+        let source = Source {
+            id: ring.id(),
+            slots: ring.slots() as u64,
+            origin: consumer.origin(),
+            layout,
+            has_new_types,
+            heap,
+        };
         Ok(Self {
             consumer,
             source,
-            framing: Framing::of(ring.layout()),
+            framing: Framing::of(ring.layout(), heap),
             max_batch: binding::pipelined_batch(ring.slots()),
         })
     }
@@ -57,6 +66,11 @@ impl Stage {
     /// The size of a body that holds the largest event.
     pub fn largest_body(&self) -> usize {
         RUN_HEADER_SIZE + self.framing.largest()
+    }
+
+    /// The same, leaving out the payload. A heap's limit is often far above any payload that is published.
+    pub fn largest_body_without_payload(&self) -> usize {
+        self.largest_body() - self.source.heap.map_or(0, |heap| heap.max)
     }
 
     /// The sequence after the last event that was released, by this process or an earlier one.
@@ -91,11 +105,10 @@ impl Stage {
             let count = fitting.max(usize::from(body.is_empty()));
             if count > fitting {
                 // This event exceeds `room`, and may be of any size.
-                let size = batch.lengths().map_or(self.framing.largest(), |lengths| LENGTH_SIZE + lengths[0] as usize);
-                envelope::reserve_body(body, (RUN_HEADER_SIZE + size) as u64)?;
+                envelope::reserve_body(body, (RUN_HEADER_SIZE + self.size_in_run(batch, 0)) as u64)?;
             }
             if count > 0 {
-                put_run(body, batch, count)?;
+                self.put_run(body, batch, count)?;
                 (end, wanted) = (span.first + count as u64, wanted - count);
             }
             if fitting < span.count {
@@ -107,20 +120,39 @@ impl Stage {
 
     /// How many of the batch's events fit in `room` bytes.
     fn count_that_fit(&self, batch: BatchView<'_>, room: usize) -> usize {
-        let Some(lengths) = batch.lengths() else { return batch.count().min(room / self.framing.largest()) };
-        let fit =
-            |left: &mut usize, &length: &u32| left.checked_sub(LENGTH_SIZE + length as usize).map(|rest| *left = rest);
-        lengths.iter().scan(room, fit).count()
+        if let Framing::Fixed(size) = self.framing {
+            return batch.count().min(room / size);
+        }
+        let fit = |left: &mut usize, index| left.checked_sub(self.size_in_run(batch, index)).map(|rest| *left = rest);
+        (0..batch.count()).scan(room, fit).count()
     }
-}
 
-/// Appends the batch's first `count` events to the body, as one run.
-fn put_run(body: &mut Vec<u8>, batch: BatchView<'_>, count: usize) -> Result<()> {
-    envelope::put_run(body, batch.first(), count);
-    let Some(lengths) = batch.lengths() else { return Ok(batch.append_to(0..count, body)?) };
-    for (index, &length) in lengths[..count].iter().enumerate() {
-        envelope::put_length(body, length);
-        batch.append_to(index..index + 1, body)?;
+    /// The bytes that the event at `index` takes in a run.
+    fn size_in_run(&self, batch: BatchView<'_>, index: usize) -> usize {
+        match (self.framing, batch.lengths()) {
+            (_, Some(lengths)) => LENGTH_SIZE + lengths[index] as usize,
+            (Framing::Payload { slot_size, .. }, _) => slot_size + PAYLOAD_LENGTH_SIZE + batch.payload_size(index),
+            (framing, None) => framing.largest(),
+        }
     }
-    Ok(())
+
+    /// Appends the batch's first `count` events to the body, as one run.
+    fn put_run(&self, body: &mut Vec<u8>, batch: BatchView<'_>, count: usize) -> Result<()> {
+        envelope::put_run(body, batch.first(), count);
+        if let Some(lengths) = batch.lengths() {
+            for (index, &length) in lengths[..count].iter().enumerate() {
+                envelope::put_length(body, length);
+                batch.append_to(index..index + 1, body)?;
+            }
+        } else if self.source.heap.is_some() {
+            for index in 0..count {
+                batch.append_to(index..index + 1, body)?;
+                envelope::put_payload_length(body, batch.payload_size(index));
+                batch.append_payload_to(index, body)?;
+            }
+        } else {
+            batch.append_to(0..count, body)?;
+        }
+        Ok(())
+    }
 }

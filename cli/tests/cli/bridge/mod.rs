@@ -5,6 +5,7 @@ mod delivery;
 mod failures;
 mod format;
 mod memory;
+mod payloads;
 mod process;
 mod refusals;
 mod relay;

@@ -92,7 +92,8 @@ impl Route {
     }
 
     pub fn checker(&self) -> Checker {
-        Checker(self.far().consumer("check").unwrap())
+        let far = self.far();
+        Checker { consumer: far.consumer("check").unwrap(), has_heap: far.heap().is_some() }
     }
 
     /// Carries a few events from end to end, and returns all that the bridges said.
@@ -105,15 +106,24 @@ impl Route {
 }
 
 /// Reads the far ring.
-pub struct Checker(Consumer);
+pub struct Checker {
+    consumer: Consumer,
+    has_heap: bool,
+}
 
 impl Checker {
+    /// The next event's slot or message, followed by any payload.
     pub fn next(&mut self) -> Option<Vec<u8>> {
-        let mut buffer = vec![0; self.0.layout().size()];
-        match self.0.recv_into(&mut buffer, DEADLINE) {
+        let (mut buffer, mut payload) = (vec![0; self.consumer.layout().size()], Vec::new());
+        let received = match self.has_heap {
+            true => self.consumer.recv_with_payload(&mut buffer, &mut payload, DEADLINE),
+            false => self.consumer.recv_into(&mut buffer, DEADLINE),
+        };
+        match received {
             Err(Error::Finished) => None,
             received => {
                 buffer.truncate(received.unwrap().length);
+                buffer.append(&mut payload);
                 Some(buffer)
             }
         }
@@ -123,7 +133,7 @@ impl Checker {
     pub fn expect(&mut self, numbers: impl IntoIterator<Item = u64>) {
         for number in numbers {
             let found = self.next().expect("the stream ended early");
-            assert!(found == event(self.0.layout(), number), "expected event {number}: {:?}", found.get(..8));
+            assert!(found == event(self.consumer.layout(), number), "expected event {number}: {:?}", found.get(..8));
         }
     }
 
