@@ -7,12 +7,20 @@ peer-programs: $(OUT)/peers/c-peer $(OUT)/peers/c-peer.so $(OUT)/peers/cpp-peer 
 
 ## test-across: Test programs in different languages together. ONLY=kills picks tests by name.
 test: test-across
-test-across: peer-programs demo-programs cli
+test-across: peer-programs $(OUT)/peers/c-lines $(OUT)/peers/cpp-relay demo-programs cli
 	DISRUPTOR_TEST_OUT=$(OUT) $(VENV)/bin/pytest -q -rs tests/across $(if $(ONLY),-k '$(ONLY)')
 
 $(OUT)/peers/c-peer $(OUT)/peers/c-peer.so: $(PEER_SOURCE)/peer.c $(HEADERS) $(OUT)/libdisruptor.so
 	@mkdir -p $(@D)
 	$(COMPILE_C) $(if $(suffix $(@F)),-shared -fPIC) $< -o $@ $(LINK_SHARED)
+
+$(OUT)/peers/c-lines: $(PEER_SOURCE)/lines.c $(HEADERS) $(OUT)/libdisruptor.so
+	@mkdir -p $(@D)
+	$(COMPILE_C) $< -o $@ $(LINK_SHARED)
+
+$(OUT)/peers/cpp-relay: $(PEER_SOURCE)/relay.cpp $(HEADERS) $(OUT)/libdisruptor.so
+	@mkdir -p $(@D)
+	$(COMPILE_CXX) $< -o $@ $(LINK_SHARED)
 
 $(OUT)/peers/cpp-peer: $(PEER_SOURCE)/peer.cpp $(HEADERS) $(OUT)/libdisruptor.so
 	@mkdir -p $(@D)
