@@ -25,7 +25,7 @@ pub struct StartingPoint {
     stage: Option<String>,
 }
 
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Copy, clap::ValueEnum)]
 enum Landmark {
     /// The oldest that the ring still has
     Oldest,
@@ -54,12 +54,6 @@ impl StartingPoint {
     /// Whether an event comes too early to be printed. A tap cannot start past the cursor, but `--from` can.
     pub fn is_after(&self, sequence: u64) -> bool {
         self.from.is_some_and(|from| from > sequence)
-    }
-
-    /// How many events the tap may pass over on its way to its first, without having missed any that were asked for.
-    /// The oldest slots may have lost their payloads long ago.
-    pub fn allowed_misses(&self, ring: &Ring, tap: &Tap) -> u64 {
-        if self.start == Some(Landmark::Oldest) { ring.cursor().saturating_sub(tap.position()) } else { 0 }
     }
 }
 

@@ -105,13 +105,12 @@ impl Tail {
             csv::write_header(&mut out, format.fields_for("--csv", &self.ring.ring)?)?;
         }
         let (mut left, mut reported) = (self.count.unwrap_or(u64::MAX), 0);
-        let (mut allowed_misses, mut presence) = (self.start.allowed_misses(&ring, &tap), Presence::Named);
+        let mut presence = Presence::Named;
         while left > 0 {
             let received = self.next(&ring, &mut presence, &mut out, |timeout| match ring.heap() {
                 Some(_) => tap.recv_with_payload(&mut event.slot, &mut event.payload, timeout),
                 None => tap.recv_into(&mut event.slot, timeout),
             });
-            reported += tap.missed().min(std::mem::take(&mut allowed_misses));
             if tap.missed() > reported {
                 out.flush()?;
                 output::note(format_args!("missed {}", count(tap.missed() - reported, "event")));

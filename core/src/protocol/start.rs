@@ -1,5 +1,6 @@
 //! Where a new tap or unnamed consumer begins.
 
+use super::heap::Location;
 use super::{SharedRing, sequencer};
 
 /// Where a tap or an unnamed consumer begins.
@@ -32,6 +33,20 @@ impl Start {
 
     /// The sequence at which a tap begins.
     pub(crate) fn for_tap(self, ring: &SharedRing) -> u64 {
-        self.sequence(ring, sequencer::oldest_intact(&ring.region).max(ring.shape.first_sequence))
+        let start = self.sequence(ring, sequencer::oldest_intact(&ring.region).max(ring.shape.first_sequence));
+        if self == Self::Oldest && ring.region.has_heap() { after_overwritten_payloads(ring, start) } else { start }
     }
+}
+
+/// The first sequence from `oldest` on after which no event has lost its payload. Slots can outlast their payloads, and
+/// an empty payload outlasts its neighbours, so the search goes back from the cursor.
+fn after_overwritten_payloads(ring: &SharedRing, oldest: u64) -> u64 {
+    let (region, cursor) = (&ring.region, sequencer::cursor(&ring.region));
+    let is_overwritten = |&sequence: &u64| {
+        // Asked twice, since any payload is in doubt at the moment when the head begins a lap.
+        let is_gone = |payload: Location| !payload.is_intact(ring, sequence) && !payload.is_intact(ring, sequence);
+        sequencer::is_event(region, sequence) && Location::of(ring, sequence).is_ok_and(is_gone)
+    };
+    let kept = oldest.max(cursor.saturating_sub(region.slots()))..cursor;
+    kept.rev().find(is_overwritten).map_or(oldest, |sequence| sequence + 1)
 }

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use disruptor_core::raw::{Consumer, Ring};
-use disruptor_core::{Error, Layout, RingOptions};
+use disruptor_core::raw::{Consumer, Producer, Ring};
+use disruptor_core::{Error, Layout, RingOptions, Start, TapOptions};
 
 use crate::support::*;
 
@@ -173,5 +173,43 @@ fn a_finished_stream_takes_no_more_payloads() {
         (0..2).for_each(|_| assert_fails!(producer.publish(b"late", NOW), Error::Finished));
         assert_eq!(receive(&mut consumer), b"last");
         assert_fails!(consumer.next_batch(1, NOW), Error::Finished);
+    });
+}
+
+/// A ring whose 64 slots outlast its heap, which has gone round and holds the last few of 50 payloads.
+fn lapped_heap(producers: usize) -> (Ring, Producer) {
+    let ring = Ring::anonymous(&RingOptions::new(64).heap(4096).overwrite(true).max_producers(producers)).unwrap();
+    let mut producer = ring.producer().unwrap();
+    // An empty payload is never overwritten, so it survives among those that are.
+    producer.publish(&[], NOW).unwrap();
+    (1..=50).for_each(|number| _ = producer.publish(&[number; 256], NOW).unwrap());
+    (ring, producer)
+}
+
+/// The first byte of each payload that a tap gets from `Start::Oldest`, and how many events it misses.
+fn read_from_oldest(ring: &Ring) -> (Vec<Option<u8>>, u64) {
+    let (mut tap, mut payload) = (ring.tap_with(&[], &TapOptions::new().start(Start::Oldest)).unwrap(), Vec::new());
+    let next = || tap.recv_with_payload(&mut [], &mut payload, NOW).ok().map(|_| payload.first().copied());
+    (Vec::from_iter(std::iter::from_fn(next)), tap.missed())
+}
+
+#[test]
+fn a_tap_from_the_oldest_event_begins_after_the_overwritten_payloads() {
+    check_both(|producers| {
+        let (ring, _producer) = lapped_heap(producers);
+        assert_eq!(read_from_oldest(&ring), (Vec::from_iter((35..=50).map(Some)), 0));
+    });
+}
+
+#[test]
+fn payloads_that_a_finished_stream_refuses_cost_a_tap_none_of_the_oldest() {
+    check_both(|producers| {
+        let (ring, mut producer) = lapped_heap(producers);
+        let before = read_from_oldest(&ring);
+        ring.finish().unwrap();
+        for _ in 0..3 {
+            assert!(matches!(producer.publish(&[0; 256], NOW), Err(Error::Finished)));
+        }
+        assert_eq!(read_from_oldest(&ring), before);
     });
 }

@@ -343,6 +343,8 @@ impl Allocator {
         control.claims.heap_head.store(start.after(padded).0, Release);
         crash_point!("heap.reserved");
         if !single::announce(control, sequence + 1, false) {
+            // Nothing will be written, so taps may still trust the payloads that lie there.
+            control.claims.heap_head.store(start.0, Release);
             return None;
         }
         prefetch_ahead(std::ptr::from_ref(record).cast(), size_of_val(record), prefetch_distance(size_of_val(record)));
