@@ -190,16 +190,20 @@ unsafe impl Options for disruptor_open_options {
 /// The options are NULL or valid, as is what they point to.
 unsafe fn expectations(options: *const disruptor_open_options) -> Result<OpenOptions> {
     // SAFETY: as the caller says.
-    let (options, schema, id) = unsafe {
-        let options = Options::read(options)?;
+    let (options, schema, id, knows_payloads) = unsafe {
+        let (given, options) = (options, Options::read(options)?);
+        // Version 0.1's options end where `partial` begins. Its programs would release payloads without reading them.
+        let knows_payloads =
+            given.is_null() || given.cast::<usize>().read() > offset_of!(disruptor_open_options, partial);
         let (schema, id) = (optional_text(options.schema, "schema")?, options.id.cast::<[u8; 16]>().as_ref());
-        (options, schema, id)
+        (options, schema, id, knows_payloads)
     };
     check_reserved(options.reserved, "reserved")?;
     check_reserved(options.reserved2, "reserved2")?;
     let expected = id.map_or_else(OpenOptions::new, |&id| OpenOptions::new().id(u128::from_be_bytes(id)));
     let expected = expected.partial(flag(options.partial, "partial")?).read_only(flag(options.read_only, "read_only")?);
     let expected = binding::with_slot_size(expected, given(options.slot_size));
+    let expected = if knows_payloads { expected } else { binding::without_payloads(expected) };
     Ok(match (given(options.slot_size), schema, given(options.max_message)) {
         (None, None, None) => expected,
         (slot_size, schema, max_message) => expected.layout(Layout::from_parts(slot_size, schema, max_message)?),

@@ -216,7 +216,7 @@ pub struct Failure {
 /// An event that a stage was given as often as the ring allows, and never released.
 #[derive(thiserror::Error)]
 #[error(
-    "event {sequence} is set aside: {} did not release it in {deliveries} {}",
+    "event {sequence} is poisoned: {} did not release it in {deliveries} {}",
     stage_label(.stage.as_deref()),
     if *.deliveries == 1 { "delivery" } else { "deliveries" }
 )]

@@ -169,3 +169,8 @@ pub fn leave_to_exit(delivery: &mut Delivery<'_>) -> Flow {
 pub fn stop_counting_deliveries(consumer: &mut Consumer) {
     (consumer.counter, consumer.unchecked_reads) = (None, consumer.generation);
 }
+
+/// Refuses a ring with a heap, for a program that was compiled before there were any.
+pub fn without_payloads(options: crate::OpenOptions) -> crate::OpenOptions {
+    crate::OpenOptions { refuses_heap: true, ..options }
+}

@@ -187,7 +187,7 @@ impl Producer {
         if self.region.is_message() {
             self.store_lengths(count)?;
         } else if self.region.has_heap() {
-            self.settle_payloads(count)?;
+            self.record_payload_sizes(count)?;
         }
         if self.wraps(self.claimer.open_claim()) {
             self.copy_from_wrap_buffer(count);

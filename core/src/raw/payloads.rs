@@ -166,7 +166,7 @@ impl Producer {
 
     /// Records the sizes that the first `kept` payloads of the open claim have been given, and gives back the bytes after
     /// the last of them.
-    pub(super) fn settle_payloads(&mut self, kept: usize) -> Result<()> {
+    pub(super) fn record_payload_sizes(&mut self, kept: usize) -> Result<()> {
         let (first, start, mut used) = (self.claimer.open_claim().first, self.claimer.payloads_start(&self.region), 0);
         for (index, &Payload { size, .. }) in self.payloads[..kept].iter().enumerate() {
             let claimed = self.check_against_claim(index, size)?;

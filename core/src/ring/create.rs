@@ -221,6 +221,12 @@ pub(crate) fn check_expected(ring: Attachment, options: &OpenOptions) -> Result<
         return Err(Reason::OtherRing
             .error(format_args!("{label} is a different ring: expected id {id:032x}, found {found:032x}")));
     }
+    if options.refuses_heap && ring.shape.heap.is_some() {
+        let label = &ring.label;
+        return Err(Reason::NewerFormat.error(format_args!(
+            "{label} has payloads, and this program was compiled for a version of the library without them"
+        )));
+    }
     let check = if options.partial { crate::Layout::admit_partial } else { crate::Layout::admit };
     options.layout.iter().try_for_each(|expected| check(&ring.shape.layout, expected, &ring.label))?;
     options.slot_size.iter().try_for_each(|&size| ring.shape.layout.require_slot_size(size, &ring.label))?;

@@ -152,6 +152,7 @@ impl RingOptions {
 pub struct OpenOptions {
     pub(crate) layout: Option<Layout>,
     pub(crate) partial: bool,
+    pub(crate) refuses_heap: bool,
     pub(crate) slot_size: Option<usize>,
     pub(crate) id: Option<u128>,
     pub(crate) timeout: Duration,

@@ -47,7 +47,7 @@ fn a_failed_batch_comes_again_an_event_at_a_time_until_the_poison_one_is_set_asi
 
             let poison = poison_of(fail_at_two(&mut consumer));
             assert_eq!((poison.sequence, poison.deliveries, &poison.event[..]), (2, 2, &2u64.to_le_bytes()[..]));
-            assert_eq!(poison.to_string(), "event 2 is set aside: stage \"a\" did not release it in 2 deliveries");
+            assert_eq!(poison.to_string(), "event 2 is poisoned: stage \"a\" did not release it in 2 deliveries");
             assert_eq!((suspect(&ring), ring.position("a").unwrap()), (Some((2, 2, true)), 2));
 
             assert_eq!(fail_at_two(&mut consumer).unwrap(), (vec![3], 1));

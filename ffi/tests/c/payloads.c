@@ -36,6 +36,19 @@ static int32_t note_both(void *seen, void *record, size_t record_size, void *pay
     return DISRUPTOR_OK;
 }
 
+TEST(a_program_that_was_compiled_before_payloads_is_refused_a_ring_that_has_them) {
+    rig r = set_up(records(8, 4096, "a"), NULL);
+    disruptor_open_options old = DISRUPTOR_OPEN_OPTIONS_INIT, current = DISRUPTOR_OPEN_OPTIONS_INIT;
+    disruptor_ring *opened;
+    int fd;
+    old.struct_size = offsetof(disruptor_open_options, partial);
+    OK(disruptor_ring_fd(r.ring, &fd));
+    FAILS(disruptor_ring_open_fd(fd, &old, &opened), DISRUPTOR_MISMATCH, "has payloads");
+    OK(disruptor_ring_open_fd(fd, &current, &opened));
+    disruptor_ring_close(opened);
+    tear_down(r);
+}
+
 TEST(a_payload_is_its_parts_joined) {
     rig r = set_up(records(8, 4096, "a"), "a");
     uint64_t record = 7, sequence;
