@@ -28,6 +28,11 @@ test: test-python
 test-python: $(PACKAGE) $(TABLE_LIBRARIES)
 	$(VENV)/bin/pytest -q -rs python/tests
 
+## queue-storm: Test the Python queue at full size: 1,000 kills, 1,024 processes, 10,000 queues and an object of 1 GiB.
+.PHONY: queue-storm
+queue-storm: $(PACKAGE)
+	QUEUE_STORM=1 $(VENV)/bin/pytest -q -s --durations=5 python/tests/test_queue_processes.py
+
 ## test-python-oldest: Test it on the oldest NumPy that it admits, which needs Python 3.11: OLDEST_PYTHON=python3.11.
 OLDEST_PYTHON ?= $(PYTHON)
 OLDEST_VENV := $(BUILD)/python-oldest

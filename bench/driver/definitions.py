@@ -51,6 +51,8 @@ class Case:
             return events
         if self.work in ("messages", "records"):
             return sum(range(events - 1, events - 1 + words))
+        if self.work == "objects":
+            return events * (events + 1) // 2
         if self.work == "lines":
             sums = _line_checksums(self.file)
             laps, rest = divmod(events, len(sums))

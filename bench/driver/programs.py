@@ -57,7 +57,7 @@ def _nats(name: str, *builds: str) -> Program:
     return Program(rust.command, (*rust.builds, *builds), (*rust.needs, NATS_SERVER), "apt install nats-server")
 
 
-def _python(module: str, package: str, build: str) -> Program:
+def python_program(module: str, package: str, build: str) -> Program:
     return Program((sys.executable, "-m", f"pyworkers.{module}"), (build,), (f"import {package}",))
 
 
@@ -68,7 +68,7 @@ def _native(name: str, build: str, how_to_get: str = Program.how_to_get) -> Prog
 OURS = _rust("ours")
 OURS_C = _native("ours", "c")
 OURS_HEAP = _native("heap", "heap")
-OURS_PYTHON = _python("ours", "disruptor", "python")
+OURS_PYTHON = python_program("ours", "disruptor", "python")
 OURS_BRIDGE = _nats("ours", "command")
 
 
@@ -112,7 +112,7 @@ LMAX = Program(
     "apt install libdisruptor-java default-jdk-headless",
     warm_up_seconds=0.4,
 )
-PYZMQ = _python("pyzmq", "zmq", "python-peers")
-ICEORYX_PYTHON = _python("iceoryx", "iceoryx2", "python-peers")
-STDLIB = _python("stdlib", "numpy", "python-peers")
-QUEUE = _python("mp_queue", "numpy", "python-peers")
+PYZMQ = python_program("pyzmq", "zmq", "python-peers")
+ICEORYX_PYTHON = python_program("iceoryx", "iceoryx2", "python-peers")
+STDLIB = python_program("stdlib", "numpy", "python-peers")
+QUEUE = python_program("mp_queue", "numpy", "python-peers")

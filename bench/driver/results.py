@@ -94,9 +94,8 @@ def versions() -> dict[str, str]:
     crates = ("disruptor", "rtrb", "crossbeam-channel", "iceoryx2", "async-nats")
     locked = tomllib.loads((BENCH / "Cargo.lock").read_text())["package"]
     found = {f"{crate['name']} crate": crate["version"] for crate in locked if crate["name"] in crates}
-    found |= {
-        each.name: each.version for each in metadata.distributions() if each.name in ("pyzmq", "iceoryx2", "numpy")
-    }
+    packages = ("pyzmq", "iceoryx2", "numpy", "faster-fifo", "py-sharedmemory")
+    found |= {each.name: each.version for each in metadata.distributions() if each.name in packages}
     found |= {"Python": platform.python_version(), "rustc": _version("rustc"), "cc": _version("cc")}
     if AERON.installed:
         found["Aeron"] = _number((AERON_SOURCE / "version.txt").read_text())

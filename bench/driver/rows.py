@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from . import programs
 from .definitions import Case, Contestant, Row, Target
+from .queue_rows import QUEUE_ROWS
 
 OURS = Contestant("libdisruptor", programs.OURS)
 OURS_C = Contestant("libdisruptor, C", programs.OURS_C)
@@ -155,6 +156,7 @@ SECTIONS: dict[str, list[Row]] = {
         Row("py-frames", "Frames of 1 MiB", Case("arrays", bytes=1 << 20, slots=8, processes=True), OURS_PYTHON,
             (ICEORYX_PYTHON.at("default"), MEMCPY), (Target(1),), 0.05),
     ],
+    "queue": QUEUE_ROWS,
     "calls": [
         failed_try("empty", "C, a try to read an empty ring"),
         failed_try("full", "C, a try to publish to a full ring"),

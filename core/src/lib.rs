@@ -69,6 +69,7 @@ mod handler;
 /// [`Duration::ZERO`]: std::time::Duration::ZERO
 pub mod raw {
     mod attaching;
+    mod backlog_gauge;
     #[doc(hidden)]
     pub mod binding;
     mod claim;

@@ -23,6 +23,7 @@ nav:
       - docs/c.md
       - docs/cpp.md
       - docs/python.md
+      - docs/queue.md
       - docs/rust.md
       - Features by language: docs/features.md
       - docs/payloads.md

@@ -5,6 +5,7 @@ declare. Start with `Ring.create` or `Ring.open`. The module `disruptor.journal`
 """
 
 import os as _os
+import typing as _typing
 
 from . import _native, journal
 from ._bundle import get_include
@@ -55,6 +56,7 @@ __all__ = [
     "PeerDied",
     "Poisoned",
     "Producer",
+    "Queue",
     "Ring",
     "Running",
     "StageFailed",
@@ -74,5 +76,21 @@ __all__ = [
     "select",
     "unlink",
 ]
+
+if _typing.TYPE_CHECKING:
+    from ._queue import Queue
+else:
+
+    def __getattr__(name: str) -> object:
+        # The queue needs `multiprocessing`, whose import would slow the start of every other program.
+        if name != "Queue":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from ._queue import Queue
+
+        return Queue
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 _os.register_at_fork(after_in_child=_native.note_main_thread)

@@ -11,13 +11,19 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from ._errors import Empty, Finished, Full, restate_timeout
 from ._native import Batch, Batches, Claim, Consumer, Producer, Tap
 
-Handle: TypeAlias = Producer | Consumer | Tap
 T = TypeVar("T")
+
+
+class Handle(Protocol):
+    """A producer, a consumer, a tap or a queue's seats."""
+
+    def fileno(self) -> int: ...
+
 
 TIME_SLICE = 0.001
 """How many seconds a run of calls that need not wait may keep the event loop from its other tasks.
@@ -52,7 +58,7 @@ def _resolve(future: asyncio.Future[None]) -> None:
         future.set_result(None)
 
 
-async def _retry_when_ready(handle: Handle, call: Callable[[float], T], timeout: float | None) -> T:
+async def retry_when_ready(handle: Handle, call: Callable[[float], T], timeout: float | None) -> T:
     now = time.monotonic()
     deadline = math.inf if timeout is None else now + timeout
     if now >= _next_yield.due:
@@ -110,35 +116,35 @@ async def _until_readable(handle: Handle, future: asyncio.Future[None], seconds:
 
 
 async def publish(producer: Producer, event: Any, timeout: float | None, payload: Any) -> int:
-    return await _retry_when_ready(producer, lambda limit: producer.publish(event, limit, payload=payload), timeout)
+    return await retry_when_ready(producer, lambda limit: producer.publish(event, limit, payload=payload), timeout)
 
 
 async def claim(producer: Producer, count: int, timeout: float | None, payloads: list[int] | None) -> Claim:
-    return await _retry_when_ready(producer, lambda limit: producer.claim(count, limit, payloads=payloads), timeout)
+    return await retry_when_ready(producer, lambda limit: producer.claim(count, limit, payloads=payloads), timeout)
 
 
 async def recv(reader: Consumer | Tap, timeout: float | None) -> Any:
-    return await _retry_when_ready(reader, reader.recv, timeout)
+    return await retry_when_ready(reader, reader.recv, timeout)
 
 
 async def latest(tap: Tap, timeout: float | None) -> Any:
-    return await _retry_when_ready(tap, tap.latest, timeout)
+    return await retry_when_ready(tap, tap.latest, timeout)
 
 
 async def next_batch(consumer: Consumer, max_events: int, timeout: float | None) -> Batch:
-    return await _retry_when_ready(consumer, lambda limit: consumer.next_batch(max_events, limit), timeout)
+    return await retry_when_ready(consumer, lambda limit: consumer.next_batch(max_events, limit), timeout)
 
 
 async def advance(batches: Batches, consumer: Consumer, timeout: float | None) -> Batch:
     batches._release()
     try:
-        return await _retry_when_ready(consumer, batches._poll, timeout)
+        return await retry_when_ready(consumer, batches._poll, timeout)
     except Finished:
         raise StopAsyncIteration from None
 
 
 async def next_event(tap: Tap) -> Any:
     try:
-        return await _retry_when_ready(tap, tap.recv, None)
+        return await retry_when_ready(tap, tap.recv, None)
     except Finished:
         raise StopAsyncIteration from None

@@ -52,14 +52,14 @@ def close_ring_at_exit(ring: Closable) -> None:
     _hook_multiprocessing()
 
 
-def _snapshot(objects: WeakValueDictionary[int, T]) -> list[T]:
+def snapshot(objects: WeakValueDictionary[int, T]) -> list[T]:
     """Unlike iteration, this is safe while other threads add to the dictionary."""
     return [found for reference in objects.valuerefs() if (found := reference()) is not None]
 
 
 @atexit.register
 def _halt_handlers() -> None:
-    live, deadline = _snapshot(_running), time.monotonic() + HALT_TIMEOUT
+    live, deadline = snapshot(_running), time.monotonic() + HALT_TIMEOUT
     for running in live:
         running.signal_halt()
     for running in live:
@@ -110,7 +110,7 @@ def _end_forked_child() -> None:
     threading.excepthook = lambda failure: report(failure) if failure.thread is this_thread else None
     # The stack closes every handle even if one fails, and then raises that failure.
     with contextlib.ExitStack() as stack:
-        for handle in _snapshot(_rings) + _snapshot(_handles):
+        for handle in snapshot(_rings) + snapshot(_handles):
             stack.callback(handle.close)
 
 

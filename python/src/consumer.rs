@@ -109,7 +109,12 @@ impl Consumer {
 
     /// Takes the next events, or raises `Poisoned` with a copy of the first.
     #[inline]
-    fn next_span(&self, py: Python<'_>, consumer: &mut HandleGuard<'_, raw::Consumer>, most: usize) -> PyResult<Span> {
+    pub fn next_span(
+        &self,
+        py: Python<'_>,
+        consumer: &mut HandleGuard<'_, raw::Consumer>,
+        most: usize,
+    ) -> PyResult<Span> {
         let read = consumer.try_then_wait(|consumer, timeout| match consumer.next_batch(most, timeout) {
             Err(Error::Poisoned(poison)) => Ok(Err(poison)),
             read => read.map(Ok),

@@ -23,11 +23,13 @@ mod options;
 mod packer;
 mod payloads;
 mod producer;
+mod queue;
 mod reports;
 mod ring;
 mod running;
 mod select;
 mod tap;
+mod unpickling;
 mod wait;
 
 use disruptor_core::RingOptions;
@@ -53,6 +55,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<tap::Tap>()?;
     module.add_class::<wait::Wait>()?;
     journal::add_to(module)?;
+    queue::add_to(module)?;
     module.add_function(wrap_pyfunction!(running::group_after, module)?)?;
     module.add_function(wrap_pyfunction!(interpreter::note_main_thread, module)?)?;
     module.add_function(wrap_pyfunction!(reports::describe, module)?)?;

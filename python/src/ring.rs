@@ -4,7 +4,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
-use disruptor_core::{Error, Layout, directory, raw};
+use disruptor_core::{Error, Layout, ProducerOptions, directory, raw};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -58,6 +58,19 @@ impl Ring {
     pub fn codec(&self, helper: Py<PyAny>) -> PyResult<Codec> {
         let ring = self.raw()?;
         Ok(Codec::new(helper, self.shown(ring.layout()), ring.heap().is_some()))
+    }
+
+    pub fn open_producer(
+        &self,
+        py: Python<'_>,
+        codec: Py<PyAny>,
+        wait: Option<Wait>,
+        options: &ProducerOptions,
+    ) -> PyResult<Py<Producer>> {
+        let mut producer = self.with(py, |ring| ring.producer_with(options))?;
+        wait.into_iter().for_each(|wait| producer.set_wait(wait.0));
+        let codec = self.codec(codec)?;
+        closed_at_exit(py, Producer { codec, handle: Handle::new(producer, self.exceptions.clone_ref(py)) })
     }
 
     /// The library's handle, unless this one is closed.
@@ -186,11 +199,7 @@ impl Ring {
         wait: Option<Wait>,
         options: &Bound<'_, PyDict>,
     ) -> PyResult<Py<Producer>> {
-        let options = producer_options(options)?;
-        let mut producer = self.with(py, |ring| ring.producer_with(&options))?;
-        wait.into_iter().for_each(|wait| producer.set_wait(wait.0));
-        let codec = self.codec(codec)?;
-        closed_at_exit(py, Producer { codec, handle: Handle::new(producer, self.exceptions.clone_ref(py)) })
+        self.open_producer(py, codec, wait, &producer_options(options)?)
     }
 
     fn consumer(

@@ -26,6 +26,21 @@ def test_an_example_prints_its_answer(example, expected):
     assert output_of(example) == expected
 
 
+def test_the_pool_outlives_the_task_that_crashes_it():
+    assert output_of("supervised_pool.py") == "done: 99, set aside: [13], crashes: 2\n"
+
+
+def test_every_process_is_logged_to_its_last_words():
+    assert sorted(output_of("log_collector.py").splitlines()) == [
+        "worker-0 INFO finished",
+        "worker-0 INFO started",
+        "worker-1 INFO finished",
+        "worker-1 INFO started",
+        "worker-2 CRITICAL about to be killed",
+        "worker-2 INFO started",
+    ]
+
+
 def test_every_frame_is_recorded_and_either_previewed_or_skipped():
     *previews, recorded, counts = output_of("video.py").splitlines()
     shown, skipped = map(int, re.fullmatch(r"previewed: (\d+), skipped: (\d+)", counts).groups())

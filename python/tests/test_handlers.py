@@ -318,7 +318,7 @@ def test_a_halt_reaches_a_handler_that_is_queued_behind_another_thread():
     source, full = numbers(1), numbers(1, slots=1, stages="a")
     shared, entered = full.producer(), threading.Event()
     ahead = in_thread(shared.publish, 10)
-    until(lambda: full.stats().found_full == 1)
+    until(lambda: full.stats().found_full)
 
     def forward(event, *_):
         entered.set()

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use super::backlog_gauge::BacklogGauge;
 pub use super::payload_runs::PayloadRuns;
 pub use super::positions::{Positions, StageKey};
 pub use super::select::Selected;
