@@ -29,9 +29,14 @@ test-python: $(PACKAGE) $(TABLE_LIBRARIES)
 	$(VENV)/bin/pytest -q -rs python/tests
 
 ## queue-storm: Test the Python queue at full size: 1,000 kills, 1,024 processes, 10,000 queues and an object of 1 GiB.
-.PHONY: queue-storm
+.PHONY: queue-storm test-queue-storm
 queue-storm: $(PACKAGE)
-	QUEUE_STORM=1 $(VENV)/bin/pytest -q -s --durations=5 python/tests/test_queue_processes.py
+	QUEUE_STORM=1 $(VENV)/bin/pytest -q -s --timeout=600 python/tests/test_queue_processes.py
+
+## test-queue-storm: Run only one storm of 1,000 kills.
+test-all: test-queue-storm
+test-queue-storm: $(PACKAGE)
+	QUEUE_STORM=1 $(VENV)/bin/pytest -q --timeout=600 python/tests/test_queue_processes.py -k "storm_of_kills and 16"
 
 ## test-python-oldest: Test it on the oldest NumPy that it admits, which needs Python 3.11: OLDEST_PYTHON=python3.11.
 OLDEST_PYTHON ?= $(PYTHON)
