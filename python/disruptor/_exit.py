@@ -114,11 +114,11 @@ def _end_forked_child() -> None:
             stack.callback(handle.close)
 
 
-def _forget_parent() -> None:
+def _forget_the_parents_handlers() -> None:
+    # The parent's handles stay listed. The child cannot use its copies, but they keep a temporary ring until closed.
     _running.clear()
-    _handles.clear()
     if _rings:
         _hook_multiprocessing()
 
 
-os.register_at_fork(after_in_child=_forget_parent)
+os.register_at_fork(after_in_child=_forget_the_parents_handlers)

@@ -253,7 +253,9 @@ class Ring:
             start: Where it begins: at the `"oldest"` event that has not been overwritten, at the `"newest"` event, or
                 at the `"cursor"`.
         """
-        return self._native.tap(self._codec, _names(after), wait, {"until": until, "start": start})
+        tap = self._native.tap(self._codec, _names(after), wait, {"until": until, "start": start})
+        _exit.close_at_exit(tap)
+        return tap
 
     def wait_for_consumers(self, stage: str, count: int = 1, timeout: float | None = None) -> None:
         """Waits until a stage has at least `count` consumers attached.

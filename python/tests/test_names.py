@@ -48,6 +48,31 @@ def test_a_child_that_is_the_last_user_removes_a_temporary_ring(method, ring_dir
     assert (process.exitcode, list(ring_directory.iterdir())) == (0, [])
 
 
+def test_a_forked_child_removes_a_temporary_ring_although_it_inherited_handles(ring_directory):
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+    with create(temporary=True) as ring, ring.producer(), ring.consumer(), ring.tap():
+        process = context.Process(target=hold, args=(ring, theirs), daemon=True)
+        process.start()
+    ours.send("go")
+    process.join(DEADLINE)
+    assert (process.exitcode, list(ring_directory.iterdir())) == (0, [])
+
+
+def test_a_forked_childs_exit_leaves_its_parents_claim_and_batch_alone():
+    ring = create(temporary=True, stages="work")
+    producer, consumer = ring.producer(), ring.consumer("work")
+    producer.publish(1)
+    consumer.fileno()
+    with producer.claim(1) as claim, consumer.next_batch(timeout=0):
+        process = multiprocessing.get_context("fork").Process(daemon=True)
+        process.start()
+        process.join(DEADLINE)
+        assert (process.exitcode, ring.position("work"), ring.unlinked) == (0, 0, False)
+        claim.array[0] = 2
+    assert consumer.recv(0) == 2
+
+
 def hold(ring, parent):
     parent.send(ring.unlinked)
     parent.poll(DEADLINE)
