@@ -121,6 +121,8 @@ class Queue(Generic[T]):
         max_heap: int | None = None,
         max_deliveries: int | None = None,
     ) -> None:
+        if isinstance(maxsize, str):
+            raise TypeError(f"the first argument is maxsize: to name a queue, write Queue(name={maxsize!r})")
         maxsize = max(0, operator.index(maxsize))
         if maxsize > LARGEST_MAXSIZE:
             raise ValueError(f"maxsize must be at most {LARGEST_MAXSIZE}, not {maxsize}")

@@ -378,6 +378,11 @@ def test_a_named_queue_keeps_its_options_and_goes_with_its_last_user():
     assert list_rings() == []
 
 
+def test_a_name_in_place_of_maxsize_is_told_where_it_belongs():
+    with pytest.raises(TypeError, match=r"write Queue\(name='jobs'\)"):
+        Queue("jobs")
+
+
 def test_a_name_that_is_something_else_is_refused(ring_directory):
     Ring.create("ticks", slots=2, slot_size=8, stages="queue*2")
     with pytest.raises(Mismatch, match="not a queue"):
