@@ -108,6 +108,7 @@ def test_a_dead_putters_place_is_given_to_another(start):
 
 def hold_a_task(tasks, results):
     with tasks.take() as number:
+        tasks.put(None)
         results.put(number)
         signal.pause()
 
@@ -118,7 +119,7 @@ def test_a_thousand_processes_can_each_hold_a_task(start):
         tasks.put(number)
     workers = [start(hold_a_task, tasks, results) for _ in range(count)]
     assert sorted(results.get(timeout=DEADLINE) for _ in workers) == list(range(count))
-    assert tasks.empty()
+    assert [tasks.get_nowait() for _ in workers] == [None] * count
     for worker in workers:
         worker.kill()
     assert sorted(tasks.get(timeout=DEADLINE) for _ in workers) == list(range(count))

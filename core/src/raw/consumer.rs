@@ -311,6 +311,7 @@ impl Consumer {
             } else if self.waiter.recovery_is_due() {
                 // Waits check for dead workers' events, but on a busy stream a worker may never wait.
                 reader.adopt_orphan(ring)?;
+                self.waiter.recovery_ended();
             }
         }
         let mut goal = NextEvents { reader, max_batch };

@@ -115,6 +115,11 @@ impl Waiter {
         self.recovery.is_due_now()
     }
 
+    /// Notes that the look for deaths which was due has ended.
+    pub fn recovery_ended(&mut self) {
+        self.recovery.look_ended(Instant::now());
+    }
+
     /// Waits for a goal that the caller has just polled in vain.
     #[inline(always)]
     pub fn wait<G: Goal>(&mut self, ring: &Attachment, goal: &mut G, timeout: impl Into<Timeout>) -> Result<G::Output> {
