@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use disruptor_core::raw::{self, Delivery, binding};
+use disruptor_core::raw::{self, Delivery};
 use disruptor_core::{Cause, Error, Failure, FailurePolicy, Hooks, Outcome, RunOptions, Shard};
 use pyo3::exceptions::{PyException, PyKeyboardInterrupt};
 use pyo3::prelude::*;
@@ -133,7 +133,7 @@ impl Handler {
     /// Ends the run for the `interruption`. Ctrl-C is no fault of the event, but `sys.exit` may well be.
     fn leave(&self, py: Python<'_>, delivery: &mut Delivery<'_>) -> disruptor_core::Flow {
         let is_ctrl_c = self.interruption.as_ref().is_some_and(|error| error.is_instance_of::<PyKeyboardInterrupt>(py));
-        if is_ctrl_c { delivery.leave() } else { binding::leave_to_exit(delivery) }
+        if is_ctrl_c { delivery.leave() } else { delivery.leave_to_exit() }
     }
 
     /// The `Poisoned` that a failure stands for, if it is a poison event's.

@@ -20,7 +20,7 @@ pub struct Delivery<'a> {
     /// How far to release on success.
     pub(super) end: u64,
     /// Whether the delivery counts towards `max_deliveries` even if the handler leaves it with no failure.
-    pub(crate) counts_if_left: bool,
+    pub(super) counts_if_left: bool,
 }
 
 impl Delivery<'_> {
@@ -45,6 +45,14 @@ impl Delivery<'_> {
     pub fn leave(&mut self) -> Flow {
         self.end = self.event.unwrap_or(self.consumer.position());
         Flow::Stop
+    }
+
+    /// Like [`leave`](Self::leave), but the delivery counts towards `max_deliveries`: for a binding whose handler is
+    /// ending its process.
+    #[doc(hidden)]
+    pub fn leave_to_exit(&mut self) -> Flow {
+        self.counts_if_left = true;
+        self.leave()
     }
 
     /// A safe view of the events that have not been released.

@@ -8,7 +8,7 @@ pub use super::backlog_gauge::BacklogGauge;
 pub use super::payload_runs::PayloadRuns;
 pub use super::positions::{Positions, StageKey};
 pub use super::select::Selected;
-use super::{Consumer, Delivery, Destination, Producer, Received, Ring, Tap};
+use super::{Consumer, Destination, Producer, Received, Ring, Tap};
 use crate::arch::{SMALL_SIZES, prefetch_ahead, prefetch_distance};
 pub use crate::error::RoutineError;
 pub(crate) use crate::layout::Upgrade;
@@ -17,7 +17,7 @@ use crate::protocol::{event, plan, sequencer};
 use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
 pub use crate::wait::{Deadline, SignalCheck, check_halt};
-use crate::{Failure, Flow, OpenOptions, ProducerOptions, Result};
+use crate::{Failure, OpenOptions, ProducerOptions, Result};
 
 /// How error messages name the ring: `ring "ticks"`.
 pub fn label(ring: &Ring) -> &str {
@@ -158,12 +158,6 @@ pub fn keep_poisoned(consumer: &mut Consumer) {
 /// for an interruption that is no fault of the events, such as Ctrl-C.
 pub fn hand_back(consumer: &mut Consumer) -> Result<()> {
     consumer.release_and_hand_back(consumer.position())
-}
-
-/// Like [`Delivery::leave`], but the delivery counts towards `max_deliveries`: for a handler that is ending its process.
-pub fn leave_to_exit(delivery: &mut Delivery<'_>) -> Flow {
-    delivery.counts_if_left = true;
-    delivery.leave()
 }
 
 /// Exempts a consumer that only stores or forwards events from `max_deliveries`, so that it never sets one aside.
