@@ -69,6 +69,15 @@ impl<'a> Locked<'a> {
 #[pyo3(signature = (handles, timeout=None))]
 pub fn select<'py>(handles: &Bound<'py, PyAny>, timeout: Option<Seconds>) -> PyResult<Vec<Bound<'py, PyAny>>> {
     let (py, started, mut seen) = (handles.py(), Instant::now(), HashSet::new());
+    // A consumer, a tap or a queue can be iterated too, and listing one would read its events.
+    let has_events =
+        handles.is_instance_of::<Consumer>() || handles.is_instance_of::<Tap>() || handles.hasattr("get_nowait")?;
+    if has_events {
+        return Err(PyTypeError::new_err(format!(
+            "select takes a list of handles, not one {}",
+            handles.get_type().name()?
+        )));
+    }
     let listed = call(py.get_type::<PyList>().as_any(), (handles,))?.cast_into::<PyList>()?;
     let handles = Vec::from_iter(listed.iter().filter(|handle| seen.insert(handle.as_ptr())));
     loop {

@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from disruptor import Interrupted, PeerDied, Ring, select
+from disruptor import Interrupted, PeerDied, Queue, Ring, select
 from support import DEADLINE, child, in_thread, numbers, until_in_a_wait
 
 
@@ -52,6 +52,20 @@ def test_closing_or_interrupting_any_handle_ends_the_wait(end, error):
     until_in_a_wait(taps[1].recv)
     getattr(taps[1], end)()
     assert isinstance(selecting.exception(DEADLINE), error)
+
+
+def test_a_handle_that_is_not_in_a_list_is_refused_and_keeps_its_events():
+    with Ring.create(slots=8, max_message=8) as ring, ring.consumer() as consumer, ring.tap() as tap:
+        queue = Queue()
+        ring.producer().publish(b"kept")
+        ring.finish()
+        queue.put(b"kept")
+        queue.shutdown()
+        for handle in (consumer, tap, queue):
+            with pytest.raises(TypeError, match="a list of handles"):
+                select(handle, timeout=0)
+        assert [consumer.recv(), tap.recv(), queue.get()] == [b"kept"] * 3
+        queue.close()
 
 
 def test_only_handles_can_be_selected():
