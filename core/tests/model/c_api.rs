@@ -19,7 +19,9 @@ impl CApi {
         let (ours, theirs) = UnixStream::pair().unwrap();
         ours.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
         let [input, output] = [theirs.try_clone().unwrap(), theirs].map(OwnedFd::from);
-        Self { child: Command::new(program).stdin(input).stdout(output).spawn().unwrap(), line: BufReader::new(ours) }
+        // Cargo's library path would put whatever is in its debug directory before the library that was linked.
+        let child = Command::new(program).env_remove("LD_LIBRARY_PATH").stdin(input).stdout(output).spawn().unwrap();
+        Self { child, line: BufReader::new(ours) }
     }
 
     /// Sends a verb, six numbers and two texts, each text after a colon. A status comes back, then any numbers.
