@@ -86,10 +86,17 @@ def test_the_c_and_cpp_examples_recompiled(run_old_tests, tmp_path):
     assert run_old_tests("ffi/tests/test_examples.py", EXAMPLES=tmp_path / "examples") >= 6
 
 
+# These two must fail, which shows that the old program has loaded a newer library. The first poses as a later program,
+# by filling the bytes after its options, and today's library has a field there.
+ONLY_FOR_ITS_OWN_LIBRARY = [
+    "a_newer_struct_is_taken_only_while_its_unknown_bytes_are_zero",
+    "the_library_has_the_version_of_its_header",
+]
+
+
 @pytest.mark.parametrize(
     ("program", "passing", "failing"),
-    # The one that fails shows that the old program has loaded a newer library.
-    [("test-c", 64, ["the_library_has_the_version_of_its_header"]), ("test-cpp", 22, [])],
+    [("test-c", 63, ONLY_FOR_ITS_OWN_LIBRARY), ("test-cpp", 22, [])],
     ids=["c", "cpp"],
 )
 def test_the_tests_of_the_c_and_cpp_apis_without_recompiling(program, passing, failing):
