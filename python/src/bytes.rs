@@ -192,7 +192,7 @@ pub fn new_bytes<'py>(
 pub const LONG_COPY: usize = 16 << 20;
 
 /// A new object with a copy of `source`.
-#[inline]
+#[inline(always)]
 pub fn copy_bytes<'py>(py: Python<'py>, kind: BytesType, source: &[u8]) -> PyResult<Bound<'py, PyAny>> {
     if source.len() >= LONG_COPY {
         copy_without_gil(py, kind, source)

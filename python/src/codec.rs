@@ -106,13 +106,17 @@ impl Codec {
     }
 
     /// A copy of an event, as a read returns it. It has a payload if the ring has a heap.
-    #[inline]
+    #[inline(always)]
     pub fn copy_event<'py>(&self, py: Python<'py>, slot: &[u8], payload: Option<&[u8]>) -> PyResult<Bound<'py, PyAny>> {
-        let record = || self.decode(copy_bytes(py, self.copy_type, slot)?);
         match payload {
-            Some(payload) => self.with_payload(record, copy_bytes(py, BytesType::Bytes, payload)?),
-            None => record(),
+            Some(payload) => self.copy_with_payload(py, slot, payload),
+            None => self.decode(copy_bytes(py, self.copy_type, slot)?),
         }
+    }
+
+    fn copy_with_payload<'py>(&self, py: Python<'py>, slot: &[u8], payload: &[u8]) -> PyResult<Bound<'py, PyAny>> {
+        let record = || self.decode(copy_bytes(py, self.copy_type, slot)?);
+        self.with_payload(record, copy_bytes(py, BytesType::Bytes, payload)?)
     }
 
     /// An event of a ring with a heap, as a read returns it: its payload, or a pair of its record and its payload.

@@ -87,7 +87,7 @@ impl Consumer {
     }
 
     /// Locks the consumer for a new read, which ends the previous batch.
-    #[inline]
+    #[inline(always)]
     pub fn begin_read<'a>(&'a self, py: Python<'a>, timeout: Duration) -> PyResult<HandleGuard<'a, raw::Consumer>> {
         let consumer = self.handle.lock(py, timeout)?;
         if self.reserved_by.get(py).is_some_and(|reserved_by| reserved_by != thread_id()) {
@@ -108,17 +108,35 @@ impl Consumer {
     }
 
     /// Takes the next events, or raises `Poisoned` with a copy of the first.
-    #[inline]
+    #[inline(always)]
     pub fn next_span(
         &self,
         py: Python<'_>,
         consumer: &mut HandleGuard<'_, raw::Consumer>,
         most: usize,
     ) -> PyResult<Span> {
-        let read = consumer.try_then_wait(|consumer, timeout| match consumer.next_batch(most, timeout) {
-            Err(Error::Poisoned(poison)) => Ok(Err(poison)),
-            read => read.map(Ok),
-        })?;
+        match consumer.next_batch(most, Duration::ZERO) {
+            Ok(span) => Ok(span),
+            Err(error) => self.wait_for_span(py, consumer, most, error),
+        }
+    }
+
+    /// Finishes a `next_span` whose try failed. It is apart so that a read that succeeds never moves a large result.
+    #[inline(never)]
+    fn wait_for_span(
+        &self,
+        py: Python<'_>,
+        consumer: &mut HandleGuard<'_, raw::Consumer>,
+        most: usize,
+        error: Error,
+    ) -> PyResult<Span> {
+        let read = match error {
+            Error::Poisoned(poison) => Err(poison),
+            error => consumer.wait_after(error, |consumer, timeout| match consumer.next_batch(most, timeout) {
+                Err(Error::Poisoned(poison)) => Ok(Err(poison)),
+                read => read.map(Ok),
+            })?,
+        };
         read.map_err(|poison| {
             poisoned(py, &poison, &self.codec).unwrap_or_else(|error| {
                 // There was no memory for the copy, so the next read must not release the event.

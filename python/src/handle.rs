@@ -292,8 +292,20 @@ impl<T: CoreHandle> HandleGuard<'_, T> {
     ) -> PyResult<R> {
         match call(self, Duration::ZERO) {
             Ok(found) => Ok(found),
-            Err(Error::Full(_) | Error::Empty(_)) if !self.timeout.is_zero() => self.without_gil(call),
-            Err(error) => Err(exception(self.py, error)),
+            Err(error) => self.wait_after(error, call),
+        }
+    }
+
+    /// The second half of `try_then_wait`, for a try that has failed with `error`.
+    #[inline]
+    pub fn wait_after<R: Send>(
+        &mut self,
+        error: Error,
+        call: impl FnOnce(&mut T, Duration) -> Result<R> + Send,
+    ) -> PyResult<R> {
+        match error {
+            Error::Full(_) | Error::Empty(_) if !self.timeout.is_zero() => self.without_gil(call),
+            error => Err(exception(self.py, error)),
         }
     }
 
