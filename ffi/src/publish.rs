@@ -40,6 +40,7 @@ pub unsafe extern "C" fn disruptor_publish(
     timeout_ns: i64,
     sequence: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
+    align_to_cache_line();
     // SAFETY: the header's terms.
     let published = unsafe { at_once(producer, data, size, Producer::publish_at_once) };
     let Some(published) = published else {
@@ -48,6 +49,18 @@ pub unsafe extern "C" fn disruptor_publish(
     };
     optional_output(sequence, published);
     DISRUPTOR_OK
+}
+
+/// Has the linker start the calling function on a cache line. Otherwise the speed of a publish depends, by nearly a
+/// tenth, on the sizes of the unrelated functions before it.
+#[inline(always)]
+fn align_to_cache_line() {
+    // SAFETY: this emits at most one byte of padding, which does nothing. It raises the alignment of the function's
+    // section whether or not it pads.
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    unsafe {
+        std::arch::asm!(".p2align 6, , 1", options(nomem, nostack, preserves_flags));
+    }
 }
 
 /// Tries a way to publish that cannot fail or panic, and so needs no boundary.
