@@ -72,6 +72,7 @@ pub mod raw {
     mod backlog_gauge;
     #[doc(hidden)]
     pub mod binding;
+    mod bookmarks;
     mod claim;
     mod consumer;
     pub(crate) mod drain;
@@ -136,7 +137,7 @@ pub use raw::options::{ConsumerOptions, ProducerOptions, TapOptions, Until};
 pub use raw::select::{Selectable, select};
 pub use ring::directory;
 pub use ring::options::{IfExists, OpenOptions, RingOptions};
-pub use ring::stats::{HeapStats, StageStats, Stats};
+pub use ring::stats::{HeapStats, NameStats, StageStats, Stats};
 pub use typed::{
     Batch, BatchHandler, Claim, Consumer, Event, EventHandler, Handler, PayloadHandler, Plain, Producer, Ring, Tap,
     Wiring,

@@ -20,7 +20,9 @@ pub const MAX_STAGES: usize = 1024;
 pub const MAX_SEATS: usize = 4096;
 /// The ring option `max_deliveries`.
 pub const MAX_DELIVERIES: u32 = 1 << 16;
-/// Bytes in the name of a stage or a field.
+/// The ring option `bookmarks`: the names that its producers can have.
+pub const MAX_BOOKMARKS: usize = 4096;
+/// Bytes in the name of a stage, a producer or a field.
 pub const MAX_NAME: usize = 64;
 /// Bytes in the text of a schema or a graph.
 pub const MAX_TEXT: usize = 1 << 20;

@@ -46,12 +46,14 @@ macro_rules! reasons {
 }
 
 reasons! {
-    /// Every seat for a producer, or for a consumer of that stage, is taken.
+    /// Every seat for a producer, or for a consumer of that stage, is taken. Or a producer has that name already.
     NoFreeSeat(Busy, "no-free-seat"): "close one, or give a timeout to wait for its seat",
     /// The stage cannot be removed or skipped, because it has a consumer or a follower.
     StageInUse(Busy, "stage-in-use"): "close or remove that first",
     /// The ring has reached its `max_stages` or its `max_consumers`.
     NoRoomForStage(Busy, "no-room-for-stage"): "remove a stage, or create the ring with a higher limit",
+    /// The ring has as many producers' names as its `bookmarks` allows.
+    NoRoomForName(Busy, "no-room-for-name"): "use one of those, or create the ring with more bookmarks",
     /// The ring cannot be removed or replaced, because a handle has it open.
     RingInUse(Busy, "ring-in-use"): "close every handle to it first",
     /// Only the process that holds the ring's single producer can finish it.

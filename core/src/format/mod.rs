@@ -9,7 +9,7 @@ mod region;
 mod shape;
 
 pub(crate) use position::{ALIGNMENT, HeapShape, LARGE_ALIGNMENT, Position};
-pub(crate) use records::{ConsumerSeat, Control, ProducerSeat, SkipRecord, StageRecord};
+pub(crate) use records::{BookmarkWords, ConsumerSeat, Control, NameRecord, ProducerSeat, SkipRecord, StageRecord};
 pub(crate) use region::Region;
 pub use shape::FORMAT_VERSION;
 pub(crate) use shape::{MAGIC, ProducerMode, Shape};
@@ -20,7 +20,7 @@ pub(crate) mod locks {
 
     /// Shared by every ring handle.
     pub const IN_USE: Range<u64> = 0..1;
-    /// Held to change the graph, and shared to keep it from changing.
+    /// Held to change the graph or to add a producer's name, and shared to keep it from changing.
     pub const GRAPH: Range<u64> = 1..2;
     /// Shared by every user of a temporary ring.
     pub const USERS: Range<u64> = 2..3;
@@ -33,6 +33,15 @@ pub(crate) mod locks {
 
     pub fn consumers(seats: Range<usize>) -> Range<u64> {
         0x2_0000 + seats.start as u64..0x2_0000 + seats.end as u64
+    }
+
+    /// Each is held by the producer that has that name.
+    pub fn names(indexes: Range<usize>) -> Range<u64> {
+        0x3_0000 + indexes.start as u64..0x3_0000 + indexes.end as u64
+    }
+
+    pub fn name(index: usize) -> Range<u64> {
+        names(index..index + 1)
     }
 
     pub fn producer(seat: usize) -> Range<u64> {

@@ -92,8 +92,45 @@ pub(crate) struct Graph {
 pub(crate) struct BookmarkRecord {
     /// The cursor from which the record holds, or 0 for none.
     pub cursor: AtomicU64,
+    pub bookmark: BookmarkWords,
+}
+
+#[derive(Debug, Default)]
+#[repr(C)]
+pub(crate) struct BookmarkWords {
     pub position: AtomicU64,
     pub source: [AtomicU64; 2],
+}
+
+/// A producer's name, on a ring with `bookmarks`.
+#[derive(Debug, Default)]
+#[repr(C)]
+pub(crate) struct NameRecord {
+    /// Its current bookmark and its next one, in either order. Written by the producer that holds the name's lock.
+    pub bookmarks: Line<[NamedBookmarkRecord; 2]>,
+    /// UTF-8, padded with zeros. Written under the graph lock.
+    pub text: [AtomicU64; MAX_NAME / 8],
+    /// Non-zero once the text is whole.
+    pub is_used: AtomicU32,
+}
+
+#[derive(Debug, Default)]
+#[repr(C)]
+pub(crate) struct NamedBookmarkRecord {
+    /// Says which commit the bookmark belongs to: see `protocol::named_bookmark`.
+    pub label: AtomicU64,
+    pub bookmark: BookmarkWords,
+}
+
+/// A slot's place in its commit, on a ring with `bookmarks`. Written by the producer that has claimed the slot.
+#[derive(Debug, Default)]
+#[repr(C)]
+pub(crate) struct MarkRecord {
+    /// The sequence that the rest of the record is about, plus 1.
+    pub label: AtomicU64,
+    /// The index of the producer's name, plus 1. It is 0 if more of the commit follows.
+    pub name: AtomicU64,
+    pub bookmark: BookmarkWords,
 }
 
 #[derive(Debug, Default)]
@@ -194,6 +231,8 @@ pub(crate) struct ConsumerSeat {
 const _: () = {
     assert!(size_of::<Control>() == 768);
     assert!(size_of::<StageRecord>() == 512);
+    assert!(size_of::<NameRecord>() == 256);
+    assert!(size_of::<MarkRecord>() == 40);
     assert!(size_of::<ProducerSeat>() == 128);
     assert!(size_of::<ConsumerSeat>() == 128);
 };

@@ -5,7 +5,7 @@ use std::ops::Deref;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
-use super::records::{ConsumerSeat, Control, PayloadRecord, ProducerSeat, StageRecord};
+use super::records::{ConsumerSeat, Control, MarkRecord, NameRecord, PayloadRecord, ProducerSeat, StageRecord};
 use super::shape::CONTROL_OFFSET;
 use super::{ProducerMode, Shape};
 use crate::arch::prefetch_distance;
@@ -33,6 +33,9 @@ pub(crate) struct Region {
     stages: NonNull<[StageRecord]>,
     producers: NonNull<[ProducerSeat]>,
     consumers: NonNull<[ConsumerSeat]>,
+    /// Both are empty unless the ring has `bookmarks`.
+    names: NonNull<[NameRecord]>,
+    marks: NonNull<[MarkRecord]>,
     mapping: Arc<Mapping>,
 }
 
@@ -76,13 +79,15 @@ impl Region {
             stages: table(at(offsets.stages), shape.max_stages),
             producers: table(at(offsets.producers), shape.max_producers),
             consumers: table(at(offsets.consumers), shape.max_consumers),
+            names: table(at(offsets.names), shape.bookmarks),
+            marks: table(at(offsets.marks), shape.marks()),
             mapping: Arc::new(mapping),
         }
     }
 
     records!(
         control: Control, stamps: [AtomicU64], lengths: [AtomicU32], stages: [StageRecord],
-        payloads: [PayloadRecord],
+        payloads: [PayloadRecord], names: [NameRecord], marks: [MarkRecord],
         producers: [ProducerSeat], consumers: [ConsumerSeat]
     );
 
@@ -162,6 +167,12 @@ impl Region {
     #[inline]
     pub fn length(&self, sequence: u64) -> &AtomicU32 {
         &self.lengths()[self.index(sequence)]
+    }
+
+    /// `None` unless the ring has `bookmarks`.
+    #[inline]
+    pub fn mark(&self, sequence: u64) -> Option<&MarkRecord> {
+        self.marks().get(self.index(sequence))
     }
 
     #[inline]

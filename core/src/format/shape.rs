@@ -5,10 +5,11 @@ use std::num::NonZeroU32;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use super::HeapShape;
-use super::records::{ConsumerSeat, PayloadRecord, ProducerSeat, StageRecord};
+use super::records::{ConsumerSeat, MarkRecord, NameRecord, PayloadRecord, ProducerSeat, StageRecord};
 use crate::error::invalid;
 use crate::limits::{
-    MAX_DELIVERIES, MAX_FIRST_SEQUENCE, MAX_HEAP, MAX_SEATS, MAX_SLOTS, MAX_SLOTS_WITH_HEAP, MAX_STAGES, MAX_TEXT,
+    MAX_BOOKMARKS, MAX_DELIVERIES, MAX_FIRST_SEQUENCE, MAX_HEAP, MAX_SEATS, MAX_SLOTS, MAX_SLOTS_WITH_HEAP, MAX_STAGES,
+    MAX_TEXT,
 };
 use crate::sync::{AtomicU32, AtomicU64};
 use crate::{Error, Layout, Reason, Result};
@@ -33,7 +34,8 @@ impl Features {
     const NEW_TYPES: u32 = 2;
     const TEMPORARY: u32 = 4;
     const MAX_DELIVERIES: u32 = 8;
-    const KNOWN: u32 = Self::HEAP | Self::NEW_TYPES | Self::TEMPORARY | Self::MAX_DELIVERIES;
+    const BOOKMARKS: u32 = 16;
+    const KNOWN: u32 = Self::HEAP | Self::NEW_TYPES | Self::TEMPORARY | Self::MAX_DELIVERIES | Self::BOOKMARKS;
 
     fn of(shape: &Shape) -> Self {
         let features = [
@@ -41,6 +43,7 @@ impl Features {
             (Self::NEW_TYPES, shape.layout.has_new_types()),
             (Self::TEMPORARY, shape.is_temporary),
             (Self::MAX_DELIVERIES, shape.max_deliveries.is_some()),
+            (Self::BOOKMARKS, shape.bookmarks != 0),
         ];
         Self(features.into_iter().filter(|&(_, is_used)| is_used).map(|(bit, _)| bit).sum())
     }
@@ -70,7 +73,8 @@ struct Identity {
     heap: u64,
     max_heap: u64,
     max_deliveries: u32,
-    reserved: [u8; 156],
+    bookmarks: u32,
+    reserved: [u8; 152],
 }
 
 #[derive(Debug, Clone)]
@@ -89,6 +93,8 @@ pub(crate) struct Shape {
     pub heap: Option<HeapShape>,
     pub is_temporary: bool,
     pub max_deliveries: Option<NonZeroU32>,
+    /// How many names its producers can have.
+    pub bookmarks: usize,
 }
 
 /// Which protocol a ring's producers follow.
@@ -107,6 +113,8 @@ pub(super) struct Offsets {
     pub stamps: usize,
     pub lengths: usize,
     pub payloads: usize,
+    pub names: usize,
+    pub marks: usize,
     pub slots: usize,
     pub heap: usize,
     pub end: usize,
@@ -151,6 +159,9 @@ impl Shape {
         if let Some(deliveries) = self.max_deliveries.filter(|deliveries| deliveries.get() > MAX_DELIVERIES) {
             return Err(invalid!("max_deliveries must be from 1 to {MAX_DELIVERIES}, not {deliveries}"));
         }
+        if self.bookmarks > MAX_BOOKMARKS {
+            return Err(invalid!("bookmarks must be at most {MAX_BOOKMARKS}, not {}", self.bookmarks));
+        }
         self.check_heap()
     }
 
@@ -192,6 +203,11 @@ impl Shape {
         if self.heap.is_some() { self.slots } else { 0 }
     }
 
+    /// Only a ring with `bookmarks` has marks.
+    pub(super) fn marks(&self) -> usize {
+        if self.bookmarks != 0 { self.slots } else { 0 }
+    }
+
     /// How much of the segment has memory from the start: all but what the heap may grow into.
     pub fn reserved_size(&self) -> usize {
         self.file_size() - self.heap.map_or(0, |heap| heap.capacity() - heap.reserved()) as usize
@@ -229,6 +245,8 @@ impl Shape {
             stamps: place(self.stamps() * size_of::<AtomicU64>(), 128),
             lengths: place(self.lengths() * size_of::<AtomicU32>(), 128),
             payloads: place(self.payloads() * size_of::<PayloadRecord>(), 128),
+            names: place(self.bookmarks * size_of::<NameRecord>(), 128),
+            marks: place(self.marks() * size_of::<MarkRecord>(), 128),
             slots: place(self.slots * self.layout.stride(), self.alignment),
             heap: self.heap.map_or(0, |heap| place(heap.capacity() as usize, self.alignment)),
             end: place(0, 1),
@@ -246,6 +264,7 @@ impl Shape {
             heap: self.heap.map_or(0, |heap| heap.initial),
             max_heap: self.heap.map_or(0, |heap| heap.max),
             max_deliveries: self.max_deliveries.map_or(0, NonZeroU32::get),
+            bookmarks: self.bookmarks as u32,
             id: self.id.to_le_bytes(),
             slots: self.slots as u64,
             first_sequence: self.first_sequence,
@@ -318,6 +337,7 @@ impl Shape {
             alignment: identity.alignment as usize,
             is_temporary: identity.features & Features::TEMPORARY != 0,
             max_deliveries: NonZeroU32::new(identity.max_deliveries),
+            bookmarks: identity.bookmarks as usize,
             heap: (identity.features & Features::HEAP != 0)
                 .then_some(HeapShape { initial: identity.heap, max: identity.max_heap }),
         };

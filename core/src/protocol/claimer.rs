@@ -7,7 +7,9 @@ use super::allowance::Allowance;
 use super::bookmark::{self, Bookmark};
 use super::heap::placement::{Block, LARGE};
 use super::heap::{Allocator, Attempt, Front};
-use super::{Attempts, Bell, Gate, SharedRing, explain, multi, sequencer, single};
+use super::mark::{self, Mark};
+use super::names::{self, HeldName};
+use super::{Attempts, Bell, Gate, SharedRing, explain, multi, named_bookmark, sequencer, single};
 use crate::arch::unlikely;
 use crate::format::{ProducerMode, ProducerSeat, Region, locks};
 use crate::limits::SEQUENCE_END;
@@ -78,6 +80,8 @@ pub(crate) struct Claimer {
     pub generation: ForkGeneration,
     /// The lock on `seat`, until the producer leaves.
     lock: Option<LockGuard>,
+    /// The name that it was attached under, until it leaves.
+    name: Option<Box<HeldName>>,
 }
 
 #[derive(Debug)]
@@ -92,8 +96,9 @@ enum Mode {
 }
 
 impl Claimer {
-    /// Takes a producer's seat, and clears up after its last occupant.
-    pub fn attach(ring: &SharedRing, attempts: Attempts) -> Result<Self> {
+    /// Takes a producer's seat, and `name` if it is given one, and clears up after those who last had them.
+    pub fn attach(ring: &SharedRing, name: Option<&str>, attempts: Attempts) -> Result<Self> {
+        let name = name.map(|name| HeldName::take(ring, name, attempts).map(Box::new)).transpose()?;
         let (region, most) = (&ring.region, ring.shape.max_producers);
         let looks_free = |seat: usize| region.producers()[seat].pid.load(Relaxed) == 0;
         let (seat, lock) = ring.take_seat(0..most, locks::producers, looks_free, attempts)?.ok_or_else(|| {
@@ -109,6 +114,8 @@ impl Claimer {
                 allowance.next = ring.check_sequence(single::cursor(region))?;
                 single::take_over(region);
                 bookmark::discard_uncommitted(region, allowance.next);
+                named_bookmark::discard(region, allowance.next..u64::MAX);
+                mark::erase(region, allowance.next..single::high_water(region));
                 can_fence_all_threads(); // Asks the kernel now, so that the first event makes no system call.
                 Mode::Single { began_at: allowance.next }
             }
@@ -125,14 +132,14 @@ impl Claimer {
         if let (Mode::Single { .. }, Some(heap)) = (&mode, &mut heap) {
             heap.take_over(region, allowance.next);
         }
-        Ok(Self { allowance, mode, limit: 0, heap, open: Claimed::default(), seat, generation, lock: Some(lock) })
+        Ok(Self { allowance, mode, limit: 0, heap, open: Claimed::default(), seat, generation, lock: Some(lock), name })
     }
 
     /// Records that the producer has closed, and not died.
     pub fn leave(&mut self, region: &Region) {
         self.seat(region).pid.store(0, Relaxed);
         crash_point!("producer.leaving");
-        self.lock = None;
+        (self.lock, self.name) = (None, None);
         // For a standby, and for readers whose stream ends with its producers.
         Bell::of_graph(region.control()).ring();
         Bell::of_producers(region.control()).ring();
@@ -399,14 +406,40 @@ impl Claimer {
         }
     }
 
-    /// Whether it can commit a bookmark.
-    pub fn has_bookmark(&self) -> bool {
-        matches!(self.mode, Mode::Single { .. })
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_ref().map(|name| name.text.as_str())
     }
 
-    /// Has `bookmark` committed together with the first `kept` slots of the open claim.
-    pub fn prepare_bookmark(&self, region: &Region, kept: usize, bookmark: Bookmark) {
-        bookmark::prepare(region, self.open.first + kept as u64, bookmark);
+    /// Whether it can commit a bookmark.
+    pub fn has_bookmark(&self) -> bool {
+        self.name.is_some() || matches!(self.mode, Mode::Single { .. })
+    }
+
+    /// Its name's bookmark, or else the single producer's.
+    pub fn bookmark(&self, region: &Region) -> Option<Bookmark> {
+        match &self.name {
+            Some(name) => names::bookmark(region, name.index).map(|(bookmark, _)| bookmark),
+            None => bookmark::read(region),
+        }
+    }
+
+    /// Marks the first `kept` slots of the open claim as one commit, and has `bookmark` committed together with them.
+    /// The caller must go on to commit exactly those.
+    pub fn prepare_marks(&self, region: &Region, kept: usize, bookmark: Option<Bookmark>) {
+        let sequences = self.open.first..self.open.first + kept as u64;
+        let last = match (bookmark, &self.name) {
+            (Some(bookmark), Some(name)) => {
+                named_bookmark::prepare(&region.names()[name.index], sequences.start, bookmark);
+                Mark::Bookmark { name: name.index, bookmark }
+            }
+            (Some(bookmark), None) => {
+                bookmark::prepare(region, sequences.end, bookmark);
+                Mark::End
+            }
+            (None, _) => Mark::End,
+        };
+        mark::write_commit(region, sequences, last);
+        crash_point!("commit.marked");
     }
 }
 

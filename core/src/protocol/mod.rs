@@ -9,6 +9,7 @@
 //! | [`explain`] | What is a wait held up by, in words? |
 //! | [`peers`], [`deliveries`] | Have those at the other end gone, and which event makes a stage's consumers fail? |
 //! | [`claimer`], [`reader`], [`tap`] | What does one producer, consumer or tap do next? Each chooses its protocol once. |
+//! | [`names`] | Which producer has which name, and where had it got to? |
 //! | [`event`] | What does a copy of an event consist of? |
 //! | [`heap`] | Where does a payload go, and when are its bytes free again? |
 //! | [`recovery`] | What has to be cleared up when someone is held up by a death? |
@@ -17,7 +18,8 @@
 //! | [`skip`], [`pool`], [`sole`] | How does a stage move, with several consumers or with one? |
 //! | [`barrier`] | How far may a reader go? |
 //! | [`sequencer`] | What has been committed, whichever protocol the producers follow? |
-//! | [`single`], [`multi`], [`bookmark`], [`allowance`] | How are sequences claimed and committed, by one producer or by several? |
+//! | [`single`], [`multi`], [`allowance`] | How are sequences claimed and committed, by one producer or by several? |
+//! | [`mark`], [`named_bookmark`], [`bookmark`] | What is committed together with the events? |
 //! | [`stage`], [`bell`], [`shared`] | What stages are there, how is a sleeper woken, and who is alive? |
 
 mod allowance;
@@ -32,7 +34,10 @@ pub(crate) mod event;
 pub(crate) mod explain;
 pub(crate) mod gate;
 pub(crate) mod heap;
+pub(crate) mod mark;
 mod multi;
+mod named_bookmark;
+pub(crate) mod names;
 pub(crate) mod peers;
 pub(crate) mod plan;
 mod pool;

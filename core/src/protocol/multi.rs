@@ -13,7 +13,7 @@
 //! readers wait at changes last.
 
 use super::stage::stages;
-use super::{Bell, SharedRing};
+use super::{Bell, SharedRing, named_bookmark};
 use crate::arch::{prefetch_ahead, prefetch_distance};
 use crate::format::{ProducerSeat, Region, locks};
 use crate::sync::{AtomicU64, Ordering::*, fence, spin_loop};
@@ -274,6 +274,8 @@ fn skip_claim(ring: &SharedRing, hole: u64, claimed: u64) -> Option<u64> {
     let is_dead = |sequence, stamp| is_tail(sequence, stamp) || sequence < bound && is_blank(sequence, stamp);
     let end = (hole + 1..claimed).find(|&sequence| !is_dead(sequence, stamp(sequence))).unwrap_or(claimed);
 
+    // Before any stamp changes, since a bookmark holds once the first slot of its commit is stamped.
+    named_bookmark::discard(region, hole..end);
     for sequence in (hole + 1..end).rev() {
         let seen = stamp(sequence);
         if is_dead(sequence, seen) {

@@ -5,19 +5,22 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use super::backlog_gauge::BacklogGauge;
+pub use super::bookmarks::Events;
 pub use super::payload_runs::PayloadRuns;
 pub use super::positions::{Positions, StageKey};
 pub use super::select::Selected;
 use super::{Consumer, Destination, Producer, Received, Ring, Tap};
 use crate::arch::{SMALL_SIZES, prefetch_ahead, prefetch_distance};
 pub use crate::error::RoutineError;
+use crate::error::invalid;
 pub(crate) use crate::layout::Upgrade;
 use crate::protocol::backlog::Backlog;
-use crate::protocol::{event, plan, sequencer};
+pub use crate::protocol::mark::Mark;
+use crate::protocol::{event, mark, names, plan, sequencer};
 use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
 pub use crate::wait::{Deadline, SignalCheck, check_halt};
-use crate::{Failure, OpenOptions, ProducerOptions, Result};
+use crate::{Bookmark, Failure, NameStats, OpenOptions, ProducerOptions, Result};
 
 /// How error messages name the ring: `ring "ticks"`.
 pub fn label(ring: &Ring) -> &str {
@@ -68,6 +71,53 @@ pub unsafe fn publish_in_place<T>(
 pub fn publish_payload_at_once(producer: &mut Producer, payload: &[u8]) -> Option<u64> {
     // Other sizes are copied by a call, for which the caller would need a stack frame.
     if SMALL_SIZES.contains(&payload.len()) { producer.publish_payload_at_once(payload) } else { None }
+}
+
+/// Copies in `events` and commits them and `bookmark` in one step, or publishes nothing. Returns the first sequence.
+pub fn publish_with_bookmark(
+    producer: &mut Producer,
+    events: Events<'_>,
+    bookmark: Bookmark,
+    timeout: Duration,
+) -> Result<u64> {
+    producer.publish_with_bookmark(events, bookmark, timeout)
+}
+
+/// The place in its commit of an event that one of the caller's stages has read, and not released.
+///
+/// On a ring without `bookmarks` every event counts as a commit of its own. So does each that was published by a call
+/// which promises only a prefix of its events.
+#[inline]
+pub fn mark(ring: &Ring, sequence: u64) -> Result<Mark> {
+    mark::read(&ring.ring, sequence)
+}
+
+/// [`Stats::names`](crate::Stats::names) alone. A name keeps its index, and is listed before any [`Mark`] uses it.
+pub fn names(ring: &Ring) -> Vec<NameStats> {
+    NameStats::all(&ring.ring)
+}
+
+/// Gives a ring that no one else can reach yet a producer's name, and that name's bookmark. Returns the name's index.
+pub fn add_name(ring: &Ring, name: &str, bookmark: Option<Bookmark>) -> Result<usize> {
+    match names::find(&ring.ring.region, name) {
+        Some(_) => Err(invalid!("{} has the name {name:?} already", label(ring))),
+        None => names::find_or_add(&ring.ring, name, bookmark),
+    }
+}
+
+/// Gives an event of a ring that no one else can reach yet its mark. The name's own bookmark stays as it is.
+pub fn set_mark(ring: &Ring, sequence: u64, mark: Mark) -> Result<()> {
+    ring.ring.check_writable()?;
+    match mark {
+        Mark::Inside if ring.bookmarks() == 0 => Err(invalid!("{} has no bookmarks, so it has no marks", label(ring))),
+        Mark::Bookmark { name, .. } if name >= ring.bookmarks() => {
+            Err(invalid!("{} has no producer's name at index {name}", label(ring)))
+        }
+        _ => {
+            mark::write(&ring.ring.region, sequence, mark);
+            Ok(())
+        }
+    }
 }
 
 /// Copies out the next event as a value, and releases it.

@@ -43,20 +43,30 @@ impl Producer {
     /// If this fails, the claim is still open.
     #[inline(always)]
     pub fn commit(&mut self, count: usize) -> Result<()> {
+        if !self.has_claimed(count) || self.unmarked_commits.has_forked() {
+            return self.commit_with_marks(count, None);
+        }
         self.prepare_commit(count)?;
         self.claimer.end_open_claim(&self.region, count);
         Ok(())
     }
 
-    /// Commits at least one event, and `bookmark` in the same step. Only on a ring with one producer.
-    pub fn commit_with_bookmark(&mut self, count: usize, bookmark: Bookmark) -> Result<()> {
-        if !self.claimer.has_bookmark() || count == 0 {
-            return Err(invalid!("a bookmark goes with at least one event, on a ring whose max_producers is 1"));
+    /// Any commit but the commonest: one that fails, one that has a bookmark, and each on a ring with `bookmarks`.
+    #[cold]
+    pub(super) fn commit_with_marks(&mut self, count: usize, bookmark: Option<Bookmark>) -> Result<()> {
+        if !self.has_claimed(count) || self.claimer.generation.has_forked() {
+            return Err(self.bad_commit(count));
         }
         self.prepare_commit(count)?;
-        self.claimer.prepare_bookmark(&self.region, count, bookmark);
+        self.claimer.prepare_marks(&self.region, count, bookmark);
         self.claimer.end_open_claim(&self.region, count);
         Ok(())
+    }
+
+    /// Whether a claim of at least `count` slots is open.
+    #[inline(always)]
+    fn has_claimed(&self, count: usize) -> bool {
+        self.claimer.open_claim().count != 0 && count <= self.claimer.open_claim().count
     }
 
     /// Aborts the open claim, if there is one.
@@ -175,15 +185,9 @@ impl Producer {
         }
     }
 
-    /// Checks a commit, and copies into the ring what was written elsewhere: the lengths, and a claim that wraps.
+    /// Copies into the ring what was written elsewhere: the lengths, and a claim that wraps.
     #[inline(always)]
     fn prepare_commit(&mut self, count: usize) -> Result<()> {
-        if self.claimer.open_claim().count == 0
-            || count > self.claimer.open_claim().count
-            || self.claimer.generation.has_forked()
-        {
-            return Err(self.bad_commit(count));
-        }
         if self.region.is_message() {
             self.store_lengths(count)?;
         } else if self.region.has_heap() {

@@ -21,6 +21,7 @@ pub enum Until {
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct ProducerOptions {
+    pub(super) name: Option<String>,
     pub(super) needs_consumers: bool,
     /// A pool's name, and the most events that may be waiting for it.
     pub(super) max_backlog: Option<(String, u64)>,
@@ -33,13 +34,21 @@ impl ProducerOptions {
         Self::default()
     }
 
+    /// Attaches it under a name, which has a [`Bookmark`](crate::Bookmark) of its own and one producer at a time.
+    ///
+    /// The ring needs the option [`bookmarks`](crate::RingOptions::bookmarks). A name is up to 64 bytes of letters, digits,
+    /// `_`, `.` and `-`. It is added to the ring on its first use, and stays for as long as the ring does.
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
     /// Has a call that finds no room, a try included, fail with [`Error::PeerDied`](crate::Error::PeerDied) if it is
     /// behind a stage whose consumers have come and all gone. It still waits for a stage that has never had one.
     pub fn needs_consumers(self, needs_consumers: bool) -> Self {
         Self { needs_consumers, ..self }
     }
 
-    /// Waits this long for a free seat, as a standby does, before it fails with [`Error::Busy`](crate::Error::Busy).
+    /// Waits this long for a free seat, and for its name, as a standby does, before it fails with [`Error::Busy`](crate::Error::Busy).
     /// By default it waits only for the moment that a killed process needs to let go of its seat.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout: Some(timeout), ..self }

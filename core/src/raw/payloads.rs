@@ -55,10 +55,19 @@ impl Producer {
 
     /// Copies `bytes` into the open claim's payload at `index`, and shortens the payload to them.
     pub fn write_payload(&mut self, index: usize, bytes: &[u8]) -> Result<()> {
+        self.write_joined(index, &[bytes])
+    }
+
+    /// The same for `parts`, joined.
+    #[inline(always)]
+    pub(super) fn write_joined(&mut self, index: usize, parts: &[&[u8]]) -> Result<()> {
         self.claimer.generation.check()?;
-        let start = self.shorten_payload(index, bytes.len())?;
-        // SAFETY: that many bytes are claimed there. `bytes` may be a kept view of the same heap.
-        unsafe { ptr::copy(bytes.as_ptr(), start, bytes.len()) };
+        let mut to = self.shorten_payload(index, joined_size(parts))?;
+        for part in parts {
+            // SAFETY: the bytes of all the parts are claimed there. A part may be a kept view of the same heap.
+            unsafe { ptr::copy(part.as_ptr(), to, part.len()) };
+            to = to.wrapping_add(part.len());
+        }
         Ok(())
     }
 
@@ -91,7 +100,7 @@ impl Producer {
     /// For a caller who has checked the size of `record`.
     #[inline(always)]
     pub(super) fn copy_with_payload(&mut self, record: &[u8], parts: &[&[u8]], timeout: Timeout) -> Result<u64> {
-        let size = parts.iter().fold(0usize, |size, part| size.saturating_add(part.len()));
+        let size = joined_size(parts);
         self.check_payload(size)?;
         let claim = match self.claimer.claim_payload_quickly(&self.region, size) {
             Some(claim) => claim,
@@ -203,4 +212,9 @@ impl Producer {
             None => self.ring.no_heap(),
         }
     }
+}
+
+#[inline(always)]
+pub(super) fn joined_size(parts: &[&[u8]]) -> usize {
+    parts.iter().fold(0, |size, part| size.saturating_add(part.len()))
 }

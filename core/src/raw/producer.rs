@@ -1,4 +1,4 @@
-//! The producer handle. Its ways to publish are in `publish` and `claim`, and its wait for room is in `room`.
+//! The producer handle. Its ways to publish are in `publish`, `claim` and `bookmarks`, and its wait for room is in `room`.
 
 use std::os::fd::BorrowedFd;
 use std::sync::{Arc, OnceLock};
@@ -8,17 +8,21 @@ use super::{Memory, Payload};
 use crate::error::invalid;
 use crate::format::Region;
 use crate::protocol::claimer::Claimer;
-use crate::protocol::{Attempts, Gate, bookmark, sequencer};
+use crate::protocol::{Attempts, Gate, sequencer};
 use crate::ring::Attachment;
+use crate::sys::fork::ForkGeneration;
 use crate::sys::memory::Mapping;
 use crate::wait::{Notifier, Waiter};
-use crate::{Bookmark, Error, Interrupter, Layout, ProducerOptions, Result, Wait};
+use crate::{Error, Interrupter, Layout, ProducerOptions, Result, Wait};
 
 /// Claims slots, has them filled in place, then commits or aborts. It has one open claim at a time.
 #[derive(Debug)]
 pub struct Producer {
     pub(super) region: Region,
     pub(super) claimer: Claimer,
+    /// The generation in which a commit need not mark its slots. On a ring with `bookmarks` there is none, so that the
+    /// check for a fork serves for both, and other rings pay nothing.
+    pub(super) unmarked_commits: ForkGeneration,
     /// The size of an event, or of the longest message.
     pub(super) size: usize,
     /// The lengths of the open claim's messages, which the caller sets.
@@ -43,10 +47,12 @@ pub struct Producer {
 
 impl Producer {
     pub(super) fn open(ring: &Arc<Attachment>, options: &ProducerOptions, attempts: Attempts) -> Result<Self> {
-        let (rules, claimer) = (RoomRules::new(ring, options)?, Claimer::attach(ring, attempts)?);
+        let (rules, claimer) =
+            (RoomRules::new(ring, options)?, Claimer::attach(ring, options.name.as_deref(), attempts)?);
         ring.prefault();
         Ok(Self {
             region: ring.region.clone(),
+            unmarked_commits: if ring.shape.bookmarks == 0 { claimer.generation } else { ForkGeneration::NONE },
             claimer,
             size: ring.shape.layout.size(),
             lengths: Vec::new(),
@@ -61,11 +67,6 @@ impl Producer {
             notifier: None,
             ring: ring.clone(),
         })
-    }
-
-    /// The last bookmark that this producer, or any before it, committed.
-    pub fn bookmark(&self) -> Option<Bookmark> {
-        bookmark::read(&self.region)
     }
 
     /// How many events this handle has committed.

@@ -63,15 +63,8 @@ impl Producer {
     ///
     /// The timeout covers the whole call. If it fails, a prefix was published: see [`published`](Self::published).
     pub fn publish_packed(&mut self, events: &[u8], timeout: Duration) -> Result<()> {
-        if self.region.is_message() || self.size == 0 || !events.len().is_multiple_of(self.size) {
-            let (label, slots) = (&self.ring.label, self.ring.shape.layout.in_words());
-            return Err(invalid!(
-                "{label} has {slots}, so {} bytes are not a whole number of its events",
-                events.len()
-            ));
-        }
-        let size = self.size;
-        self.publish_in_runs(events.len() / size, timeout, |producer, first, run| {
+        let (size, count) = (self.size, self.count_packed(events)?);
+        self.publish_in_runs(count, timeout, |producer, first, run| {
             let bytes = &events[run.start * size..run.end * size];
             // SAFETY: the run is claimed, and stops at the wrap. `events` may overlap it, if the caller kept a view.
             unsafe { ptr::copy(bytes.as_ptr(), producer.region.slot(first).as_ptr(), bytes.len()) };
@@ -85,14 +78,33 @@ impl Producer {
         if self.layout().is_payloads() {
             return self.publish_payloads(events, timeout);
         }
-        for (index, event) in events.iter().enumerate() {
-            self.check_size(event.len()).map_err(|error| invalid!("event {index}: {error}"))?;
-        }
+        self.check_each(events)?;
         self.publish_in_runs(events.len(), timeout, |producer, first, run| {
             (first..).zip(&events[run]).for_each(|(sequence, event)| {
                 copy_of(event)(&producer.region, producer.region.slot(sequence).as_ptr(), sequence)
             });
         })
+    }
+
+    /// How many events lie end to end in `events`, on a ring of equal slots.
+    #[inline(always)]
+    pub(super) fn count_packed(&self, events: &[u8]) -> Result<usize> {
+        if self.region.is_message() || self.size == 0 || !events.len().is_multiple_of(self.size) {
+            let (label, slots) = (&self.ring.label, self.ring.shape.layout.in_words());
+            return Err(invalid!(
+                "{label} has {slots}, so {} bytes are not a whole number of its events",
+                events.len()
+            ));
+        }
+        Ok(events.len() / self.size)
+    }
+
+    #[inline(always)]
+    pub(super) fn check_each(&self, events: &[&[u8]]) -> Result<()> {
+        for (index, event) in events.iter().enumerate() {
+            self.check_size(event.len()).map_err(|error| invalid!("event {index}: {error}"))?;
+        }
+        Ok(())
     }
 
     /// Publishes `count` events in as few commits as room allows. `fill` writes a run of them from a sequence on.

@@ -12,7 +12,7 @@ use super::{Consumer, Producer, Tap, drain};
 use crate::error::invalid;
 use crate::format::locks;
 use crate::protocol::plan::StagePlan;
-use crate::protocol::{Attempts, Editor, Gate, editor, reader, retry, sequencer, stage};
+use crate::protocol::{Attempts, Editor, Gate, editor, names, reader, retry, sequencer, stage};
 use crate::ring::{Attachment, create, stats};
 use crate::sys::namespace::Name;
 use crate::wait::check_thread;
@@ -100,6 +100,11 @@ impl Ring {
         self.ring.shape.max_deliveries.map(Into::into)
     }
 
+    /// How many names its producers can have. It is 0 unless the ring was created with [`RingOptions::bookmarks`].
+    pub fn bookmarks(&self) -> usize {
+        self.ring.shape.bookmarks
+    }
+
     /// A random number that tells this ring from every other, those of the same name included.
     pub fn id(&self) -> u128 {
         self.ring.shape.id
@@ -167,7 +172,9 @@ impl Ring {
 
     /// Like [`producer`](Self::producer), with options.
     pub fn producer_with(&self, options: &ProducerOptions) -> Result<Producer> {
-        let seats = || Some(locks::producers(0..self.max_producers()));
+        let name = || options.name.as_ref().and_then(|name| names::find(&self.ring.region, name)).map(locks::name);
+        let seats =
+            || name().filter(|name| self.ring.is_held(name)).or(Some(locks::producers(0..self.max_producers())));
         wait_for_seat(&self.ring, &self.interrupter, options.timeout, seats, |attempts| {
             Producer::open(&self.ring, options, attempts)
         })

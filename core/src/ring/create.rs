@@ -80,6 +80,7 @@ fn check_same_options(ring: &Attachment, wanted: &Shape) -> Result<()> {
             format!("max_heap = {}", shape.heap.map_or(0, |heap| heap.max)),
             format!("temporary = {}", shape.is_temporary),
             format!("max_deliveries = {}", shape.max_deliveries.map_or("none".into(), |most| most.to_string())),
+            format!("bookmarks = {}", shape.bookmarks),
             format!("stages = {:?}", shape.declared),
         ]
     };
@@ -116,6 +117,7 @@ fn shape_of(options: &RingOptions, stages: &[StagePlan], is_named: bool) -> Resu
         alignment: memory::page_size(),
         is_temporary: options.temporary && is_named,
         max_deliveries: options.max_deliveries.and_then(NonZeroU32::new),
+        bookmarks: options.bookmarks,
     };
     shape.check()?;
     let seats: usize = stages.iter().map(|stage| stage.width).sum();

@@ -12,7 +12,8 @@ pub enum IfExists {
     /// Fail with [`AlreadyExists`](std::io::ErrorKind::AlreadyExists).
     #[default]
     Error,
-    /// Open it, if its slots, layout, heap, `max_producers`, `overwrite`, `temporary`, `max_deliveries` and declared stages agree.
+    /// Open it, if its slots, layout, heap, `max_producers`, `overwrite`, `temporary`, `max_deliveries`, `bookmarks` and
+    /// declared stages agree.
     Open,
     /// Remove it, unless any handle has it open.
     Replace,
@@ -34,6 +35,7 @@ pub struct RingOptions {
     pub(crate) overwrite: bool,
     pub(crate) temporary: bool,
     pub(crate) max_deliveries: Option<u32>,
+    pub(crate) bookmarks: usize,
     pub(crate) mode: u32,
     pub(crate) if_exists: IfExists,
 }
@@ -61,6 +63,7 @@ impl RingOptions {
             overwrite: false,
             temporary: false,
             max_deliveries: None,
+            bookmarks: 0,
             mode: Self::DEFAULT_MODE,
             if_exists: IfExists::Error,
         }
@@ -133,6 +136,14 @@ impl RingOptions {
     /// [`Error::Poisoned`](crate::Error::Poisoned).
     pub fn max_deliveries(self, max_deliveries: u32) -> Self {
         Self { max_deliveries: Some(max_deliveries), ..self }
+    }
+
+    /// Makes room for so many [named](crate::ProducerOptions::name) producers, each with a bookmark of its own.
+    ///
+    /// The last slot of a commit then carries its producer's name and bookmark, so that a journal can store them with the
+    /// events. That takes 40 bytes for each slot.
+    pub fn bookmarks(self, names: usize) -> Self {
+        Self { bookmarks: names, ..self }
     }
 
     /// The permissions of a named ring's file, whatever the umask. All but a read-only handle need to read and write it.

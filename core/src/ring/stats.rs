@@ -1,9 +1,9 @@
 //! How a ring stands.
 
 use crate::format::locks;
-use crate::protocol::{Gate, Phase, SharedRing, StageId, deliveries, heap, sequencer, skip, stage};
+use crate::protocol::{Gate, Phase, SharedRing, StageId, deliveries, heap, names, sequencer, skip, stage};
 use crate::sync::Ordering::Relaxed;
-use crate::{Feed, Suspect};
+use crate::{Bookmark, Feed, Suspect};
 
 /// A ring's statistics. Events may flow while they are read, so they are not all from one instant.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -33,6 +33,22 @@ pub struct Stats {
     pub slowest: Option<usize>,
     /// The heap, if the ring has one.
     pub heap: Option<HeapStats>,
+    /// The names that its producers have had, in the order of their first use.
+    pub names: Vec<NameStats>,
+}
+
+/// A look at one producer's name.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NameStats {
+    /// The name.
+    pub name: String,
+    /// The last bookmark that was committed under it.
+    pub bookmark: Option<Bookmark>,
+    /// The first sequence of the commit that carried that bookmark, unless the ring was restored with it.
+    pub sequence: Option<u64>,
+    /// Whether a live producer has the name now.
+    pub attached: bool,
 }
 
 /// A look at a ring's heap, in bytes.
@@ -113,7 +129,18 @@ impl Stats {
                 allocated: heap::allocated(region).min(shape.max),
                 max: shape.max,
             }),
+            names: NameStats::all(ring),
         }
+    }
+}
+
+impl NameStats {
+    pub(crate) fn all(ring: &SharedRing) -> Vec<Self> {
+        let look = |(index, name)| {
+            let (bookmark, sequence) = names::bookmark(&ring.region, index).unzip();
+            Self { name, bookmark, sequence: sequence.flatten(), attached: ring.is_held(&locks::name(index)) }
+        };
+        names::all(&ring.region).enumerate().map(look).collect()
     }
 }
 

@@ -8,8 +8,9 @@ use zerocopy::{Immutable, IntoBytes};
 
 use super::event::{payload_mut, slice, slice_mut};
 use super::{Event, Plain, blocking_and_try, handle_methods};
-use crate::Result;
-use crate::raw::{self, Span, binding};
+use crate::raw::binding::{self, Events};
+use crate::raw::{self, Span};
+use crate::{Bookmark, Result};
 
 /// Publishes events. Without room, a call fails with [`Error::Full`](crate::Error::Full) once its time is up.
 #[derive(Debug)]
@@ -70,6 +71,17 @@ impl<T: Event + ?Sized> Producer<T> {
         self.raw.cursor()
     }
 
+    /// The name that it was [attached](crate::ProducerOptions::name) under, if any.
+    pub fn name(&self) -> Option<&str> {
+        self.raw.name()
+    }
+
+    /// The last bookmark that was committed under its name, by this producer or by any before it. Without a name, it
+    /// is the last that any unnamed producer of a ring with one producer committed.
+    pub fn bookmark(&self) -> Option<Bookmark> {
+        self.raw.bookmark()
+    }
+
     handle_methods!(Producer);
 }
 
@@ -109,6 +121,34 @@ impl<T: Plain + Immutable> Producer<T> {
     }
 
     blocking_and_try!(publish_many, try_publish_many, publish_many_timeout(events: &[T]) -> ());
+
+    /// Publishes `events` and `bookmark` in one commit, or nothing. Returns the first event's sequence.
+    ///
+    /// There must be at least one event, and no more than the ring has slots. The producer must have a name, or be on a
+    /// ring whose `max_producers` is 1.
+    ///
+    /// ```
+    /// # use disruptor_core::{Bookmark, ProducerOptions, Ring, RingOptions};
+    /// let ring = Ring::<u64>::anonymous(&RingOptions::new(8).max_producers(2).bookmarks(2))?;
+    /// let east = ProducerOptions::new().name("east");
+    /// ring.producer_with(&east)?.publish_with_bookmark(&[10, 20], Bookmark { source: 0, position: 2 })?;
+    /// assert_eq!(ring.producer_with(&east)?.bookmark().map(|bookmark| bookmark.position), Some(2));
+    /// # Ok::<(), disruptor_core::Error>(())
+    /// ```
+    pub fn publish_with_bookmark_timeout(
+        &mut self,
+        events: &[T],
+        bookmark: Bookmark,
+        timeout: Duration,
+    ) -> Result<u64> {
+        binding::publish_with_bookmark(&mut self.raw, Events::Packed(events.as_bytes()), bookmark, timeout)
+    }
+
+    blocking_and_try!(
+        publish_with_bookmark,
+        try_publish_with_bookmark,
+        publish_with_bookmark_timeout(events: &[T], bookmark: Bookmark) -> u64
+    );
 }
 
 impl Producer<[u8]> {
@@ -129,6 +169,24 @@ impl Producer<[u8]> {
         self.raw.publish_with_payload(&[], parts, timeout)
     }
 
+    /// Publishes `messages` and `bookmark` in one commit, or nothing. Returns the first message's sequence.
+    ///
+    /// There must be at least one message, and no more than the ring holds at once. The producer must have a name, or be
+    /// on a ring whose `max_producers` is 1.
+    pub fn publish_with_bookmark_timeout(
+        &mut self,
+        messages: &[&[u8]],
+        bookmark: Bookmark,
+        timeout: Duration,
+    ) -> Result<u64> {
+        binding::publish_with_bookmark(&mut self.raw, Events::Each(messages), bookmark, timeout)
+    }
+
+    blocking_and_try!(
+        publish_with_bookmark,
+        try_publish_with_bookmark,
+        publish_with_bookmark_timeout(messages: &[&[u8]], bookmark: Bookmark) -> u64
+    );
     blocking_and_try!(publish, try_publish, publish_timeout(message: &[u8]) -> u64);
     blocking_and_try!(publish_parts, try_publish_parts, publish_parts_timeout(parts: &[&[u8]]) -> u64);
     blocking_and_try!(publish_many, try_publish_many, publish_many_timeout(messages: &[&[u8]]) -> ());
@@ -173,6 +231,13 @@ impl<T: ?Sized> Claim<'_, T> {
     #[inline(always)]
     pub fn commit_first(self, count: usize) -> Result<()> {
         self.producer.commit(count)
+    }
+
+    /// Publishes the first `count` slots, at least one, and `bookmark` in the same step. It aborts the rest.
+    ///
+    /// The producer must have a name, or be on a ring whose `max_producers` is 1.
+    pub fn commit_with_bookmark(self, count: usize, bookmark: Bookmark) -> Result<()> {
+        self.producer.commit_with_bookmark(count, bookmark)
     }
 }
 

@@ -55,6 +55,9 @@ impl Handles {
             ["producer", "needing", "consumers"] => {
                 self.producer = Some(self.ring()?.producer_with(&ProducerOptions::new().needs_consumers(true))?);
             }
+            ["producer", "named", name] => {
+                self.producer = Some(self.ring()?.producer_with(&ProducerOptions::new().name(*name))?);
+            }
             ["standby", stage] => {
                 self.producer = Some(self.ring()?.producer_with(&ProducerOptions::new().timeout(FOREVER))?);
                 self.consumer = Some(self.ring()?.consumer_with(stage, &ConsumerOptions::new().timeout(FOREVER))?);

@@ -5,6 +5,7 @@ mod support;
 
 mod backlogs;
 mod bad_input;
+mod bookmarks;
 mod claims;
 mod costs;
 mod descriptors;

@@ -1,5 +1,6 @@
 //! The cases. Each sets a ring up, races a few calls on it, and checks what came of them.
 
+mod bookmarks;
 mod deliveries;
 mod finish;
 mod graph;

@@ -1,5 +1,6 @@
 //! Deaths and pauses placed at each step of the protocols, by the library's crash points.
 
+mod bookmarks;
 mod claims;
 mod lifecycle;
 mod lifetimes;
