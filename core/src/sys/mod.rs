@@ -18,7 +18,8 @@
 //! | `error` | The system's own errors for "absent", "taken" and "out of memory" | They carry the numbers that C callers expect. |
 //! | `crash` | In builds with `--cfg crash_points`, dying or pausing at a named step | |
 //!
-//! `linux` is the provider that ships. `loom` is Linux's with the locks, the parker and the fence replaced by stand-ins.
+//! `unix` is the provider that ships, over the back end `linux`. `loom` is that with the locks, the parker and the fence
+//! replaced by stand-ins.
 
 #[cfg(not(all(target_os = "linux", target_pointer_width = "64", target_endian = "little")))]
 compile_error!("libdisruptor supports 64-bit little-endian Linux only");
@@ -27,14 +28,16 @@ compile_error!("libdisruptor supports 64-bit little-endian Linux only");
 mod linux;
 #[cfg(loom)]
 mod loom;
+#[cfg_attr(loom, allow(dead_code, unused_imports, reason = "loom's provider replaces some of it"))]
+mod unix;
 
 #[cfg(loom)]
 pub(crate) use self::loom::{fence, lock, parker};
 #[cfg(crash_points)]
-pub(crate) use linux::crash;
-pub(crate) use linux::{Descriptor, clock, disk, error, fork, memory, namespace, poll, random_id, segment, thread};
+pub(crate) use unix::crash;
+pub(crate) use unix::{Descriptor, clock, disk, error, fork, memory, namespace, poll, random_id, segment, thread};
 #[cfg(not(loom))]
-pub(crate) use linux::{fence, lock, parker};
+pub(crate) use unix::{fence, lock, parker};
 
 /// Marks a step of a protocol at which a test build (`--cfg crash_points`) can be made to die.
 macro_rules! crash_point {

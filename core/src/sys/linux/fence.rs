@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use rustix::io::Errno;
 use rustix::thread::{MembarrierCommand, membarrier, membarrier_query};
 
-use super::error::explained;
+use crate::sys::unix::error::explained;
 
 /// Whether [`fence_all_threads`] works here. A sandbox may forbid it.
 pub(crate) fn can_fence_all_threads() -> bool {

@@ -1,34 +1,13 @@
-//! Limits that the system enforces by killing the process, and that therefore have to be checked in advance.
+//! Limits on memory, which the system enforces by killing the process, and which therefore have to be checked in advance.
 
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use rustix::io::Errno;
-use rustix::process::{Resource, getrlimit};
 
-use super::descriptor;
-use super::error::explained;
-
-/// Fails if a file may not grow to `size` bytes. Growing it all the same would raise `SIGXFSZ`.
-pub(crate) fn check_file_size(size: u64) -> io::Result<()> {
-    match getrlimit(Resource::Fsize).current {
-        Some(limit) if size > limit => {
-            Err(explained(Errno::FBIG, format!("this process's limit on file size (ulimit -f) is {limit} bytes")))
-        }
-        _ => Ok(()),
-    }
-}
-
-/// Adds the limit on address space, if there is one, to an error that says only that memory is short.
-pub(super) fn name_the_address_limit(error: io::Error) -> io::Error {
-    match getrlimit(Resource::As).current.filter(|_| error.kind() == io::ErrorKind::OutOfMemory) {
-        Some(limit) => {
-            explained(Errno::NOMEM, format!("this process's limit on address space (ulimit -v) is {limit} bytes"))
-        }
-        None => error,
-    }
-}
+use crate::sys::unix::descriptor;
+use crate::sys::unix::error::explained;
 
 /// Fails if `size` more bytes would exhaust the memory of the machine, or of a cgroup that this process is in.
 pub(crate) fn check_memory(size: u64) -> io::Result<()> {

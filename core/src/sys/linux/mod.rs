@@ -1,28 +1,22 @@
-//! The provider for Linux. A segment is a file on a tmpfs or a memfd, a lock is an open-file-description lock, and the
-//! parker is a futex.
+//! The back end for Linux. A segment is a file on a tmpfs or a memfd, and the parker is a futex.
 
+mod affinity;
 pub(crate) mod clock;
-#[cfg(crash_points)]
-pub(crate) mod crash;
-mod descriptor;
-pub(crate) mod disk;
-pub(crate) mod error;
 pub(crate) mod fence;
-pub(crate) mod fork;
-mod limits;
-pub(crate) mod lock;
-pub(crate) mod memory;
-pub(crate) mod namespace;
+pub(super) mod files;
+pub(super) mod limits;
+pub(super) mod pages;
 pub(crate) mod parker;
 pub(crate) mod poll;
-mod registry;
-pub(crate) mod segment;
-pub(crate) mod thread;
+pub(super) mod storage;
 
 use std::io;
 
-/// What a program is lent, to pass a segment on or to poll a flag.
-pub(crate) type Descriptor<'a> = std::os::fd::BorrowedFd<'a>;
+pub(crate) use affinity::pin;
+use rustix::fs::OFlags;
+
+/// Opens a directory so that reads and writes fail just as they do on a closed descriptor.
+pub(super) const PLACEHOLDER: OFlags = OFlags::PATH;
 
 /// A number that no other ring or journal has.
 pub(crate) fn random_id() -> io::Result<u128> {

@@ -5,12 +5,14 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use rustix::event::{EventfdFlags, eventfd};
 
+use crate::sys::unix::descriptor;
+
 #[derive(Debug)]
 pub(crate) struct PollFlag(OwnedFd);
 
 impl PollFlag {
     pub fn new() -> io::Result<Self> {
-        super::descriptor::open(|| Ok(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?)).map(Self)
+        descriptor::open(|| Ok(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?)).map(Self)
     }
 
     pub fn set(&self, readable: bool) {

@@ -6,8 +6,8 @@ use std::ops::Range;
 use std::time::Duration;
 
 use crate::loom_tests::execution::{self, Process};
-pub(crate) use crate::sys::linux::lock::{Access, UseLock};
 use crate::sys::segment::Segment;
+pub(crate) use crate::sys::unix::lock::{Access, UseLock};
 
 struct Entry {
     holder: usize,

@@ -45,7 +45,7 @@ fn request(file: &File, command: i32, lock_type: i32, bytes: &Range<u64>) -> io:
 }
 
 /// Locks `bytes` through `file`, or returns `false` if another description is in the way.
-fn try_lock(file: &File, bytes: &Range<u64>, access: Access) -> io::Result<bool> {
+pub(in crate::sys) fn try_lock(file: &File, bytes: &Range<u64>, access: Access) -> io::Result<bool> {
     match request(file, libc::F_OFD_SETLK, access.lock_type(), bytes) {
         Err(error) if matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::EACCES)) => Ok(false),
         outcome => outcome.map(|_| true),
@@ -142,8 +142,8 @@ impl Drop for LockGuard {
 }
 
 /// Runs `act` if this copy of the library, in this process, holds all of `bytes`. None is let go meanwhile.
-pub(crate) fn if_held_here<T>(Segment(file): &Segment, bytes: &Range<u64>, act: impl FnOnce() -> T) -> Option<T> {
-    let registry = Registry::lock();
+pub(crate) fn if_held_here<T>(segment: &Segment, bytes: &Range<u64>, act: impl FnOnce() -> T) -> Option<T> {
+    let (file, registry) = (&segment.0, Registry::lock());
     let locked = registry.entries().filter(|entry| entry.file == file.id()).map(|entry| &entry.locked);
     let held: u64 = locked.map(|locked| locked.end.min(bytes.end).saturating_sub(locked.start.max(bytes.start))).sum();
     (held >= bytes.end - bytes.start && file.is_open()).then(act)
@@ -163,9 +163,9 @@ pub(crate) struct RecoveryLock {
 
 impl RecoveryLock {
     /// Sets a description of the segment aside, unless this process has done so. Its parent's is closed here.
-    pub fn prepare(&self, Segment(file): &Segment) -> io::Result<()> {
+    pub fn prepare(&self, segment: &Segment) -> io::Result<()> {
         if !self.is_prepared() {
-            let file = file.get()?;
+            let file = segment.0.get()?;
             self.exchange(Some(Box::new(OwnedFile::open_private(|| open_again(file.as_fd()))?)));
             // Release: pairs with `is_prepared`, so that no thread goes on to use the parent's descriptor.
             self.prepared.store(ForkGeneration::current().offset() + 1, Release);

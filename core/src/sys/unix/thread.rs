@@ -1,18 +1,6 @@
 //! Pinning, process identity and signal masks.
 
-use std::io;
-
-use rustix::thread::{CpuSet, sched_setaffinity};
-
-/// Keeps the calling thread on one core.
-pub(crate) fn pin(core: usize) -> io::Result<()> {
-    if core >= CpuSet::MAX_CPU {
-        return Err(rustix::io::Errno::INVAL.into());
-    }
-    let mut cores = CpuSet::new();
-    cores.set(core);
-    Ok(sched_setaffinity(None, &cores)?)
-}
+pub(crate) use super::backend::pin;
 
 /// For display only: a process id proves nothing about life or death.
 pub(crate) fn process_id() -> u32 {

@@ -1,24 +1,25 @@
 //! Where named segments live, and whose they may be.
 
 use std::ffi::OsStr;
-use std::fs::{self, DirBuilder, File, OpenOptions, Permissions};
+use std::fs::{self, DirBuilder, File, Permissions};
 use std::io::{self, ErrorKind};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{AtFlags, CWD, Dir, Mode, OFlags};
+use rustix::fs::{Dir, Mode, OFlags};
 use rustix::io::Errno;
 
+use super::backend::files;
 use super::descriptor;
 use super::registry::{FileId, OwnedFile};
-use super::segment::{Segment, open_any, path_of};
+use super::segment::{Segment, open_any};
 use crate::error::invalid;
 use crate::{Error, Result};
 
 /// The directory of names that are not paths. It may not exist yet.
 pub(crate) fn directory() -> PathBuf {
-    chosen_directory().unwrap_or_else(|| format!("/dev/shm/disruptor-{}", user_id()).into())
+    chosen_directory().unwrap_or_else(|| files::shared_directory().join(format!("disruptor-{}", user_id())))
 }
 
 /// The names of the files in that directory that start with `magic`, in no order.
@@ -29,7 +30,7 @@ pub(crate) fn list<const N: usize>(magic: [u8; N]) -> Result<Vec<PathBuf>> {
         names => names.map_err(|cause| Error::io(format!("cannot list {directory:?}"), cause))?,
     };
     let mut found = Vec::new();
-    for name in names.into_iter().filter(|name| directory.join(name).is_file()) {
+    for name in files::without_hidden(&directory, names).into_iter().filter(|name| directory.join(name).is_file()) {
         let (path, mut start) = (directory.join(&name), [0; N]);
         match descriptor::open(|| File::open(&path)).and_then(|file| file.read_exact_at(&mut start, 0)) {
             Ok(()) => found.extend((start == magic).then_some(name)),
@@ -43,7 +44,7 @@ pub(crate) fn list<const N: usize>(magic: [u8; N]) -> Result<Vec<PathBuf>> {
     Ok(found)
 }
 
-fn names_in(directory: &Path) -> io::Result<Vec<PathBuf>> {
+pub(in crate::sys) fn names_in(directory: &Path) -> io::Result<Vec<PathBuf>> {
     let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC;
     let entries = Dir::new(descriptor::open(|| Ok(rustix::fs::open(directory, flags, Mode::empty())?))?)?;
     entries.map(|entry| Ok(OsStr::from_bytes(entry?.file_name().to_bytes()).into())).collect()
@@ -57,7 +58,7 @@ fn chosen_directory() -> Option<PathBuf> {
     std::env::var_os("DISRUPTOR_DIR").filter(|directory| !directory.is_empty()).map(PathBuf::from)
 }
 
-/// Anyone can make a directory in `/dev/shm`, so the default one counts only if it is ours alone.
+/// Anyone may be able to make a directory where the default one is, so it counts only if it is ours alone.
 fn checked_directory() -> Result<PathBuf> {
     let (directory, user) = (directory(), user_id());
     let fault = match fs::symlink_metadata(&directory) {
@@ -119,17 +120,17 @@ impl Name {
             checked_directory()?;
         }
         let create = || {
-            let file =
-                OpenOptions::new().read(true).write(true).custom_flags(libc::O_TMPFILE).mode(0o600).open(directory)?;
-            file.set_permissions(Permissions::from_mode(mode)).map(|()| file)
+            let file = files::create_unnamed(directory)?;
+            file.get()?.set_permissions(Permissions::from_mode(mode))?;
+            Segment::new(file)
         };
-        OwnedFile::open(create).map(Segment).map_err(|cause| self.error("create", cause))
+        create().map_err(|cause| self.error("create", cause))
     }
 
     /// Gives the name to a segment from [`create_unnamed`](Self::create_unnamed). Returns `false` if it is taken.
     pub fn give_to(&self, segment: &Segment) -> Result<bool> {
-        match rustix::fs::linkat(CWD, path_of(segment.descriptor()), CWD, &self.path, AtFlags::SYMLINK_FOLLOW) {
-            Err(Errno::EXIST) => Ok(false),
+        match files::give_name(segment.descriptor(), &self.path) {
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => Ok(false),
             linked => linked.map(|()| true).map_err(|cause| self.error("create", cause)),
         }
     }
@@ -170,10 +171,10 @@ impl Name {
         if !self.is_path {
             checked_directory()?;
         }
-        Ok(Segment(opened))
+        Segment::new(opened).map_err(|cause| self.error("open", cause))
     }
 
     pub fn remove(&self) -> Result<()> {
-        fs::remove_file(&self.path).map_err(|cause| self.error("remove", cause))
+        files::remove_name(&self.path).map_err(|cause| self.error("remove", cause))
     }
 }

@@ -30,6 +30,6 @@ pub(crate) fn out_of_memory() -> io::Error {
 }
 
 /// An error that has the kind and the number of `number`, and displays as `explanation`.
-pub(super) fn explained(number: Errno, explanation: String) -> io::Error {
+pub(in crate::sys) fn explained(number: Errno, explanation: String) -> io::Error {
     io::Error::new(number.kind(), Explained { number: number.raw_os_error(), explanation })
 }

@@ -8,20 +8,16 @@ pub(crate) mod simulation;
 use std::ffi::OsStr;
 use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io::{self, ErrorKind};
-use std::mem::MaybeUninit;
 use std::ops::Range;
-use std::os::fd::{AsFd, AsRawFd};
-use std::os::unix::ffi::OsStrExt;
+use std::os::fd::AsFd;
 use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use rustix::fs::{AtFlags, CWD, RawDir, StatxFlags};
-use rustix::io::Errno;
-
+use super::backend::storage::{self, id_and_size};
 use super::fork::ForkGeneration;
 use super::lock::{Access, LockGuard};
-use super::{descriptor, limits};
+use super::{descriptor, rlimits};
 
 /// Makes a system call. In a test it goes through the [`injector`], which is told what the call is and may fail it.
 macro_rules! system_call {
@@ -70,13 +66,13 @@ pub(crate) enum Presence {
 
 /// Tells a file from every other that exists at the same time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct FileId {
-    device: u64,
-    inode: u64,
+pub(in crate::sys) struct FileId {
+    pub device: u64,
+    pub inode: u64,
 }
 
 impl FileId {
-    fn of(metadata: &fs::Metadata) -> Self {
+    pub fn of(metadata: &fs::Metadata) -> Self {
         Self { device: metadata.dev(), inode: metadata.ino() }
     }
 }
@@ -151,13 +147,13 @@ impl DiskFile {
     ///
     /// They go to its real end. So if someone else has cut or extended the file, its size shows that afterwards.
     pub fn append(&self, bytes: &[u8], size: u64) -> io::Result<()> {
-        limits::check_file_size(size + bytes.len() as u64)?;
+        rlimits::check_file_size(size + bytes.len() as u64)?;
         system_call!(Append(&self.file, bytes), io::Write::write_all(&mut &self.file, bytes))
     }
 
     /// Replaces bytes of a file that was opened to overwrite.
     pub fn overwrite(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
-        limits::check_file_size(offset + bytes.len() as u64)?;
+        rlimits::check_file_size(offset + bytes.len() as u64)?;
         system_call!(Overwrite(&self.file, bytes, offset), self.file.write_all_at(bytes, offset))
     }
 
@@ -168,9 +164,7 @@ impl DiskFile {
 
     /// Starts writing `bytes` to the disk, without waiting. This promises nothing: the next sync reports any error.
     pub fn start_writeback(&self, bytes: Range<u64>) {
-        let (offset, length) = (bytes.start as i64, (bytes.end - bytes.start) as i64);
-        // SAFETY: the descriptor is open, and the call takes no pointer.
-        unsafe { libc::sync_file_range(self.file.as_raw_fd(), offset, length, libc::SYNC_FILE_RANGE_WRITE) };
+        storage::start_writeback(&self.file, bytes);
     }
 
     /// Returns when the file's size, and the bytes that were written since the last attempt at a sync, are on the disk.
@@ -190,18 +184,6 @@ fn open(path: &Path, options: &mut OpenOptions) -> io::Result<File> {
 fn open_directory(path: &Path) -> io::Result<File> {
     let mut options = OpenOptions::new();
     system_call!(Open(path), descriptor::open(|| options.read(true).custom_flags(libc::O_DIRECTORY).open(path)))
-}
-
-/// Asks for no times: since Linux 6.13, reading a file's times makes the next write to it store new ones.
-fn id_and_size(path: &Path) -> io::Result<(FileId, u64)> {
-    match rustix::fs::statx(CWD, path, AtFlags::empty(), StatxFlags::INO | StatxFlags::SIZE) {
-        Ok(status) => {
-            let device = rustix::fs::makedev(status.stx_dev_major, status.stx_dev_minor);
-            Ok((FileId { device, inode: status.stx_ino }, status.stx_size))
-        }
-        Err(Errno::NOSYS | Errno::PERM) => fs::metadata(path).map(|metadata| (FileId::of(&metadata), metadata.len())),
-        Err(error) => Err(error.into()),
-    }
 }
 
 /// An exclusive lock on a file. It ends when it is dropped or its process dies, and a forked child does not share it.
@@ -232,17 +214,9 @@ impl FileLock {
 }
 
 /// Shows `visit` every name in a directory. Names that come or go meanwhile may be left out.
-pub(crate) fn list(directory: &Path, mut visit: impl FnMut(&OsStr)) -> io::Result<()> {
-    // Room for several hundred names, so that a directory of that size is read in one call, at one instant.
-    let mut buffer = vec![MaybeUninit::uninit(); 32 << 10];
-    let mut entries = RawDir::new(open_directory(directory)?, &mut buffer);
-    let mut read_all = || {
-        while let Some(entry) = entries.next() {
-            visit(OsStr::from_bytes(entry?.file_name().to_bytes()));
-        }
-        Ok(())
-    };
-    system_call!(List, read_all())
+pub(crate) fn list(directory: &Path, visit: impl FnMut(&OsStr)) -> io::Result<()> {
+    let directory = open_directory(directory)?;
+    system_call!(List, storage::list(directory, visit))
 }
 
 /// When a file was last written, or a directory last gained or lost a name.

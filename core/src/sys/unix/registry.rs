@@ -18,7 +18,7 @@ use super::fork::watch_for_forks;
 
 /// A file's device and inode.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct FileId(u64, u64);
+pub(in crate::sys) struct FileId(u64, u64);
 
 impl FileId {
     pub fn of(file: BorrowedFd<'_>) -> io::Result<Self> {
@@ -39,7 +39,7 @@ impl From<rustix::fs::Stat> for FileId {
 
 /// An open file that is never confused with a later one under the same number.
 #[derive(Debug)]
-pub(super) struct OwnedFile {
+pub(in crate::sys) struct OwnedFile {
     file: ManuallyDrop<File>,
     id: FileId,
     serial: u64,
@@ -47,14 +47,14 @@ pub(super) struct OwnedFile {
 
 impl OwnedFile {
     /// Opens a file that forked children inherit.
-    pub(super) fn open(open: impl FnOnce() -> io::Result<File>) -> io::Result<Self> {
+    pub fn open(open: impl FnOnce() -> io::Result<File>) -> io::Result<Self> {
         watch_for_forks()?;
         let file = descriptor::open(open)?;
         Registry::lock().add(file, false)
     }
 
     /// Opens a file that is closed in forked children. Forks wait for `open`, so it must be quick.
-    pub(super) fn open_private(open: impl FnOnce() -> io::Result<File>) -> io::Result<Self> {
+    pub fn open_private(open: impl FnOnce() -> io::Result<File>) -> io::Result<Self> {
         watch_for_forks()?;
         let mut registry = Registry::lock();
         registry.add(descriptor::open(open)?, true)
@@ -70,7 +70,7 @@ impl OwnedFile {
     }
 
     /// Whether the descriptor is still this file's. Safe in a signal handler.
-    pub(super) fn is_open(&self) -> bool {
+    pub fn is_open(&self) -> bool {
         self.id.is_open_as(self.file.as_raw_fd())
     }
 
@@ -79,7 +79,7 @@ impl OwnedFile {
         &self.file
     }
 
-    pub(super) fn id(&self) -> FileId {
+    pub fn id(&self) -> FileId {
         self.id
     }
 }

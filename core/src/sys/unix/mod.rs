@@ -1,0 +1,33 @@
+//! The provider for Linux and macOS. A segment is a file, and a lock is an open-file-description lock on it.
+//!
+//! This folder keeps to the calls that both systems have. For the rest it relies on a *back end*, with these modules:
+//!
+//! | Module | Provides |
+//! |---|---|
+//! | `clock`, `fence`, `parker`, `poll` | The provider's modules of those names, whole |
+//! | `files` | Creating a segment's file, naming it, opening it again and giving it memory |
+//! | `limits` | Whether there is memory to spare |
+//! | `pages` | Advice about a mapping's pages |
+//! | `storage` | The journal's calls for which there is a faster form than POSIX's |
+//!
+//! It also has `pin`, `random_id`, and the flags of a descriptor's `PLACEHOLDER`.
+
+#[cfg(crash_points)]
+pub(crate) mod crash;
+pub(super) mod descriptor;
+pub(crate) mod disk;
+pub(crate) mod error;
+pub(crate) mod fork;
+pub(crate) mod lock;
+pub(crate) mod memory;
+pub(crate) mod namespace;
+pub(super) mod registry;
+mod rlimits;
+pub(crate) mod segment;
+pub(crate) mod thread;
+
+use super::linux as backend;
+pub(crate) use backend::{clock, fence, parker, poll, random_id};
+
+/// What a program is lent, to pass a segment on or to poll a flag.
+pub(crate) type Descriptor<'a> = std::os::fd::BorrowedFd<'a>;

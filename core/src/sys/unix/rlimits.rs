@@ -1,0 +1,28 @@
+//! The limits that a process is given by `ulimit`.
+
+use std::io;
+
+use rustix::io::Errno;
+use rustix::process::{Resource, getrlimit};
+
+use super::error::explained;
+
+/// Fails if a file may not grow to `size` bytes. Growing it all the same would raise `SIGXFSZ`.
+pub(crate) fn check_file_size(size: u64) -> io::Result<()> {
+    match getrlimit(Resource::Fsize).current {
+        Some(limit) if size > limit => {
+            Err(explained(Errno::FBIG, format!("this process's limit on file size (ulimit -f) is {limit} bytes")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Adds the limit on address space, if there is one, to an error that says only that memory is short.
+pub(super) fn name_the_address_limit(error: io::Error) -> io::Error {
+    match getrlimit(Resource::As).current.filter(|_| error.kind() == io::ErrorKind::OutOfMemory) {
+        Some(limit) => {
+            explained(Errno::NOMEM, format!("this process's limit on address space (ulimit -v) is {limit} bytes"))
+        }
+        None => error,
+    }
+}
