@@ -2,6 +2,7 @@
 //
 // Start at disruptor::Ring<T>. Failures are exceptions, all derived from disruptor::Error. A full ring, an empty one
 // and the stream's end are routine, so the try_ calls and the read loops report them without throwing or allocating.
+// With -fno-exceptions, a call that would throw returns a disruptor::Result, or a batch or a copy that has the error.
 // The thread rules are those of the C calls, in disruptor.h.
 
 #ifndef DISRUPTOR_HPP

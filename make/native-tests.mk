@@ -1,11 +1,12 @@
 # The tests of the C and C++ APIs. Each test program takes part of a test's name, to run that test alone.
 
-.PHONY: test-native test-c test-cpp test-memory test-abi
+.PHONY: test-native test-c test-cpp test-clang test-memory test-abi
 
 test: test-native
 test-native: test-c test-cpp test-abi test-native-examples
-test-all: test-memory
+test-all: test-memory test-clang
 
+DIALECT :=
 TEST_HEADERS := $(HEADERS) $(wildcard ffi/tests/*.h ffi/tests/c/*.h ffi/tests/cpp/*.hpp ffi/tests/abi/*/*.h)
 test_objects = $(patsubst %,$(NATIVE)/%.o,ffi/tests/harness.c $(wildcard $(1)))
 
@@ -15,7 +16,9 @@ $(NATIVE)/%.c.o: %.c $(TEST_HEADERS)
 	$(COMPILE_C) -O0 -g -c $< -o $@
 $(NATIVE)/%.cpp.o: %.cpp $(TEST_HEADERS)
 	@mkdir -p $(@D)
-	$(COMPILE_CXX) -O0 -g -c $< -o $@
+	$(COMPILE_CXX) $(DIALECT) -O0 -g -c $< -o $@
+$(NATIVE)/%/without_exceptions.cpp.o: override DIALECT += -fno-exceptions -fno-rtti
+$(NATIVE)/%/cpp20.cpp.o: override DIALECT += -std=c++20
 
 $(NATIVE)/test-c: $(call test_objects,ffi/tests/c/*.c) | native
 	$(COMPILE_C) $^ -o $@ $(LINK_SHARED)
@@ -32,6 +35,13 @@ test-c: $(NATIVE)/test-c $(NATIVE)/test-allocations
 ## test-cpp: Test the C++ API.
 test-cpp: $(NATIVE)/test-cpp
 	$<
+
+## test-clang: Test it again with clang, all as C++20.
+test-clang: native
+	@if command -v $(CLANG) > /dev/null; then \
+		$(MAKE) --no-print-directory --assume-old=native test-cpp CC=$(CLANG) CXX=$(CLANGXX) DIALECT=-std=c++20 \
+			NATIVE=$(NATIVE)/clang; \
+	else echo 'SKIPPED: $@ needs $(CLANG)'; test "$$CI" != true; fi
 
 VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full --fair-sched=yes
 

@@ -25,3 +25,5 @@ lint-native:
 	diff -u include/disruptor.h $(BUILD)/disruptor.h || { echo 'disruptor.h is stale: run `make header`' >&2; exit 1; }
 	$(COMPILE_C) -fsyntax-only -x c include/disruptor.h
 	$(COMPILE_CXX) -fsyntax-only -x c++ include/disruptor.hpp
+	$(COMPILE_CXX) -fsyntax-only -fno-exceptions -x c++ include/disruptor.hpp
+	@! grep -nE '^[^/]*\bthrow [A-Za-z]' include/disruptor/*.hpp || { echo 'Fail through the macros of mode.hpp' >&2; exit 1; }

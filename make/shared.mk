@@ -39,6 +39,9 @@ CXXFLAGS ?= $(CFLAGS)
 COMPILE_C = $(CC) -std=c99 $(WARNINGS) $(CFLAGS) -pthread -I$(CURDIR)/include
 COMPILE_CXX = $(CXX) -std=c++17 $(WARNINGS) $(CXXFLAGS) -pthread -I$(CURDIR)/include
 LINK_SHARED = -L$(OUT) -ldisruptor -Wl,-rpath,$(OUT)
+# The second compiler. Before version 16 it cannot compile the ranges of GCC's library.
+CLANG ?= $(if $(shell command -v clang-16),clang-16,clang)
+CLANGXX ?= $(subst clang,clang++,$(CLANG))
 # What the static library needs of the system.
 STATIC_LIBS := -lpthread -ldl -lm
 # Where the C and C++ tests and examples are built.

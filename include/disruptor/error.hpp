@@ -1,4 +1,4 @@
-// Statuses as exceptions, and exceptions as a callback's failure.
+// A class for each failure. They are thrown, or in a program without exceptions returned inside an AnyError.
 
 #ifndef DISRUPTOR_ERROR_HPP
 #define DISRUPTOR_ERROR_HPP
@@ -8,15 +8,16 @@
 #include <cstring>
 #include <exception>
 #include <memory>
-#include <new>
 #include <stdexcept>
 #include <string>
 #include <string_view>
 #include <type_traits>
+#include <utility>
 
 #include "../disruptor.h"
+#include "mode.hpp"
 
-namespace disruptor {
+DISRUPTOR_DETAIL_BEGIN_NAMESPACE
 
 /// Any failure that the library reports.
 class Error : public std::runtime_error {
@@ -76,11 +77,11 @@ public:
 
     /// The copy of its slot, as the ring's type.
     template <class T>
-    T event_as() const {
+    detail::Result<T> event_as() const {
         static_assert(std::is_trivially_copyable_v<T>, "an event is plain data");
         if (sizeof(T) != event_->size()) {
-            throw InvalidArgument("the event has " + std::to_string(event_->size()) + " bytes, and this type " +
-                                  std::to_string(sizeof(T)));
+            DISRUPTOR_DETAIL_RAISE(InvalidArgument("the event has " + std::to_string(event_->size()) +
+                                                   " bytes, and this type " + std::to_string(sizeof(T))));
         }
         alignas(T) unsigned char bytes[sizeof(T)];
         return *static_cast<T *>(std::memcpy(bytes, event_->data(), sizeof bytes));
@@ -111,6 +112,7 @@ private:
     int number_;
 };
 
+#if DISRUPTOR_DETAIL_EXCEPTIONS
 /// A handler failed. What it threw is nested inside, whole: rethrow_nested() throws it again.
 class StageFailed : public Error, public std::nested_exception {
 public:
@@ -119,6 +121,21 @@ public:
         : Error(DISRUPTOR_STAGE_FAILED, message),
           stage_(std::make_shared<std::string>(stage ? stage : "")),
           sequence_(sequence) {}
+#else
+class StageFailed : public Error {
+    std::shared_ptr<const AnyError> cause_;
+
+public:
+    StageFailed(const std::string &message, const char *stage, std::uint64_t sequence,
+                std::shared_ptr<const AnyError> cause)
+        : Error(DISRUPTOR_STAGE_FAILED, message),
+          cause_(std::move(cause)),
+          stage_(std::make_shared<std::string>(stage ? stage : "")),
+          sequence_(sequence) {}
+
+    /// What the handler returned.
+    const AnyError &cause() const noexcept { return *cause_; }
+#endif
 
     /// The handler's stage; empty for an unnamed consumer.
     const std::string &stage() const noexcept { return *stage_; }
@@ -130,86 +147,6 @@ private:
     std::uint64_t sequence_;
 };
 
-namespace detail {
-
-inline constexpr char exception_type[] = "std::exception_ptr";
-
-/// Throws what a callback threw; or, if it was not written in C++, an Error with its message. For a handler
-/// that was not called because its event is poisoned, it throws Poisoned.
-[[noreturn]] inline void throw_cause(const disruptor_failure &failure) {
-    if (failure.payload && failure.payload_type && std::strcmp(failure.payload_type, exception_type) == 0) {
-        std::rethrow_exception(*static_cast<const std::exception_ptr *>(failure.payload));
-    }
-    if (failure.poison_event) throw Poisoned(failure.message, *failure.poison_event);
-    throw Error(DISRUPTOR_CALLBACK_FAILED, failure.message);
-}
-
-inline StageFailed stage_failed(const std::string &message, const disruptor_failure &failure) {
-    try {
-        throw_cause(failure);
-    } catch (...) {
-        return StageFailed(message, failure.stage, failure.sequence);
-    }
-}
-
-/// Throws this thread's last failure.
-[[noreturn, gnu::cold, gnu::noinline]] inline void throw_last(disruptor_status status) {
-    const std::string message = disruptor_last_error();
-    const disruptor_failure *failure = disruptor_last_failure();
-    if (failure && status == DISRUPTOR_STAGE_FAILED) throw stage_failed(message, *failure);
-    if (failure) throw_cause(*failure);
-    switch (status) {
-    case DISRUPTOR_FULL: throw Full(message);
-    case DISRUPTOR_EMPTY: throw Empty(message);
-    case DISRUPTOR_FINISHED: throw Finished(message);
-    case DISRUPTOR_INVALID_ARGUMENT: throw InvalidArgument(message);
-    case DISRUPTOR_INTERRUPTED: throw Interrupted(message);
-    case DISRUPTOR_TIMED_OUT: throw TimedOut(message);
-    case DISRUPTOR_BUSY: throw Busy(message, disruptor_last_reason());
-    case DISRUPTOR_MISMATCH: throw Mismatch(message, disruptor_last_reason());
-    case DISRUPTOR_DEADLOCK: throw Deadlock(message);
-    case DISRUPTOR_FORKED: throw Forked(message);
-    case DISRUPTOR_CORRUPT: throw Corrupt(message);
-    case DISRUPTOR_UNKNOWN_STAGE: throw UnknownStage(message);
-    case DISRUPTOR_PEER_DIED: throw PeerDied(message);
-    case DISRUPTOR_POISONED: throw Poisoned(message, *disruptor_last_poison_event());
-    case DISRUPTOR_NOT_FOUND:
-    case DISRUPTOR_EXISTS:
-    case DISRUPTOR_SYSTEM: throw SystemError(status, message, disruptor_last_errno());
-    default: throw Error(status, message);
-    }
-}
-
-inline void check(disruptor_status status) {
-    if (status != DISRUPTOR_OK) throw_last(status);
-}
-
-/// Whether a call succeeded. Any failure but the routine one throws.
-inline bool succeeded(disruptor_status status, disruptor_status routine) {
-    if (status != routine) check(status);
-    return status == DISRUPTOR_OK;
-}
-
-/// Hands the exception in flight to the library.
-inline std::int32_t fail(const char *message) noexcept {
-    auto *thrown = new (std::nothrow) std::exception_ptr(std::current_exception());
-    return disruptor_fail_with(message, exception_type, thrown,
-                               [](void *payload) { delete static_cast<std::exception_ptr *>(payload); });
-}
-
-/// Runs the body of a callback, which no exception may leave.
-template <class Body>
-std::int32_t guarded(Body &&body) noexcept {
-    try {
-        return body();
-    } catch (const std::exception &error) {
-        return fail(error.what());
-    } catch (...) {
-        return fail("it threw something that is not a std::exception");
-    }
-}
-
-}  // namespace detail
-}  // namespace disruptor
+DISRUPTOR_DETAIL_END_NAMESPACE
 
 #endif

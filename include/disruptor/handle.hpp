@@ -7,11 +7,12 @@
 #include <cstdint>
 #include <memory>
 #include <string>
+#include <type_traits>
 #include <vector>
 
-#include "error.hpp"
+#include "status.hpp"
 
-namespace disruptor {
+DISRUPTOR_DETAIL_BEGIN_NAMESPACE
 
 /// Any std::chrono duration. Zero or less tries once, and one too long to count in nanoseconds never runs out.
 class Timeout {
@@ -60,32 +61,65 @@ private:
     std::unique_ptr<Raw, Closer> raw_;
 };
 
-/// Calls a C function whose last argument is its one output, and returns that.
-template <class Output, class Function, class... Inputs>
-Output get(Function function, Inputs... inputs) {
-    Output output{};
-    check(function(inputs..., &output));
-    return output;
-}
-
 /// C would stop at a NUL, and so act on another name than the one that was given.
-inline const char *c_str(const std::string &text) {
-    if (text.find('\0') != std::string::npos) throw InvalidArgument("a name or a text cannot hold a NUL character");
+inline Result<const char *> c_str(const std::string &text) {
+    if (text.find('\0') != std::string::npos) {
+        DISRUPTOR_DETAIL_RAISE(InvalidArgument("a name or a text cannot hold a NUL character"));
+    }
     return text.c_str();
 }
 
-inline const char *or_null(const std::string &text) { return text.empty() ? nullptr : c_str(text); }
+inline Result<const char *> or_null(const std::string &text) {
+    if (text.empty()) return static_cast<const char *>(nullptr);
+    return c_str(text);
+}
 
-inline std::string join(const Stages &stages) {
+inline Result<std::string> join(const Stages &stages) {
     std::string list;
     for (const std::string &stage : stages) {
-        if (stage.find_first_not_of(" \t\r\n") == std::string::npos) throw InvalidArgument("a stage's name is empty");
+        if (stage.find_first_not_of(" \t\r\n") == std::string::npos) {
+            DISRUPTOR_DETAIL_RAISE(InvalidArgument("a stage's name is empty"));
+        }
         list.append(list.empty() ? "" : ",").append(stage);
     }
+    DISRUPTOR_DETAIL_TRY(c_str(list));
     return list;
 }
 
+/// An argument as C takes it.
+template <class Input>
+const Input &to_c(const Input &input) noexcept {
+    return input;
+}
+inline const char *to_c(const std::string &text) noexcept { return text.c_str(); }
+
+inline Result<void> check_texts() noexcept { return ok(); }
+template <class First, class... Rest>
+Result<void> check_texts([[maybe_unused]] const First &first, const Rest &...rest) {
+    if constexpr (std::is_same_v<First, std::string>) DISRUPTOR_DETAIL_TRY(c_str(first));
+    return detail::check_texts(rest...);
+}
+
+/// Calls a C function. Where that takes text, the input may be a std::string.
+template <class Function, class... Inputs>
+Result<void> call(Function function, const Inputs &...inputs) {
+    DISRUPTOR_DETAIL_TRY(detail::check_texts(inputs...));
+    return check(function(detail::to_c(inputs)...));
+}
+
+/// Calls one whose last argument is its one output, and returns that as a Value.
+template <class Output, class Value = Output, class Function, class... Inputs>
+Result<Value> get(Function function, const Inputs &...inputs) {
+    Output output{};
+    DISRUPTOR_DETAIL_TRY(detail::call(function, inputs..., &output));
+    if constexpr (std::is_reference_v<Value>) {
+        return *output;
+    } else {
+        return static_cast<Value>(output);
+    }
+}
+
 }  // namespace detail
-}  // namespace disruptor
+DISRUPTOR_DETAIL_END_NAMESPACE
 
 #endif

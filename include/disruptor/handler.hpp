@@ -8,7 +8,8 @@
 //     handler(Delivery<T> &batch)
 //
 // One that is called for each event may take its payload next, as in handler(T &record, Message payload, sequence).
-// That parameter must be declared a Message, and not auto. A handler fails by throwing.
+// That parameter must be declared a Message, and not auto. A handler fails by throwing. Without exceptions, it fails
+// by returning an error, as a Result<void> or a Result<Flow>.
 
 #ifndef DISRUPTOR_HANDLER_HPP
 #define DISRUPTOR_HANDLER_HPP
@@ -23,7 +24,7 @@
 #include "options.hpp"
 #include "slots.hpp"
 
-namespace disruptor {
+DISRUPTOR_DETAIL_BEGIN_NAMESPACE
 
 /// What to do after a handler has succeeded.
 enum class Flow : std::int32_t {
@@ -64,16 +65,17 @@ namespace detail {
 template <class T, class Function>
 struct Callback;
 
-/// Calls something that returns a Flow or nothing.
+/// Calls something that returns a Flow or nothing, and may fail.
 template <class Function, class... Arguments>
-Flow flow_of(Function &function, Arguments &&...arguments) {
-    using Result = std::invoke_result_t<Function &, Arguments...>;
-    static_assert(std::is_void_v<Result> || std::is_same_v<Result, Flow>, "a handler returns a Flow or nothing");
-    if constexpr (std::is_void_v<Result>) {
-        function(std::forward<Arguments>(arguments)...);
-        return Flow::go_on;
-    } else {
+Result<Flow> flow_of(Function &function, Arguments &&...arguments) {
+    using Returned = std::invoke_result_t<Function &, Arguments...>;
+    if constexpr (std::is_same_v<Returned, Flow> || std::is_same_v<Returned, Result<Flow>>) {
         return function(std::forward<Arguments>(arguments)...);
+    } else {
+        static_assert(std::is_void_v<Returned> || std::is_same_v<Returned, Result<void>>,
+                      "a handler returns a Flow or nothing");
+        DISRUPTOR_DETAIL_TRY(detail::call_back(function, std::forward<Arguments>(arguments)...));
+        return Flow::go_on;
     }
 }
 
@@ -87,9 +89,10 @@ public:
     Delivery &operator=(const Delivery &) = delete;
 
     /// Releases the first events now. They leave the range.
-    void release(std::size_t count) {
-        detail::check(disruptor_release_early(&this->span_, count));
+    detail::Result<void> release(std::size_t count) {
+        DISRUPTOR_DETAIL_TRY(detail::check(disruptor_release_early(&this->span_, count)));
         this->drop_front(count);
+        return detail::ok();
     }
 
 private:
@@ -99,7 +102,7 @@ private:
     explicit Delivery(const disruptor_span &span) noexcept : Slots<T>(span) {}
 };
 
-/// How a handler is run. Hooks are called on the handler's thread, and fail by throwing.
+/// How a handler is run. Hooks are called on the handler's thread, and fail as a handler does.
 class RunOptions {
 public:
     /// The most events in a batch.
@@ -116,11 +119,11 @@ public:
     }
 
     /// Once, before anything else.
-    RunOptions &on_start(std::function<void()> hook) { return on_start_ = std::move(hook), *this; }
+    RunOptions &on_start(detail::Hook<> hook) { return on_start_ = std::move(hook), *this; }
     /// Once, after everything else, however the run ends, provided that on_start succeeded.
-    RunOptions &on_stop(std::function<void()> hook) { return on_stop_ = std::move(hook), *this; }
+    RunOptions &on_stop(detail::Hook<> hook) { return on_stop_ = std::move(hook), *this; }
     /// Before each batch, with its size and the number of events known to be waiting, the batch included.
-    RunOptions &on_batch_start(std::function<void(std::size_t size, std::uint64_t backlog)> hook) {
+    RunOptions &on_batch_start(detail::Hook<std::size_t, std::uint64_t> hook) {
         return on_batch_start_ = std::move(hook), *this;
     }
     /// Each time that the timeout passes without an event. The hook returns a Flow or nothing.
@@ -131,7 +134,7 @@ public:
         return *this;
     }
     /// Once for each failure that will not be tried again. If the hook throws too, the run stops.
-    RunOptions &on_failure(std::function<void(const StageFailed &)> hook) {
+    RunOptions &on_failure(detail::Hook<const StageFailed &> hook) {
         return on_failure_ = std::move(hook), *this;
     }
 
@@ -140,10 +143,10 @@ private:
     friend struct detail::Callback;
 
     disruptor_run_options raw_ = DISRUPTOR_RUN_OPTIONS_INIT;
-    std::function<void()> on_start_, on_stop_;
-    std::function<void(std::size_t, std::uint64_t)> on_batch_start_;
-    std::function<Flow()> on_idle_;
-    std::function<void(const StageFailed &)> on_failure_;
+    detail::Hook<> on_start_, on_stop_;
+    detail::Hook<std::size_t, std::uint64_t> on_batch_start_;
+    std::function<detail::Result<Flow>()> on_idle_;
+    detail::Hook<const StageFailed &> on_failure_;
 };
 
 namespace detail {
@@ -191,7 +194,10 @@ struct Callback {
 
     template <class Hook, class... Arguments>
     static std::int32_t call(Hook &hook, Arguments &&...arguments) noexcept {
-        return guarded([&] { return static_cast<std::int32_t>(flow_of(hook, arguments...)); });
+        return guarded([&]() -> Result<std::int32_t> {
+            DISRUPTOR_DETAIL_LET(flow, detail::flow_of(hook, arguments...));
+            return static_cast<std::int32_t>(flow);
+        });
     }
 
     /// For a batch handler or an idle hook, whose return leaves nothing to release early.
@@ -229,11 +235,12 @@ struct Callback {
     }
 
     static std::int32_t on_failure(void *context, const disruptor_failure *failure) noexcept {
-        return guarded([&] {
+        return guarded([&]() -> Result<std::int32_t> {
             const std::string stage = failure->stage ? "stage \"" + std::string(failure->stage) + '"'
                                                      : "an unnamed consumer";
             const std::string where = stage + " failed at sequence " + std::to_string(failure->sequence);
-            of(context).options.on_failure_(stage_failed(where + ": " + failure->message, *failure));
+            const StageFailed failed = stage_failed(where + ": " + failure->message, *failure);
+            DISRUPTOR_DETAIL_TRY(of(context).options.on_failure_(failed));
             return DISRUPTOR_OK;
         });
     }
@@ -256,6 +263,6 @@ struct Callback {
 };
 
 }  // namespace detail
-}  // namespace disruptor
+DISRUPTOR_DETAIL_END_NAMESPACE
 
 #endif

@@ -6,10 +6,12 @@
 #include <cstddef>
 #include <cstdint>
 #include <string>
+#include <utility>
 
 #include "ring.hpp"
 
-namespace disruptor::journal {
+DISRUPTOR_DETAIL_BEGIN_NAMESPACE
+namespace journal {
 
 /// In place of a sequence: the oldest event that a journal has.
 inline constexpr std::uint64_t oldest = DISRUPTOR_OLDEST;
@@ -37,27 +39,40 @@ public:
 
     /// Opens the journal, or makes it. Throws Busy for a second writer, and Mismatch if it is another ring's.
     template <class T>
+    static detail::Result<Recorder> open(const std::string &directory, const Ring<T> &ring, const std::string &stage,
+                                         const Options &options = {}) {
+        return detail::get<disruptor_recorder *, Recorder>(disruptor_recorder_open, ring.raw(), stage, directory,
+                                                           &options.raw());
+    }
+#if DISRUPTOR_DETAIL_EXCEPTIONS
+    /// As open().
+    template <class T>
     Recorder(const std::string &directory, const Ring<T> &ring, const std::string &stage, const Options &options = {})
-        : Handle(detail::get<disruptor_recorder *>(disruptor_recorder_open, ring.raw(), detail::c_str(stage),
-                                                   detail::c_str(directory), &options.raw())) {}
+        : Recorder(open(directory, ring, stage, options)) {}
+#endif
 
     /// Records until the stream is finished and all of it is on the disk.
-    void run() { detail::check(disruptor_recorder_run(raw())); }
+    detail::Result<void> run() { return detail::check(disruptor_recorder_run(raw())); }
     /// Stores the waiting events with one sync, and releases them. Returns how many: 0 at the stream's end.
     /// Throws Empty if none comes in time.
-    std::size_t record_batch(std::size_t max_events = SIZE_MAX, Timeout timeout = forever) {
+    detail::Result<std::size_t> record_batch(std::size_t max_events = SIZE_MAX, Timeout timeout = forever) {
         std::size_t count = 0;
-        detail::succeeded(disruptor_recorder_record_batch(raw(), max_events, timeout.nanoseconds(), &count),
-                          DISRUPTOR_FINISHED);
+        const auto status = disruptor_recorder_record_batch(raw(), max_events, timeout.nanoseconds(), &count);
+        if (status == DISRUPTOR_FINISHED) return detail::routine(status, count);
+        DISRUPTOR_DETAIL_TRY(detail::check(status));
         return count;
     }
     /// Puts everything on the disk now, where sync is off. Closing does too, but cannot report a failure.
-    void sync() { detail::check(disruptor_recorder_sync(raw())); }
+    detail::Result<void> sync() { return detail::check(disruptor_recorder_sync(raw())); }
 
     /// How many events it has released.
-    std::uint64_t recorded() const { return detail::get<std::uint64_t>(disruptor_recorder_recorded, raw()); }
+    detail::Result<std::uint64_t> recorded() const {
+        return detail::get<std::uint64_t>(disruptor_recorder_recorded, raw());
+    }
     /// The sequence after the journal's last event.
-    std::uint64_t next_sequence() const { return detail::get<std::uint64_t>(disruptor_recorder_next_sequence, raw()); }
+    detail::Result<std::uint64_t> next_sequence() const {
+        return detail::get<std::uint64_t>(disruptor_recorder_next_sequence, raw());
+    }
     /// Ends a run, and any wait, with Interrupted until that is cleared. Safe in any thread or signal handler.
     void interrupt() const noexcept { disruptor_recorder_interrupt(raw()); }
     void clear_interrupt() const noexcept { disruptor_recorder_clear_interrupt(raw()); }
@@ -66,10 +81,13 @@ public:
 /// Events with consecutive sequences: a Reader's own copy, to read until its next read. False at the journal's end.
 /// If the recorded ring had a heap, payload(index) gives each event's payload.
 template <class T>
-class Batch : public Slots<T> {
+class Batch : public Slots<T>, public detail::Outcome {
 public:
     Batch() noexcept = default;
     explicit Batch(const disruptor_span &span) noexcept : Slots<T>(span) {}
+#if !DISRUPTOR_DETAIL_EXCEPTIONS
+    Batch(AnyError error) noexcept : Outcome(std::move(error)) {}
+#endif
     explicit operator bool() const noexcept { return !this->empty(); }
 };
 
@@ -83,40 +101,58 @@ public:
 
     /// Finds from without a scan. Throws Mismatch unless the events have the size of T, and any schema that it states.
     /// Message takes any events.
-    explicit Reader(const std::string &directory, std::uint64_t from = oldest)
-        : Handle(detail::get<disruptor_journal_reader *>(disruptor_journal_reader_open, detail::c_str(directory),
-                                                         from)) {
-        constexpr std::size_t size = detail::Event<T>::slot_size;
-        if (size != 0 && size != info().slot_size) {
-            const std::string found = info().slot_size     ? std::to_string(info().slot_size) + "-byte events"
-                                      : info().max_message ? "messages"
-                                                           : "payloads alone";
-            throw Mismatch("journal \"" + directory + "\" holds " + found + ", but the reader's type has " +
-                           std::to_string(size) + " bytes");
-        }
-        if constexpr (detail::has_schema<T>) {
-            const std::string found = info().schema ? info().schema : "no fields";
-            if (found != schema_of<T>()) {
-                throw Mismatch("journal \"" + directory + "\" has " + found + ", but the reader's type has " +
-                               schema_of<T>());
-            }
-        }
+    static detail::Result<Reader> open(const std::string &directory, std::uint64_t from = oldest) {
+        DISRUPTOR_DETAIL_LET(
+            reader, detail::get<disruptor_journal_reader *, Reader>(disruptor_journal_reader_open, directory, from));
+        DISRUPTOR_DETAIL_TRY(reader.check_type(directory));
+        return std::move(reader);
     }
+#if DISRUPTOR_DETAIL_EXCEPTIONS
+    /// As open().
+    explicit Reader(const std::string &directory, std::uint64_t from = oldest) : Reader(open(directory, from)) {}
+#endif
 
     /// The next events, or none at the end: `while (auto batch = reader.next_batch())`. A later call finds what has
     /// been recorded since. Throws Corrupt once every event before the damage has been read.
     Batch<T> next_batch(std::size_t max_events = SIZE_MAX) {
         disruptor_span span{};
-        detail::succeeded(disruptor_journal_reader_next_batch(raw(), max_events, &span), DISRUPTOR_EMPTY);
+        const disruptor_status status = disruptor_journal_reader_next_batch(raw(), max_events, &span);
+        if (status == DISRUPTOR_EMPTY) return detail::routine(status, Batch<T>());
+        DISRUPTOR_DETAIL_TRY(detail::check(status));
         return Batch<T>(span);
     }
 
     /// What the recorded ring was like. It lasts as long as this handle.
-    const disruptor_journal_info &info() const {
-        return *detail::get<const disruptor_journal_info *>(disruptor_journal_reader_info, raw());
+    detail::Result<const disruptor_journal_info &> info() const {
+        using Info = const disruptor_journal_info;
+        return detail::get<Info *, Info &>(disruptor_journal_reader_info, raw());
     }
     /// The sequence after the last event that was read, or else the one at which the reader was opened.
-    std::uint64_t position() const { return detail::get<std::uint64_t>(disruptor_journal_reader_position, raw()); }
+    detail::Result<std::uint64_t> position() const {
+        return detail::get<std::uint64_t>(disruptor_journal_reader_position, raw());
+    }
+
+private:
+    detail::Result<void> check_type(const std::string &directory) const {
+        DISRUPTOR_DETAIL_LET(about, info());
+        constexpr std::size_t size = detail::Event<T>::slot_size;
+        if (size != 0 && size != about.slot_size) {
+            const std::string found = about.slot_size     ? std::to_string(about.slot_size) + "-byte events"
+                                      : about.max_message ? "messages"
+                                                          : "payloads alone";
+            DISRUPTOR_DETAIL_RAISE(Mismatch("journal \"" + directory + "\" holds " + found +
+                                            ", but the reader's type has " + std::to_string(size) + " bytes"));
+        }
+        if constexpr (detail::has_schema<T>) {
+            DISRUPTOR_DETAIL_LET(stated, schema_of<T>());
+            const std::string found = about.schema ? about.schema : "no fields";
+            if (found != stated) {
+                DISRUPTOR_DETAIL_RAISE(
+                    Mismatch("journal \"" + directory + "\" has " + found + ", but the reader's type has " + stated));
+            }
+        }
+        return detail::ok();
+    }
 };
 
 /// Publishes a journal's events into a ring, in order. On a ring with one producer, the same replay opened again goes
@@ -127,21 +163,35 @@ public:
 
     /// Attaches a producer. Throws Mismatch unless the ring has the journal's layout, or one grown from it.
     template <class T>
+    static detail::Result<Replay> open(const std::string &directory, const Ring<T> &ring, std::uint64_t from = oldest) {
+        return detail::get<disruptor_replay *, Replay>(disruptor_replay_open, ring.raw(), directory, from);
+    }
+#if DISRUPTOR_DETAIL_EXCEPTIONS
+    /// As open().
+    template <class T>
     Replay(const std::string &directory, const Ring<T> &ring, std::uint64_t from = oldest)
-        : Handle(detail::get<disruptor_replay *>(disruptor_replay_open, ring.raw(), detail::c_str(directory), from)) {}
+        : Replay(open(directory, ring, from)) {}
+#endif
 
     /// Publishes to the journal's end. It does not finish the stream.
-    void run() { detail::check(disruptor_replay_run(raw())); }
+    detail::Result<void> run() { return detail::check(disruptor_replay_run(raw())); }
     /// Publishes the next events in one commit, or throws Full. Returns how many: 0 at the journal's end.
-    std::size_t publish_batch(Timeout timeout = forever) {
-        return detail::get<std::size_t>(disruptor_replay_publish_batch, raw(), timeout.nanoseconds());
+    detail::Result<std::size_t> publish_batch(Timeout timeout = forever) {
+        std::size_t count = 0;
+        DISRUPTOR_DETAIL_TRY(detail::check(disruptor_replay_publish_batch(raw(), timeout.nanoseconds(), &count)));
+        if (count == 0) return detail::routine(DISRUPTOR_FINISHED, count);
+        return count;
     }
 
     /// The journal's first sequence that is not yet published.
-    std::uint64_t position() const { return detail::get<std::uint64_t>(disruptor_replay_position, raw()); }
+    detail::Result<std::uint64_t> position() const {
+        return detail::get<std::uint64_t>(disruptor_replay_position, raw());
+    }
     /// Where the journal ended when the replay was opened.
-    std::uint64_t end() const { return detail::get<std::uint64_t>(disruptor_replay_end, raw()); }
-    std::uint64_t published() const { return detail::get<std::uint64_t>(disruptor_replay_published, raw()); }
+    detail::Result<std::uint64_t> end() const { return detail::get<std::uint64_t>(disruptor_replay_end, raw()); }
+    detail::Result<std::uint64_t> published() const {
+        return detail::get<std::uint64_t>(disruptor_replay_published, raw());
+    }
     /// As a Recorder's.
     void interrupt() const noexcept { disruptor_replay_interrupt(raw()); }
     void clear_interrupt() const noexcept { disruptor_replay_clear_interrupt(raw()); }
@@ -150,15 +200,16 @@ public:
 using Report = disruptor_journal_report;
 
 /// Reads every byte of a journal and checks it. Throws Corrupt, which names the file and the sequence.
-inline Report verify(const std::string &directory) {
-    return detail::get<Report>(disruptor_journal_verify, detail::c_str(directory));
+inline detail::Result<Report> verify(const std::string &directory) {
+    return detail::get<Report>(disruptor_journal_verify, directory);
 }
 
 /// The sequence after a journal's last event, or 0 if there is none yet: the first_sequence of a ring that may go on.
-inline std::uint64_t next_sequence(const std::string &directory) {
-    return detail::get<std::uint64_t>(disruptor_journal_next_sequence, detail::c_str(directory));
+inline detail::Result<std::uint64_t> next_sequence(const std::string &directory) {
+    return detail::get<std::uint64_t>(disruptor_journal_next_sequence, directory);
 }
 
-}  // namespace disruptor::journal
+}  // namespace journal
+DISRUPTOR_DETAIL_END_NAMESPACE
 
 #endif

@@ -12,7 +12,7 @@
 
 #include "handle.hpp"
 
-namespace disruptor {
+DISRUPTOR_DETAIL_BEGIN_NAMESPACE
 
 /// Tells one ring from every other, those of the same name included.
 using Id = std::array<std::uint8_t, 16>;
@@ -56,10 +56,12 @@ public:
     }
 
     /// The options for the C API. They point into this object.
-    disruptor_ring_options raw() const {
+    detail::Result<disruptor_ring_options> raw() const {
+        DISRUPTOR_DETAIL_LET(graph, detail::or_null(stages_));
+        DISRUPTOR_DETAIL_LET(fields, detail::or_null(schema_));
         disruptor_ring_options raw = raw_;
-        raw.stages = detail::or_null(stages_);
-        raw.schema = detail::or_null(schema_);
+        raw.stages = graph;
+        raw.schema = fields;
         return raw;
     }
 
@@ -81,9 +83,10 @@ public:
     OpenOptions &id(const Id &id) noexcept { return id_ = id, *this; }
 
     /// The options for the C API. They point into this object.
-    disruptor_open_options raw() const {
+    detail::Result<disruptor_open_options> raw() const {
+        DISRUPTOR_DETAIL_LET(fields, detail::or_null(schema_));
         disruptor_open_options raw = raw_;
-        raw.schema = detail::or_null(schema_);
+        raw.schema = fields;
         raw.id = id_ ? id_->data() : nullptr;
         return raw;
     }
@@ -186,6 +189,6 @@ private:
     disruptor_tap_options raw_ = DISRUPTOR_TAP_OPTIONS_INIT;
 };
 
-}  // namespace disruptor
+DISRUPTOR_DETAIL_END_NAMESPACE
 
 #endif

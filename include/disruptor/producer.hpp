@@ -16,7 +16,7 @@
 #include "options.hpp"
 #include "slots.hpp"
 
-namespace disruptor {
+DISRUPTOR_DETAIL_BEGIN_NAMESPACE
 
 /// How far a producer has got in whatever it copies from.
 using Bookmark = disruptor_bookmark;
@@ -56,16 +56,12 @@ public:
     ~Claim() { abort(); }
 
     /// Commits every slot, all at once. The claim is then empty.
-    void commit() { commit(this->size()); }
+    detail::Result<void> commit() { return commit(this->size()); }
     /// Commits the first slots, and aborts the rest.
-    void commit(std::size_t count) {
-        detail::check(disruptor_commit(open(), count));
-        end_claim();
-    }
+    detail::Result<void> commit(std::size_t count) { return end_with(disruptor_commit, count); }
     /// Commits the first slots, and a bookmark in the same step.
-    void commit(std::size_t count, const Bookmark &bookmark) {
-        detail::check(disruptor_commit_with_bookmark(open(), count, &bookmark));
-        end_claim();
+    detail::Result<void> commit(std::size_t count, const Bookmark &bookmark) {
+        return end_with(disruptor_commit_with_bookmark, count, &bookmark);
     }
     /// Gives the slots up unseen.
     void abort() noexcept {
@@ -77,9 +73,13 @@ private:
 
     Claim(disruptor_producer *producer, const disruptor_span &span) noexcept : Slots<T>(span), producer_(producer) {}
 
-    disruptor_producer *open() const {
-        if (!producer_) throw InvalidArgument("this claim has been committed or aborted");
-        return producer_;
+    /// Commits by one of the C API's calls. If that fails, the claim is still open.
+    template <class Commit, class... Arguments>
+    detail::Result<void> end_with(Commit c_commit, Arguments... arguments) {
+        if (!producer_) DISRUPTOR_DETAIL_RAISE(InvalidArgument("this claim has been committed or aborted"));
+        DISRUPTOR_DETAIL_TRY(detail::check(c_commit(producer_, arguments...)));
+        end_claim();
+        return detail::ok();
     }
 
     disruptor_producer *end_claim() noexcept {
@@ -99,114 +99,124 @@ class Producer : public detail::Handle<disruptor_producer, disruptor_producer_cl
 public:
     using Handle::Handle;
 
-    /// Copies in one event, or for Message a std::string_view, and returns its sequence.
-    std::uint64_t publish(typename Event::Input event, Timeout timeout = forever) {
+    /// Copies in one event, and returns its sequence. A Message is text, or a span or a container of bytes.
+    detail::Result<std::uint64_t> publish(typename Event::Input event, Timeout timeout = forever) {
         std::uint64_t sequence;
-        detail::check(copy_in(event, timeout, sequence));
+        DISRUPTOR_DETAIL_TRY(detail::check(copy_in(event, timeout, sequence)));
         return sequence;
     }
 
-    [[nodiscard]] std::optional<std::uint64_t> try_publish(typename Event::Input event, Timeout timeout = no_wait) {
+    [[nodiscard]] detail::Optional<std::uint64_t> try_publish(typename Event::Input event, Timeout timeout = no_wait) {
         std::uint64_t sequence;
-        if (!detail::succeeded(copy_in(event, timeout, sequence), DISRUPTOR_FULL)) return std::nullopt;
+        const disruptor_status status = copy_in(event, timeout, sequence);
+        if (status == DISRUPTOR_FULL) return detail::routine(status, std::nullopt);
+        DISRUPTOR_DETAIL_TRY(detail::check(status));
         return sequence;
     }
 
     /// On a ring with a heap, copies in a record and its payload, which is the parts joined: `{header, body}`.
-    std::uint64_t publish_with_payload(typename Event::Input record, std::initializer_list<Part> parts,
-                                       Timeout timeout = forever) {
+    detail::Result<std::uint64_t> publish_with_payload(typename Event::Input record, std::initializer_list<Part> parts,
+                                                       Timeout timeout = forever) {
         std::uint64_t sequence;
-        detail::check(copy_in(record, parts, timeout, sequence));
+        DISRUPTOR_DETAIL_TRY(detail::check(copy_in(record, parts, timeout, sequence)));
         return sequence;
     }
 
-    [[nodiscard]] std::optional<std::uint64_t> try_publish_with_payload(typename Event::Input record,
-                                                                        std::initializer_list<Part> parts,
-                                                                        Timeout timeout = no_wait) {
+    [[nodiscard]] detail::Optional<std::uint64_t> try_publish_with_payload(typename Event::Input record,
+                                                                           std::initializer_list<Part> parts,
+                                                                           Timeout timeout = no_wait) {
         std::uint64_t sequence;
-        if (!detail::succeeded(copy_in(record, parts, timeout, sequence), DISRUPTOR_FULL)) return std::nullopt;
+        const disruptor_status status = copy_in(record, parts, timeout, sequence);
+        if (status == DISRUPTOR_FULL) return detail::routine(status, std::nullopt);
+        DISRUPTOR_DETAIL_TRY(detail::check(status));
         return sequence;
     }
 
-    /// Has fill(slot, sequence) or fill(slot) write one event in place. If it throws, no one sees the event.
+    /// Has fill(slot, sequence) or fill(slot) write one event in place. If it fails, no one sees the event.
     template <class Fill>
-    std::uint64_t publish_with(Fill &&fill, Timeout timeout = forever) {
-        return fill_one(claim(1, timeout), fill);
+    detail::Result<std::uint64_t> publish_with(Fill &&fill, Timeout timeout = forever) {
+        DISRUPTOR_DETAIL_LET(slot, claim(1, timeout));
+        return fill_one(slot, fill);
     }
 
     template <class Fill>
-    [[nodiscard]] std::optional<std::uint64_t> try_publish_with(Fill &&fill, Timeout timeout = no_wait) {
+    [[nodiscard]] detail::Optional<std::uint64_t> try_publish_with(Fill &&fill, Timeout timeout = no_wait) {
         auto slot = try_claim(1, timeout);
-        if (!slot) return std::nullopt;
-        return fill_one(std::move(*slot), fill);
+        DISRUPTOR_DETAIL_TRY(slot);
+        if (!slot) return detail::routine(DISRUPTOR_FULL, std::nullopt);
+        return fill_one(*slot, fill);
     }
 
-    /// Copies in any number of events: a contiguous container of T, or for Message any container of strings.
-    /// The timeout covers the whole call. If it throws, published() tells how far it got.
+    /// Copies in any number of events: a span or a contiguous container of T, or for Message any container of what
+    /// publish() takes. The timeout covers the whole call. If it throws, published() tells how far it got.
     template <class Events>
-    void publish_many(const Events &events, Timeout timeout = forever) {
+    detail::Result<void> publish_many(const Events &events, Timeout timeout = forever) {
         if constexpr (std::is_same_v<T, Message>) {
             std::vector<disruptor_message> messages;
-            for (std::string_view event : events) messages.push_back({Event::data(event), event.size()});
+            for (detail::Bytes event : events) messages.push_back({Event::data(event), event.size()});
             const disruptor_message none{"", 0};
             const disruptor_message *first = messages.empty() ? &none : messages.data();
-            detail::check(disruptor_publish_messages(raw(), first, messages.size(), timeout.nanoseconds()));
+            return detail::check(disruptor_publish_messages(raw(), first, messages.size(), timeout.nanoseconds()));
         } else {
             static_assert(std::is_same_v<decltype(std::data(events)), const T *> ||
                               std::is_same_v<decltype(std::data(events)), T *>,
                           "the events must be of the ring's type");
-            publish_many(std::data(events), std::size(events), timeout);
+            return publish_many(std::data(events), std::size(events), timeout);
         }
     }
 
-    void publish_many(const T *events, std::size_t count, Timeout timeout = forever) {
+    detail::Result<void> publish_many(const T *events, std::size_t count, Timeout timeout = forever) {
         static_assert(!std::is_same_v<T, Message>, "pass messages as a container of strings");
         const void *first = detail::or_empty(events, count);
-        detail::check(disruptor_publish_many(raw(), first, sizeof(T), count, timeout.nanoseconds()));
+        return detail::check(disruptor_publish_many(raw(), first, sizeof(T), count, timeout.nanoseconds()));
     }
 
     /// Claims exactly that many slots. They hold what they last held.
-    Claim<T> claim(std::size_t count = 1, Timeout timeout = forever) & {
+    detail::Result<Claim<T>> claim(std::size_t count = 1, Timeout timeout = forever) & {
         disruptor_span span;
-        detail::check(disruptor_claim(raw(), count, timeout.nanoseconds(), &span));
-        return {raw(), span};
+        return claimed(disruptor_claim(raw(), count, timeout.nanoseconds(), &span), span);
     }
 
-    [[nodiscard]] std::optional<Claim<T>> try_claim(std::size_t count = 1, Timeout timeout = no_wait) & {
+    [[nodiscard]] detail::Optional<Claim<T>> try_claim(std::size_t count = 1, Timeout timeout = no_wait) & {
         disruptor_span span;
         const disruptor_status status = disruptor_claim(raw(), count, timeout.nanoseconds(), &span);
-        if (!detail::succeeded(status, DISRUPTOR_FULL)) return std::nullopt;
-        return Claim<T>(raw(), span);
+        if (status == DISRUPTOR_FULL) return detail::routine(status, std::nullopt);
+        return claimed(status, span);
     }
 
     /// Claims a slot and a payload for each of the sizes, a list or a contiguous container: all together, or nothing.
     /// The payloads hold arbitrary bytes.
     template <class Sizes = std::initializer_list<std::size_t>>
-    Claim<T> claim_payloads(const Sizes &sizes, Timeout timeout = forever) & {
+    detail::Result<Claim<T>> claim_payloads(const Sizes &sizes, Timeout timeout = forever) & {
         disruptor_span span;
-        detail::check(claim_sizes(sizes, timeout, span));
-        return {raw(), span};
+        return claimed(claim_sizes(sizes, timeout, span), span);
     }
 
     template <class Sizes = std::initializer_list<std::size_t>>
-    [[nodiscard]] std::optional<Claim<T>> try_claim_payloads(const Sizes &sizes, Timeout timeout = no_wait) & {
+    [[nodiscard]] detail::Optional<Claim<T>> try_claim_payloads(const Sizes &sizes, Timeout timeout = no_wait) & {
         disruptor_span span;
-        if (!detail::succeeded(claim_sizes(sizes, timeout, span), DISRUPTOR_FULL)) return std::nullopt;
-        return Claim<T>(raw(), span);
+        const disruptor_status status = claim_sizes(sizes, timeout, span);
+        if (status == DISRUPTOR_FULL) return detail::routine(status, std::nullopt);
+        return claimed(status, span);
     }
 
     /// Claims as many slots as are free before the ring wraps: at least one, and at most max_count.
-    Claim<T> claim_up_to(std::size_t max_count, Timeout timeout = forever) & {
-        return {raw(), detail::get<disruptor_span>(disruptor_claim_up_to, raw(), max_count, timeout.nanoseconds())};
+    detail::Result<Claim<T>> claim_up_to(std::size_t max_count, Timeout timeout = forever) & {
+        disruptor_span span;
+        return claimed(disruptor_claim_up_to(raw(), max_count, timeout.nanoseconds(), &span), span);
     }
 
     /// How many events this handle has committed.
-    std::uint64_t published() const { return detail::get<std::uint64_t>(disruptor_producer_published, raw()); }
+    detail::Result<std::uint64_t> published() const {
+        return detail::get<std::uint64_t>(disruptor_producer_published, raw());
+    }
     /// The last bookmark that this producer, or any before it, committed; all zeros if there is none.
-    Bookmark bookmark() const { return detail::get<Bookmark>(disruptor_producer_bookmark, raw()); }
+    detail::Result<Bookmark> bookmark() const { return detail::get<Bookmark>(disruptor_producer_bookmark, raw()); }
     /// A descriptor to poll after the ring was full. It stays the producer's. The first call starts a thread.
-    int fd() { return detail::get<int>(disruptor_producer_fd, raw()); }
-    void set_wait(const Wait &wait) { detail::check(disruptor_producer_set_wait(raw(), &wait.raw())); }
+    detail::Result<int> fd() { return detail::get<int>(disruptor_producer_fd, raw()); }
+    detail::Result<void> set_wait(const Wait &wait) {
+        return detail::check(disruptor_producer_set_wait(raw(), &wait.raw()));
+    }
     /// Makes calls throw Interrupted rather than wait, until that is cleared. Safe in any thread or signal handler.
     void interrupt() const noexcept { disruptor_producer_interrupt(raw()); }
     void clear_interrupt() const noexcept { disruptor_producer_clear_interrupt(raw()); }
@@ -229,19 +239,24 @@ private:
         return disruptor_claim_payloads(raw(), std::data(sizes), std::size(sizes), timeout.nanoseconds(), &span);
     }
 
+    detail::Result<Claim<T>> claimed(disruptor_status status, const disruptor_span &span) {
+        DISRUPTOR_DETAIL_TRY(detail::check(status));
+        return Claim<T>(raw(), span);
+    }
+
     template <class Fill>
-    static std::uint64_t fill_one(Claim<T> claim, Fill &fill) {
+    static detail::Result<std::uint64_t> fill_one(Claim<T> &claim, Fill &fill) {
         auto &&slot = claim[0];
         if constexpr (std::is_invocable_v<Fill &, T &, std::uint64_t>) {
-            fill(slot, claim.first());
+            DISRUPTOR_DETAIL_TRY(detail::call_back(fill, slot, claim.first()));
         } else {
-            fill(slot);
+            DISRUPTOR_DETAIL_TRY(detail::call_back(fill, slot));
         }
-        claim.commit();
+        DISRUPTOR_DETAIL_TRY(claim.commit());
         return claim.first();
     }
 };
 
-}  // namespace disruptor
+DISRUPTOR_DETAIL_END_NAMESPACE
 
 #endif

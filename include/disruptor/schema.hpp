@@ -57,7 +57,7 @@
 #define DISRUPTOR_DETAIL_SCAN(...) __VA_ARGS__
 /// \endcond
 
-namespace disruptor {
+DISRUPTOR_DETAIL_BEGIN_NAMESPACE
 namespace detail {
 
 /// The argument by which a struct's disruptor_schema_of is found. Its second parameter adds the global namespace to
@@ -205,21 +205,23 @@ inline std::string join_fields(std::vector<PlacedField> fields) {
 }
 
 /// A schema's text as rings and journals store it.
-inline std::string stored_form(const std::string &text, std::size_t slot_size) {
+inline Result<std::string> stored_form(const std::string &text, std::size_t slot_size) {
     using Parsed = Handle<disruptor_schema, disruptor_schema_free>;
-    return Parsed(get<disruptor_schema *>(disruptor_schema_parse, text.c_str(), slot_size)).raw()->text;
+    DISRUPTOR_DETAIL_LET(parsed, get<disruptor_schema *, Parsed>(disruptor_schema_parse, text, slot_size));
+    return std::string(parsed.raw()->text);
 }
 
 }  // namespace detail
 
 /// The schema that DISRUPTOR_SCHEMA states for T, as a ring of T stores it.
 template <class T>
-const std::string &schema_of() {
+detail::Result<const std::string &> schema_of() {
     static_assert(detail::has_schema<T>, "the struct has no DISRUPTOR_SCHEMA");
-    static const std::string text = detail::stored_form(disruptor_schema_of(detail::SchemaTag<T>()), sizeof(T));
+    static const auto stored = detail::stored_form(disruptor_schema_of(detail::SchemaTag<T>()), sizeof(T));
+    DISRUPTOR_DETAIL_LET(text, stored);
     return text;
 }
 
-}  // namespace disruptor
+DISRUPTOR_DETAIL_END_NAMESPACE
 
 #endif

@@ -10,7 +10,7 @@
 #include "producer.hpp"
 #include "tap.hpp"
 
-namespace disruptor {
+DISRUPTOR_DETAIL_BEGIN_NAMESPACE
 
 /// A consumer, a tap or a producer, for select(). It does not own the handle.
 class Selectable {
@@ -32,11 +32,12 @@ private:
 ///
 /// A reader is ready when it has an event, a producer when there is room for one, and either when its next call would
 /// fail at once. Follow this with a try_ call. It throws Interrupted if any of the handles is interrupted.
-inline std::vector<std::size_t> select(const std::vector<Selectable> &handles, Timeout timeout = forever) {
+inline detail::Result<std::vector<std::size_t>> select(const std::vector<Selectable> &handles,
+                                                       Timeout timeout = forever) {
     std::vector<disruptor_select_item> items;
     items.reserve(handles.size() + 1);  // Even an empty list needs a pointer, to be refused in the right words.
     for (const Selectable &handle : handles) items.push_back(handle.raw());
-    detail::check(disruptor_select(items.data(), items.size(), timeout.nanoseconds(), nullptr));
+    DISRUPTOR_DETAIL_TRY(detail::check(disruptor_select(items.data(), items.size(), timeout.nanoseconds(), nullptr)));
     std::vector<std::size_t> ready;
     for (std::size_t index = 0; index < items.size(); ++index) {
         if (items[index].ready) ready.push_back(index);
@@ -44,6 +45,6 @@ inline std::vector<std::size_t> select(const std::vector<Selectable> &handles, T
     return ready;
 }
 
-}  // namespace disruptor
+DISRUPTOR_DETAIL_END_NAMESPACE
 
 #endif

@@ -10,10 +10,44 @@
 #include <string>
 #include <string_view>
 #include <type_traits>
+#include <utility>
+#if __has_include(<version>)
+#include <version>
+#endif
+#ifdef __cpp_lib_span
+#include <span>
+#endif
 
-#include "error.hpp"
+#include "status.hpp"
 
-namespace disruptor {
+DISRUPTOR_DETAIL_BEGIN_NAMESPACE
+namespace detail {
+
+/// Whether it keeps bytes side by side, as a std::span<const std::byte> or a std::vector<std::uint8_t> does.
+template <class Container, class = void>
+inline constexpr bool holds_bytes = false;
+template <class Container>
+inline constexpr bool holds_bytes<Container, std::void_t<decltype(*std::data(std::declval<Container &>())),
+                                                         decltype(std::size(std::declval<Container &>()))>> =
+    sizeof(*std::data(std::declval<Container &>())) == 1;
+
+/// A message on its way in: whatever makes a std::string_view, or holds bytes. It does not own them.
+struct Bytes : std::string_view {
+    using std::string_view::string_view;
+
+    Bytes() noexcept = default;
+    template <class Text, std::enable_if_t<std::is_convertible_v<Text, std::string_view>, int> = 0>
+    Bytes(Text &&text) : std::string_view(as_view(std::forward<Text>(text))) {}
+    template <class Container,
+              std::enable_if_t<!std::is_convertible_v<Container, std::string_view> && holds_bytes<Container>, int> = 0>
+    Bytes(Container &&bytes) noexcept
+        : std::string_view(reinterpret_cast<const char *>(std::data(bytes)), std::size(bytes)) {}
+
+private:
+    static std::string_view as_view(std::string_view text) noexcept { return text; }
+};
+
+}  // namespace detail
 
 /// A view of one event's bytes, or of a payload's.
 /// Ring<Message> is for events of varying length, and opens a ring of any layout.
@@ -27,30 +61,38 @@ public:
     char *data() const noexcept { return data_; }
     std::size_t size() const noexcept { return length_ ? *length_ : payload_ ? payload_->size : capacity_; }
     std::string_view view() const noexcept { return {data_, size()}; }
+#ifdef __cpp_lib_span
+    /// The same bytes as view(), to read or write. It needs C++20.
+    std::span<std::byte> bytes() const noexcept { return {reinterpret_cast<std::byte *>(data_), size()}; }
+#endif
 
     /// In a claim, sets the length of what has been written at data(). A payload can only be shortened.
-    void resize(std::size_t size) const {
+    detail::Result<void> resize(std::size_t size) const {
         if (payload_) return shorten_payload(size);
         if (length_ ? size > capacity_ : size != capacity_) {
-            throw InvalidArgument("a slot of " + std::to_string(capacity_) + " bytes cannot hold an event of " +
-                                  std::to_string(size));
+            DISRUPTOR_DETAIL_RAISE(InvalidArgument("a slot of " + std::to_string(capacity_) +
+                                                   " bytes cannot hold an event of " + std::to_string(size)));
         }
         if (length_) *length_ = static_cast<std::uint32_t>(size);
+        return detail::ok();
     }
 
-    /// In a claim, copies bytes in and sets the length.
-    void assign(std::string_view bytes) const {
-        resize(bytes.size());
-        if (!bytes.empty()) std::memmove(data_, bytes.data(), bytes.size());
+    /// In a claim, copies in text, or a span or a container of bytes, and sets the length.
+    detail::Result<void> assign(detail::Bytes source) const {
+        DISRUPTOR_DETAIL_TRY(resize(source.size()));
+        if (!source.empty()) std::memmove(data_, source.data(), source.size());
+        return detail::ok();
     }
 
 private:
-    void shorten_payload(std::size_t size) const {
+    detail::Result<void> shorten_payload(std::size_t size) const {
         if (size > payload_->size) {
-            throw InvalidArgument("a payload of " + std::to_string(payload_->size) + " bytes cannot grow to " +
-                                  std::to_string(size) + ": give claim_payloads() the most that it may need");
+            DISRUPTOR_DETAIL_RAISE(InvalidArgument("a payload of " + std::to_string(payload_->size) +
+                                                   " bytes cannot grow to " + std::to_string(size) +
+                                                   ": give claim_payloads() the most that it may need"));
         }
         payload_->size = size;
+        return detail::ok();
     }
 
     char *data_;
@@ -86,6 +128,7 @@ struct Event {
 class MessageIterator {
 public:
     using iterator_category = std::input_iterator_tag;
+    using iterator_concept = std::forward_iterator_tag;
     using value_type = Message;
     using difference_type = std::ptrdiff_t;
     using pointer = void;
@@ -124,7 +167,7 @@ private:
 
 template <>
 struct Event<Message> {
-    using Input = std::string_view;
+    using Input = Bytes;
     using Copy = std::string;
     using Iterator = MessageIterator;
     static constexpr std::size_t slot_size = 0;
@@ -172,16 +215,17 @@ protected:
         span_.count -= count;
     }
 
-    void require(std::size_t count) const {
+    detail::Result<void> require(std::size_t count) const {
         if (count > size()) {
-            throw InvalidArgument("cannot release " + std::to_string(count) + " events: the batch has " +
-                                  std::to_string(size()) + " left");
+            DISRUPTOR_DETAIL_RAISE(InvalidArgument("cannot release " + std::to_string(count) +
+                                                   " events: the batch has " + std::to_string(size()) + " left"));
         }
+        return detail::ok();
     }
 
     disruptor_span span_{};
 };
 
-}  // namespace disruptor
+DISRUPTOR_DETAIL_END_NAMESPACE
 
 #endif

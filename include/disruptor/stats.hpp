@@ -12,7 +12,7 @@
 
 #include "handle.hpp"
 
-namespace disruptor {
+DISRUPTOR_DETAIL_BEGIN_NAMESPACE
 
 /// Whether anyone is publishing.
 enum class Feed : std::uint32_t {
@@ -83,14 +83,14 @@ struct Stats {
     }
 
     /// Throws UnknownStage if there is none of that name.
-    StageStats stage(std::string_view name) const {
+    detail::Result<StageStats> stage(std::string_view name) const {
         for (const StageStats &known : stages) {
             if (known.name == name) return known;
         }
-        throw UnknownStage("the ring has no stage \"" + std::string(name) + '"');
+        DISRUPTOR_DETAIL_RAISE(UnknownStage("the ring has no stage \"" + std::string(name) + '"'));
     }
 };
 
-}  // namespace disruptor
+DISRUPTOR_DETAIL_END_NAMESPACE
 
 #endif

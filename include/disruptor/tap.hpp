@@ -11,7 +11,7 @@
 
 #include "consumer.hpp"
 
-namespace disruptor {
+DISRUPTOR_DETAIL_BEGIN_NAMESPACE
 
 /// Reads checked copies without ever holding a producer back, and counts what it misses. Its reads end, time out and
 /// throw as a Consumer's do.
@@ -52,16 +52,18 @@ public:
     }
 
     /// Makes this the next sequence that it tries to read, or the nearest to it from the ring's first to the cursor.
-    void seek(std::uint64_t sequence) { detail::check(disruptor_tap_seek(raw(), sequence)); }
+    detail::Result<void> seek(std::uint64_t sequence) { return detail::check(disruptor_tap_seek(raw(), sequence)); }
 
     /// How many events it has not got, since it was opened.
-    std::uint64_t missed() const { return detail::get<std::uint64_t>(disruptor_tap_missed, raw()); }
+    detail::Result<std::uint64_t> missed() const { return detail::get<std::uint64_t>(disruptor_tap_missed, raw()); }
     /// The next sequence that it will try to read.
-    std::uint64_t position() const { return detail::get<std::uint64_t>(disruptor_tap_position, raw()); }
+    detail::Result<std::uint64_t> position() const { return detail::get<std::uint64_t>(disruptor_tap_position, raw()); }
     /// A descriptor that is readable while there is an event, or the stream has ended. It stays the tap's.
     /// The first call starts a thread.
-    int fd() { return detail::get<int>(disruptor_tap_fd, raw()); }
-    void set_wait(const Wait &wait) { detail::check(disruptor_tap_set_wait(raw(), &wait.raw())); }
+    detail::Result<int> fd() { return detail::get<int>(disruptor_tap_fd, raw()); }
+    detail::Result<void> set_wait(const Wait &wait) {
+        return detail::check(disruptor_tap_set_wait(raw(), &wait.raw()));
+    }
     /// Makes calls throw Interrupted rather than wait, until that is cleared. Safe in any thread or signal handler.
     void interrupt() const noexcept { disruptor_tap_interrupt(raw()); }
     void clear_interrupt() const noexcept { disruptor_tap_clear_interrupt(raw()); }
@@ -116,6 +118,6 @@ private:
     std::size_t record_size_ = 0;
 };
 
-}  // namespace disruptor
+DISRUPTOR_DETAIL_END_NAMESPACE
 
 #endif

@@ -20,6 +20,8 @@ PAGES = [
 ]
 SUFFIXES = {"c": ".c", "cpp": ".cpp", "python": ".py", "rust": ".rs"}
 BLOCK = re.compile(r"^```(.*?)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+#: The first line of a C or C++ program that needs more than the usual flags.
+FLAGS = re.compile(r"// Compile with (.*)\.\n")
 #: What follows a program whose output is checked.
 OUTPUT = re.compile(r"\s*It prints:\s*```text\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
@@ -68,7 +70,9 @@ def test_a_program_runs_and_prints_what_its_page_says(language, text, expected, 
     if language == "rust":
         run("rustc", "--edition=2024", "-Dwarnings", source, "-o", program, *request.getfixturevalue("crates"))
     elif language != "python":
-        run(*words(f"COMPILE_{language.upper()}"), source, "-o", program, *words("LINK"))
+        flags = FLAGS.match(text)
+        compiler = [*words(f"COMPILE_{language.upper()}"), *(flags[1].split() if flags else [])]
+        run(*compiler, source, "-o", program, *words("LINK"))
     command = [sys.executable, source] if language == "python" else [program]
     output = run(*command, cwd=tmp_path, env={**os.environ, "DISRUPTOR_DIR": str(tmp_path / "rings")})
     assert expected is None or output == expected

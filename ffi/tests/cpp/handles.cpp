@@ -172,6 +172,24 @@ TEST(messages_come_out_as_they_went_in) {
     CHECK(batched == sent && handled == sent && tapped == sent);
 }
 
+TEST(a_message_is_whatever_makes_a_string_view_or_holds_bytes) {
+    struct Name {
+        operator std::string_view() { return "name"; }
+    };
+    auto ring = Ring<Message>::anonymous(RingOptions(8).max_message(8).stages("a"));
+    auto producer = ring.producer();
+    char buffer[8] = "ab";
+    producer.publish(buffer);
+    producer.publish({buffer, 1});
+    producer.publish({});
+    producer.publish(Name());
+    producer.publish(std::vector<unsigned char>{'c', 0});
+    auto consumer = ring.consumer("a");
+    for (const std::string &sent : std::vector<std::string>{"ab", "a", "", "name", {'c', 0}}) {
+        CHECK(*consumer.recv() == sent);
+    }
+}
+
 TEST(a_tap_misses_what_is_overwritten) {
     auto ring = Numbers::anonymous(RingOptions(8).overwrite());
     auto tap = ring.tap({}, Wait::yielding());

@@ -19,6 +19,8 @@ using namespace disruptor;
 using namespace std::chrono_literals;
 using Numbers = Ring<std::uint64_t>;
 
+#ifdef __cpp_exceptions
+
 /// The statement throws this type, with these words.
 #define THROWS(Type, statement, words) \
     try { \
@@ -41,4 +43,5 @@ inline Numbers stream_of(std::uint64_t count) {
     return ring;
 }
 
+#endif
 #endif
