@@ -41,7 +41,7 @@
 #define DISRUPTOR_FAILURE_POLICY_INIT {DISRUPTOR_ON_FAILURE_DEFAULT, 1, 0, {0, 0}}
 #define DISRUPTOR_RING_OPTIONS_INIT \
     {sizeof(disruptor_ring_options), 0, 0, NULL, 0, NULL, 1, 256, 512, 0, DISRUPTOR_IF_EXISTS_ERROR, 0600, 0, 0, \
-     NULL, NULL, 0, 0, 0, 0}
+     NULL, NULL, 0, 0, 0, 0, 0, 0}
 #define DISRUPTOR_OPEN_OPTIONS_INIT {sizeof(disruptor_open_options), 0, NULL, 0, NULL, 0, 0, 0, 0}
 #define DISRUPTOR_PRODUCER_OPTIONS_INIT {sizeof(disruptor_producer_options), DISRUPTOR_WAIT_INIT, 0, 0, 0}
 #define DISRUPTOR_CONSUMER_OPTIONS_INIT {sizeof(disruptor_consumer_options), NULL, DISRUPTOR_WAIT_INIT, 0, 0, 0}
@@ -469,6 +469,15 @@ typedef struct {
      * for it. With 0 there is no limit.
      */
     uint32_t max_deliveries;
+    /**
+     * 1 keeps the ring out of swap for as long as this process has it open, and fails if that would exceed ulimit -l.
+     */
+    uint32_t lock_memory;
+    /**
+     * 1 puts the ring on huge pages, as far as it fills them, for every process that opens it. It needs Linux 6.1, and
+     * fails if the system has no huge page to give.
+     */
+    uint32_t huge_pages;
 } disruptor_ring_options;
 
 /**
@@ -510,9 +519,9 @@ typedef struct {
      */
     uint32_t read_only;
     /**
-     * Zero.
+     * 1 keeps the ring out of swap for as long as this process has it open, and fails if that would exceed ulimit -l.
      */
-    uint32_t reserved2;
+    uint32_t lock_memory;
 } disruptor_open_options;
 
 /**
@@ -1647,6 +1656,21 @@ void disruptor_producer_close(disruptor_producer *producer);
 disruptor_status disruptor_producer_set_wait(disruptor_producer *producer, const disruptor_wait *wait);
 
 /**
+ * Does in advance whatever a later call would need the kernel or the allocator for. From then on, a publish or a claim
+ * of up to max_claim slots on this thread makes no system call, allocates nothing and takes no page fault, whether it
+ * returns DISRUPTOR_OK, DISRUPTOR_FULL or DISRUPTOR_FINISHED.
+ *
+ * The producer therefore wakes no one. For the rest of the ring's life, whoever sleeps on it looks again every
+ * wake_delay_ns, which may be from 10 microseconds to 180 ms. The producer waits for room by spinning, and does not
+ * clear up after a consumer that died: disruptor_ring_drain(), on another thread, does.
+ *
+ * Threads: one. Statuses: DISRUPTOR_INVALID_ARGUMENT if the heap can grow, or the producer has needs_consumers.
+ */
+disruptor_status disruptor_producer_prepare_realtime(disruptor_producer *producer,
+                                                     size_t max_claim,
+                                                     int64_t wake_delay_ns);
+
+/**
  * Makes the producer's calls return DISRUPTOR_INTERRUPTED rather than wait, until that is cleared.
  *
  * Threads: any, and signal handlers. It never sets the last error.
@@ -1660,7 +1684,7 @@ disruptor_status disruptor_producer_clear_interrupt(const disruptor_producer *pr
 
 /**
  * Gets a descriptor to poll after DISRUPTOR_FULL. It turns readable when there is room for one event or the stream has
- * finished, and stays so until the next DISRUPTOR_FULL. The first call starts a thread, which ends with the producer.
+ * finished, and stays so until the next DISRUPTOR_FULL. One thread of the library's serves many descriptors.
  *
  * The descriptor stays the producer's: never read or close it. Threads: one.
  */
@@ -1854,7 +1878,7 @@ disruptor_status disruptor_consumer_clear_interrupt(const disruptor_consumer *co
 
 /**
  * Gets a descriptor for poll or epoll that is readable while the consumer has work, or the stream has ended.
- * The first call starts a thread, which ends with the consumer.
+ * One thread of the library's serves many descriptors.
  *
  * The descriptor stays the consumer's: never read or close it. Threads: one.
  */
@@ -1956,7 +1980,7 @@ disruptor_status disruptor_tap_clear_interrupt(const disruptor_tap *tap);
 
 /**
  * Gets a descriptor for poll or epoll that is readable while the tap has an event to read, or the stream has ended.
- * The first call starts a thread, which ends with the tap.
+ * One thread of the library's serves many descriptors.
  *
  * The descriptor stays the tap's: never read or close it. Threads: one.
  */

@@ -54,6 +54,9 @@ pub struct Args {
     /// Make the ring last only while it has a user. This command is one until COMMAND ends
     #[arg(long, requires = "command")]
     temporary: bool,
+    /// Put the ring on huge pages, as far as it fills them
+    #[arg(long)]
+    huge_pages: bool,
     /// The program to run with a temporary ring, and its arguments. Its exit status becomes this command's
     #[arg(last = true, requires = "temporary")]
     command: Vec<OsString>,
@@ -126,6 +129,7 @@ impl Args {
             .first_sequence(self.first_sequence)
             .overwrite(self.overwrite)
             .temporary(self.temporary)
+            .huge_pages(self.huge_pages)
             .mode(self.mode)
             .if_exists(match self.if_exists {
                 WhenExists::Error => IfExists::Error,

@@ -84,6 +84,7 @@ pub mod raw {
     mod producer;
     mod publish;
     mod reading;
+    mod realtime;
     mod ring;
     mod room;
     pub(crate) mod select;

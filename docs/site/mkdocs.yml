@@ -34,6 +34,7 @@ nav:
       - docs/bridge.md
   - In production:
       - Choosing options: docs/choosing.md
+      - docs/realtime.md
       - docs/guarantees.md
       - docs/deployment.md
       - docs/performance.md

@@ -221,7 +221,7 @@ pub unsafe extern "C" fn disruptor_consumer_clear_interrupt(consumer: *const dis
 }
 
 /// Gets a descriptor for poll or epoll that is readable while the consumer has work, or the stream has ended.
-/// The first call starts a thread, which ends with the consumer.
+/// One thread of the library's serves many descriptors.
 ///
 /// The descriptor stays the consumer's: never read or close it. Threads: one.
 #[unsafe(no_mangle)]

@@ -75,13 +75,22 @@ pub struct disruptor_ring_options {
     /// How often a stage is given an event alone, and does not release it, before a read returns DISRUPTOR_POISONED
     /// for it. With 0 there is no limit.
     pub max_deliveries: u32,
+    /// 1 keeps the ring out of swap for as long as this process has it open, and fails if that would exceed ulimit -l.
+    pub lock_memory: u32,
+    /// 1 puts the ring on huge pages, as far as it fills them, for every process that opens it. It needs Linux 6.1, and
+    /// fails if the system has no huge page to give.
+    pub huge_pages: u32,
 }
 
 // SAFETY: it starts with its size, and is integers and nullable pointers with no padding.
 unsafe impl Options for disruptor_ring_options {
     const INIT_NAME: &str = "DISRUPTOR_RING_OPTIONS_INIT";
-    const ODD_OFFSETS: &[usize] =
-        &[offset_of!(Self, mode), offset_of!(Self, reserved), offset_of!(Self, max_deliveries)];
+    const ODD_OFFSETS: &[usize] = &[
+        offset_of!(Self, mode),
+        offset_of!(Self, reserved),
+        offset_of!(Self, max_deliveries),
+        offset_of!(Self, huge_pages),
+    ];
     const INIT: Self = Self {
         struct_size: size_of::<Self>(),
         slots: 0,
@@ -103,6 +112,8 @@ unsafe impl Options for disruptor_ring_options {
         max_heap: 0,
         temporary: 0,
         max_deliveries: 0,
+        lock_memory: 0,
+        huge_pages: 0,
     };
 }
 
@@ -139,6 +150,8 @@ impl disruptor_ring_options {
             .first_sequence(self.first_sequence)
             .if_exists(if_exists)
             .mode(self.mode)
+            .lock_memory(flag(self.lock_memory, "lock_memory")?)
+            .huge_pages(flag(self.huge_pages, "huge_pages")?)
             .overwrite(flag(self.overwrite, "overwrite")?)
             .temporary(flag(self.temporary, "temporary")?))
     }
@@ -165,14 +178,14 @@ pub struct disruptor_open_options {
     /// 1 needs only permission to read the ring's file, whoever owns it. The handle gives statistics and taps, which
     /// poll. It refuses every change with DISRUPTOR_SYSTEM.
     pub read_only: u32,
-    /// Zero.
-    pub reserved2: u32,
+    /// 1 keeps the ring out of swap for as long as this process has it open, and fails if that would exceed ulimit -l.
+    pub lock_memory: u32,
 }
 
 // SAFETY: it starts with its size, and is integers and nullable pointers with no padding.
 unsafe impl Options for disruptor_open_options {
     const INIT_NAME: &str = "DISRUPTOR_OPEN_OPTIONS_INIT";
-    const ODD_OFFSETS: &[usize] = &[offset_of!(Self, reserved), offset_of!(Self, reserved2)];
+    const ODD_OFFSETS: &[usize] = &[offset_of!(Self, reserved), offset_of!(Self, lock_memory)];
     const INIT: Self = Self {
         struct_size: size_of::<Self>(),
         slot_size: 0,
@@ -182,7 +195,7 @@ unsafe impl Options for disruptor_open_options {
         partial: 0,
         reserved: 0,
         read_only: 0,
-        reserved2: 0,
+        lock_memory: 0,
     };
 }
 
@@ -199,9 +212,9 @@ unsafe fn expectations(options: *const disruptor_open_options) -> Result<OpenOpt
         (options, schema, id, knows_payloads)
     };
     check_reserved(options.reserved, "reserved")?;
-    check_reserved(options.reserved2, "reserved2")?;
     let expected = id.map_or_else(OpenOptions::new, |&id| OpenOptions::new().id(u128::from_be_bytes(id)));
     let expected = expected.partial(flag(options.partial, "partial")?).read_only(flag(options.read_only, "read_only")?);
+    let expected = expected.lock_memory(flag(options.lock_memory, "lock_memory")?);
     let expected = binding::with_slot_size(expected, given(options.slot_size));
     let expected = if knows_payloads { expected } else { binding::without_payloads(expected) };
     Ok(match (given(options.slot_size), schema, given(options.max_message)) {

@@ -10,10 +10,10 @@ use disruptor_core::{Bookmark, Interrupter, ProducerOptions};
 
 use crate::handle::Handle;
 use crate::options::{Options, check_reserved, flag, seat_timeout};
-use crate::pointers::{borrow, output, required};
+use crate::pointers::{borrow, output, required, timeout};
 use crate::ring::disruptor_ring;
 use crate::signal::signal;
-use crate::status::{Result, boundary, close, disruptor_status};
+use crate::status::{Result, boundary, close, disruptor_status, prepare_thread};
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
 /// Claims slots, has them filled in place, then commits or aborts. It has one open claim at a time.
@@ -21,6 +21,9 @@ pub struct disruptor_producer(pub(crate) Handle<Producer>, SliceList);
 
 /// Room for a list of the caller's buffers, kept so that a call need not allocate. It is empty between calls.
 type SliceList = Cell<Vec<&'static [u8]>>;
+
+/// A real-time producer's list has room for a payload in this many parts, at least.
+const PREPARED_PARTS: usize = 64;
 
 /// How a producer works.
 #[repr(C)]
@@ -135,6 +138,31 @@ pub unsafe extern "C" fn disruptor_producer_set_wait(
     })
 }
 
+/// Does in advance whatever a later call would need the kernel or the allocator for. From then on, a publish or a claim
+/// of up to max_claim slots on this thread makes no system call, allocates nothing and takes no page fault, whether it
+/// returns DISRUPTOR_OK, DISRUPTOR_FULL or DISRUPTOR_FINISHED.
+///
+/// The producer therefore wakes no one. For the rest of the ring's life, whoever sleeps on it looks again every
+/// wake_delay_ns, which may be from 10 microseconds to 180 ms. The producer waits for room by spinning, and does not
+/// clear up after a consumer that died: disruptor_ring_drain(), on another thread, does.
+///
+/// Threads: one. Statuses: DISRUPTOR_INVALID_ARGUMENT if the heap can grow, or the producer has needs_consumers.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn disruptor_producer_prepare_realtime(
+    producer: *mut disruptor_producer,
+    max_claim: usize,
+    wake_delay_ns: i64,
+) -> disruptor_status {
+    boundary(|| {
+        // SAFETY: the header's terms.
+        unsafe { disruptor_producer::get(producer) }?.prepare_realtime(max_claim, timeout(wake_delay_ns))?;
+        prepare_thread();
+        let room = std::iter::repeat_n(&[][..], max_claim.max(PREPARED_PARTS)).map(Ok);
+        // SAFETY: the header's terms. Filling the list once leaves it with that much room.
+        unsafe { disruptor_producer::with_slices(producer, room, |_, _| Ok(())) }
+    })
+}
+
 /// Makes the producer's calls return DISRUPTOR_INTERRUPTED rather than wait, until that is cleared.
 ///
 /// Threads: any, and signal handlers. It never sets the last error.
@@ -152,7 +180,7 @@ pub unsafe extern "C" fn disruptor_producer_clear_interrupt(producer: *const dis
 }
 
 /// Gets a descriptor to poll after DISRUPTOR_FULL. It turns readable when there is room for one event or the stream has
-/// finished, and stays so until the next DISRUPTOR_FULL. The first call starts a thread, which ends with the producer.
+/// finished, and stays so until the next DISRUPTOR_FULL. One thread of the library's serves many descriptors.
 ///
 /// The descriptor stays the producer's: never read or close it. Threads: one.
 #[unsafe(no_mangle)]

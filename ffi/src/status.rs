@@ -178,6 +178,11 @@ pub(crate) fn boundary(body: impl FnOnce() -> Result<()>) -> disruptor_status {
     catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(record_panic)
 }
 
+/// Touches this thread's record of its last failure, which a library that was loaded at run time allocates on first use.
+pub(crate) fn prepare_thread() {
+    ROUTINE.set(std::hint::black_box(ROUTINE.get()));
+}
+
 /// Drops a handle, inside the boundary.
 pub(crate) fn close<T>(handle: T) {
     boundary(|| {

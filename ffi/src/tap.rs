@@ -200,7 +200,7 @@ pub unsafe extern "C" fn disruptor_tap_clear_interrupt(tap: *const disruptor_tap
 }
 
 /// Gets a descriptor for poll or epoll that is readable while the tap has an event to read, or the stream has ended.
-/// The first call starts a thread, which ends with the tap.
+/// One thread of the library's serves many descriptors.
 ///
 /// The descriptor stays the tap's: never read or close it. Threads: one.
 #[unsafe(no_mangle)]

@@ -2,6 +2,13 @@
 
 #include "c/support.h"
 
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <stddef.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+
 void *__libc_malloc(size_t size);
 void *__libc_realloc(void *pointer, size_t size);
 void *__libc_calloc(size_t count, size_t size);
@@ -58,4 +65,54 @@ TEST(events_with_payloads_allocate_nothing) {
     }
     CHECK_EQUAL(allocations, before);
     tear_down(r);
+}
+
+static long page_faults(void) {
+    struct rusage usage;
+    getrusage(RUSAGE_SELF, &usage);
+    return usage.ru_minflt + usage.ru_majflt;
+}
+
+/* Has the kernel kill this process for any system call but those that count page faults and exit. */
+static void forbid_system_calls(void) {
+    struct sock_filter steps[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_getrusage, 2, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_exit_group, 1, 0),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    struct sock_fprog filter = {sizeof steps / sizeof *steps, steps};
+    CHECK(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 && prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0);
+}
+
+/* Returns 0, or the number of the first thing that went wrong. */
+static int publish_in_real_time(rig r) {
+    const disruptor_message messages[] = {{"one", 3}, {"two", 3}, {"three", 5}};
+    disruptor_span span;
+    char copy[8];
+    OK(disruptor_producer_prepare_realtime(r.producer, 6, MILLISECOND));
+    CHECK_EQUAL(peek(r.consumer, 2 * MILLISECOND), DISRUPTOR_EMPTY); /* It has now asked to be woken. */
+    forbid_system_calls();
+    size_t allocated = allocations;
+    long faults = page_faults();
+    if (disruptor_publish_messages(r.producer, messages, 3, 0)) return 1;
+    if (disruptor_claim(r.producer, 6, 0, &span) != DISRUPTOR_FULL) return 2;
+    if (disruptor_recv(r.consumer, copy, sizeof copy, 0, NULL, NULL)) return 3;
+    if (disruptor_claim(r.producer, 6, 0, &span) || disruptor_commit(r.producer, 6)) return 4; /* It wraps. */
+    if (disruptor_publish(r.producer, "late", 4, 2 * MILLISECOND, NULL) != DISRUPTOR_FULL) return 5;
+    return allocations != allocated ? 6 : page_faults() != faults ? 7 : 0;
+}
+
+TEST(a_prepared_producer_makes_no_system_call_allocation_or_page_fault) {
+    pid_t child = fork();
+    if (child == 0) {
+        disruptor_ring_options options = DISRUPTOR_RING_OPTIONS_INIT;
+        options.slots = 8;
+        options.max_message = 4096;
+        options.stages = "a";
+        options.lock_memory = 1;
+        _exit(publish_in_real_time(set_up(options, "a")));
+    }
+    check_exit(child);
 }

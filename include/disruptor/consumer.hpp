@@ -275,7 +275,6 @@ public:
         return detail::get<std::uint64_t>(disruptor_consumer_released, raw());
     }
     /// A descriptor that is readable while there is work, or the stream has ended. It stays the consumer's.
-    /// The first call starts a thread.
     detail::Result<int> fd() { return detail::get<int>(disruptor_consumer_fd, raw()); }
     detail::Result<void> set_wait(const Wait &wait) {
         return detail::check(disruptor_consumer_set_wait(raw(), &wait.raw()));

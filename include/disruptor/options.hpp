@@ -50,6 +50,10 @@ public:
     RingOptions &temporary(bool temporary = true) noexcept { return raw_.temporary = temporary, *this; }
     /// Has a read throw Poisoned for an event that its stage has been given alone so many times. 0 is no limit.
     RingOptions &max_deliveries(std::uint32_t count) noexcept { return raw_.max_deliveries = count, *this; }
+    /// Keeps the ring out of swap for as long as this process has it open.
+    RingOptions &lock_memory(bool lock = true) noexcept { return raw_.lock_memory = lock, *this; }
+    /// Puts the ring on huge pages, as far as it fills them.
+    RingOptions &huge_pages(bool huge = true) noexcept { return raw_.huge_pages = huge, *this; }
     RingOptions &mode(std::uint32_t permissions) noexcept { return raw_.mode = permissions, *this; }
     RingOptions &if_exists(IfExists choice) noexcept {
         return raw_.if_exists = static_cast<std::uint32_t>(choice), *this;
@@ -80,6 +84,7 @@ public:
     OpenOptions &partial(bool partial = true) noexcept { return raw_.partial = partial, *this; }
     /// Needs only permission to read the ring's file. The handle gives statistics and taps, and refuses any change.
     OpenOptions &read_only(bool read_only = true) noexcept { return raw_.read_only = read_only, *this; }
+    OpenOptions &lock_memory(bool lock = true) noexcept { return raw_.lock_memory = lock, *this; }
     OpenOptions &id(const Id &id) noexcept { return id_ = id, *this; }
 
     /// The options for the C API. They point into this object.

@@ -212,10 +212,15 @@ public:
     }
     /// The last bookmark that this producer, or any before it, committed; all zeros if there is none.
     detail::Result<Bookmark> bookmark() const { return detail::get<Bookmark>(disruptor_producer_bookmark, raw()); }
-    /// A descriptor to poll after the ring was full. It stays the producer's. The first call starts a thread.
+    /// A descriptor to poll after the ring was full. It stays the producer's.
     detail::Result<int> fd() { return detail::get<int>(disruptor_producer_fd, raw()); }
     detail::Result<void> set_wait(const Wait &wait) {
         return detail::check(disruptor_producer_set_wait(raw(), &wait.raw()));
+    }
+    /// Makes this thread's later calls free of system calls, allocations and page faults, for claims of up to max_claim
+    /// slots. It then wakes no one, so sleeping readers look again every wake_delay.
+    detail::Result<void> prepare_realtime(std::size_t max_claim, Timeout wake_delay) {
+        return detail::check(disruptor_producer_prepare_realtime(raw(), max_claim, wake_delay.nanoseconds()));
     }
     /// Makes calls throw Interrupted rather than wait, until that is cleared. Safe in any thread or signal handler.
     void interrupt() const noexcept { disruptor_producer_interrupt(raw()); }

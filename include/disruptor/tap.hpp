@@ -59,7 +59,6 @@ public:
     /// The next sequence that it will try to read.
     detail::Result<std::uint64_t> position() const { return detail::get<std::uint64_t>(disruptor_tap_position, raw()); }
     /// A descriptor that is readable while there is an event, or the stream has ended. It stays the tap's.
-    /// The first call starts a thread.
     detail::Result<int> fd() { return detail::get<int>(disruptor_tap_fd, raw()); }
     detail::Result<void> set_wait(const Wait &wait) {
         return detail::check(disruptor_tap_set_wait(raw(), &wait.raw()));

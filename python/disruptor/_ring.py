@@ -64,6 +64,8 @@ class Ring:
         overwrite: bool = False,
         temporary: bool = False,
         max_deliveries: int | None = None,
+        lock_memory: bool = False,
+        huge_pages: bool = False,
         mode: int = _native.DEFAULT_MODE,
         if_exists: Literal["error", "open", "replace"] = "error",
         init: Callable[[Any, int], object] | None = None,
@@ -96,6 +98,8 @@ class Ring:
                 the last of them ends, the name is then free again.
             max_deliveries: How often a stage is given an event alone, without releasing it, before a read raises
                 `Poisoned` instead. A batch that was not released is delivered again one event at a time.
+            lock_memory: Whether to keep the ring out of swap for as long as this process has it open.
+            huge_pages: Whether to put the ring on huge pages, as far as it fills them. It needs Linux 6.1.
             mode: The permissions of a named ring's file.
             if_exists: What to do if the name is taken. `"error"` raises `FileExistsError`. `"open"` opens the existing
                 ring. `"replace"` replaces it, provided that no one has it open.
@@ -119,6 +123,8 @@ class Ring:
             "overwrite": overwrite,
             "temporary": temporary,
             "max_deliveries": max_deliveries,
+            "lock_memory": lock_memory,
+            "huge_pages": huge_pages,
             "mode": mode,
             "if_exists": if_exists,
         }
@@ -141,6 +147,7 @@ class Ring:
         max_message: int | None = None,
         partial: bool = False,
         read_only: bool = False,
+        lock_memory: bool = False,
     ) -> Self:
         """Opens a named ring. The ring itself says what its slots hold, so stating that here is only a check.
 
@@ -155,13 +162,14 @@ class Ring:
                 then shows only the expected ones.
             read_only: Needs only permission to read the ring's file, whoever owns it. The handle gives statistics and
                 taps, which poll for events. Anything that would change the ring raises `PermissionError`.
+            lock_memory: Whether to keep the ring out of swap for as long as this process has it open.
 
         Raises:
             FileNotFoundError: There is no such ring.
             Mismatch: The slots do not hold what is expected.
         """
         layout = expected_layout(dtype, schema, slot_size, max_message, partial)
-        return cls(_native.Ring.open(name, layout, None, timeout, partial, read_only))
+        return cls(_native.Ring.open(name, layout, None, timeout, (partial, read_only, lock_memory)))
 
     @classmethod
     def from_fd(
@@ -174,13 +182,14 @@ class Ring:
         max_message: int | None = None,
         partial: bool = False,
         read_only: bool = False,
+        lock_memory: bool = False,
     ) -> Self:
         """Opens the ring behind a file descriptor, such as one from `fileno` that another process has passed on.
 
         The descriptor stays the caller's to close. The other arguments are those of `open`.
         """
         layout = expected_layout(dtype, schema, slot_size, max_message, partial)
-        return cls(_native.Ring.from_fd(fd, layout, None, partial, read_only))
+        return cls(_native.Ring.from_fd(fd, layout, None, (partial, read_only, lock_memory)))
 
     def producer(
         self, *, wait: Wait | None = None, needs_consumers: bool = False, timeout: float | None = 0

@@ -57,7 +57,7 @@ def _how_to_open(ring: Ring) -> tuple[Path | None, int, str | None, bool]:
 def _open_path(
     kind: type[Ring], path: Path, id: int, partial_schema: str | None = None, read_only: bool = False
 ) -> Ring:
-    return kind(_native.Ring.open(path, (None, partial_schema, None), id, 0, partial=True, read_only=read_only))
+    return kind(_native.Ring.open(path, (None, partial_schema, None), id, 0, (True, read_only, False)))
 
 
 def _open_descriptor(
@@ -69,6 +69,6 @@ def _open_descriptor(
         if path is not None:
             with contextlib.suppress(OSError, Error):  # The name is gone, or is something else's.
                 return _open_path(kind, path, id, partial_schema, read_only)
-        return kind(_native.Ring.from_fd(fd, (None, partial_schema, None), id, partial=True, read_only=read_only), path)
+        return kind(_native.Ring.from_fd(fd, (None, partial_schema, None), id, (True, read_only, False)), path)
     finally:
         os.close(fd)

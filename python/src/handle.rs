@@ -377,8 +377,8 @@ macro_rules! handle_methods {
             /// Returns a file descriptor for `select`, `epoll` or an event loop. Only poll it: never read or close it.
             ///
             /// For a handle that reads, the descriptor is readable while there is an event or the stream has ended. For
-            /// one that publishes, it becomes readable after a `Full`, when there is room for one event. The first call
-            /// starts a thread, which lasts until the handle is closed.
+            /// one that publishes, it becomes readable after a `Full`, when there is room for one event. One thread
+            /// of the library's serves many descriptors.
             fn fileno(&self, py: Python<'_>) -> PyResult<i32> {
                 self.handle.fileno(py)
             }

@@ -20,8 +20,13 @@ pub fn layout_of(py: Python<'_>, (slot_size, schema, max_message): LayoutParts) 
     Layout::from_parts(slot_size.map(|size| size.0), schema.as_deref(), max_message.map(|size| size.0)).or_raise(py)
 }
 
-pub fn open_options(py: Python<'_>, layout: LayoutParts, id: Option<u128>, partial: bool) -> PyResult<OpenOptions> {
-    let options = id.into_iter().fold(OpenOptions::new(), OpenOptions::id).partial(partial);
+/// Whether a handle is partial, is read-only, and locks its ring in memory.
+pub type OpenFlags = (bool, bool, bool);
+
+pub fn open_options(py: Python<'_>, layout: LayoutParts, id: Option<u128>, flags: OpenFlags) -> PyResult<OpenOptions> {
+    let (partial, read_only, lock_memory) = flags;
+    let options = OpenOptions::new().partial(partial).read_only(read_only).lock_memory(lock_memory);
+    let options = id.into_iter().fold(options, OpenOptions::id);
     let options = binding::with_slot_size(options, layout.0.as_ref().map(|size| size.0).filter(|_| partial));
     Ok(if matches!(layout, (None, None, None)) { options } else { options.layout(layout_of(py, layout)?) })
 }
@@ -55,6 +60,8 @@ pub fn ring_options(options: &Bound<'_, PyDict>) -> PyResult<RingOptions> {
         .into_iter()
         .fold(with_limit, RingOptions::max_heap)
         .temporary(option(options, "temporary")?)
+        .lock_memory(option(options, "lock_memory")?)
+        .huge_pages(option(options, "huge_pages")?)
         .stages(option::<String>(options, "stages")?)
         .max_producers(count("max_producers")?)
         .max_stages(count("max_stages")?)

@@ -18,7 +18,7 @@ use crate::errors::{ExceptionStore, OrRaise, closed};
 use crate::handle::Handle;
 use crate::interpreter::{HeldGil, blocking, call, closed_at_exit, drop_without_gil};
 use crate::options::{
-    LayoutParts, consumer_options, layout_of, open_options, producer_options, ring_options, tap_options,
+    LayoutParts, OpenFlags, consumer_options, layout_of, open_options, producer_options, ring_options, tap_options,
 };
 use crate::producer::Producer;
 use crate::reports::{layout_properties, stats_dict};
@@ -146,26 +146,18 @@ impl Ring {
         layout: LayoutParts,
         id: Option<u128>,
         timeout: Option<Seconds>,
-        partial: bool,
-        read_only: bool,
+        flags: OpenFlags,
     ) -> PyResult<Self> {
-        let shown = layout.1.clone().filter(|_| partial);
-        let options = open_options(py, layout, id, partial)?.read_only(read_only).timeout(timeout_of(timeout));
+        let shown = layout.1.clone().filter(|_| flags.0);
+        let options = open_options(py, layout, id, flags)?.timeout(timeout_of(timeout));
         Self::new(py, || raw::Ring::open(name, &options))?.showing_only(py, shown)
     }
 
     #[staticmethod]
-    fn from_fd(
-        py: Python<'_>,
-        fd: Count,
-        layout: LayoutParts,
-        id: Option<u128>,
-        partial: bool,
-        read_only: bool,
-    ) -> PyResult<Self> {
+    fn from_fd(py: Python<'_>, fd: Count, layout: LayoutParts, id: Option<u128>, flags: OpenFlags) -> PyResult<Self> {
         let fd = RawFd::try_from(fd.0).map_err(|_| PyValueError::new_err(format!("{} is not a descriptor", fd.0)))?;
-        let shown = layout.1.clone().filter(|_| partial);
-        let options = open_options(py, layout, id, partial)?.read_only(read_only);
+        let shown = layout.1.clone().filter(|_| flags.0);
+        let options = open_options(py, layout, id, flags)?;
         // SAFETY: it is not negative, and is only duplicated and reopened, which fails cleanly if it is not open.
         let fd = unsafe { BorrowedFd::borrow_raw(fd) };
         Self::new(py, || raw::Ring::from_fd(fd, &options))?.showing_only(py, shown)

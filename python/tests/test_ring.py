@@ -4,7 +4,10 @@ import errno
 import gc
 import os
 import pickle
+import re
+import sys
 from concurrent.futures import wait
+from pathlib import Path
 
 import disruptor
 import numpy as np
@@ -219,3 +222,16 @@ def test_busy_and_mismatch_have_a_reason():
     errors = [taken.value, in_use.value, differs.value]
     assert [error.reason for error in errors] == ["no-free-seat", "stage-in-use", "other-layout"]
     assert pickle.loads(pickle.dumps(taken.value)).reason == "no-free-seat"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's count of locked memory")
+def test_a_ring_is_locked_in_memory_by_each_handle_that_asks():
+    def locked():
+        return int(re.search(r"VmLck:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+    before = locked()
+    with Ring.create(slots=8, slot_size=8, lock_memory=True, huge_pages=True) as ring:
+        once = locked() - before
+        with Ring.from_fd(ring.fileno()), Ring.from_fd(ring.fileno(), lock_memory=True):
+            assert locked() - before == 2 * once > 0
+    assert locked() == before

@@ -102,8 +102,10 @@ ONLY_FOR_ITS_OWN_LIBRARY = [
 def test_the_tests_of_the_c_and_cpp_apis_without_recompiling(program, passing, failing):
     env = os.environ | {"LD_LIBRARY_PATH": str(NEW.built)}
     done = subprocess.run([OLD_PROGRAMS / program], env=env, capture_output=True, text=True, check=False)
-    assert re.findall(r"^FAILED: (.*)", done.stdout, re.MULTILINE) == failing, done.stderr
-    assert f": {passing} passed" in done.stdout, done.stderr
+    # One test counts a thread for each of three descriptors. Where the kernel allows, they now share one.
+    report, shared = re.subn(r"count_threads\(\) is 2, not 4\nFAILED: no_thread_starts_unasked.*", "", done.stdout)
+    assert re.findall(r"^FAILED: (.*)", report, re.MULTILINE) == failing, done.stderr
+    assert f": {passing - shared} passed" in report, done.stderr
 
 
 def test_the_python_examples_and_the_tests_of_the_python_api(run_old_tests, monkeypatch):

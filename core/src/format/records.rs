@@ -70,6 +70,8 @@ pub(crate) struct Signals {
     pub ending: AtomicU32,
     /// How many bytes from the start of the heap have memory. Readers check each payload against it.
     pub heap_allocated: AtomicU64,
+    /// Once the ring has had a real-time producer, the longest that anyone may sleep, in microseconds. Until then, 0.
+    pub wake_delay: AtomicU32,
 }
 
 /// Written under the graph lock.
@@ -152,6 +154,12 @@ pub(crate) struct StageRecord {
     pub used_seats: AtomicU32,
     /// Rung after a pool's worker has taken events.
     pub taking_bell: BellWord,
+    /// How many of a pool's idle workers watch for events, in the low byte, above which the rounds are counted.
+    pub lookouts: AtomicU32,
+    /// Where its other idle workers sleep.
+    pub reserve_bell: BellWord,
+    /// Counts the times that some of those were woken.
+    pub reserve_calls: AtomicU32,
 }
 
 /// A skip that has been counted, and may or may not have moved the stage yet.

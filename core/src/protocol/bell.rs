@@ -6,6 +6,9 @@
 //!
 //! Ringing has no fence, so it can cross with arming: the ringer misses the bit while its own store is still on its way
 //! to the sleeper. The sleeper covers that by looking for a while longer, and by keeping its first sleep short.
+//!
+//! A real-time producer may make no system call, so it gives the ring a *wake delay*. From then on a commit disarms the
+//! producers' bell and wakes no one, and no one sleeps for longer than that delay.
 
 use std::time::Duration;
 
@@ -17,7 +20,12 @@ use crate::sys::{crash_point, parker};
 pub(crate) struct Bell<'a>(&'a AtomicU32);
 
 impl<'a> Bell<'a> {
-    /// Rung after a commit or an abort.
+    /// A bell in any word.
+    pub fn at(word: &'a AtomicU32) -> Self {
+        Self(word)
+    }
+
+    /// Rung after a commit or an abort, by [`ring_after_commit`].
     #[inline]
     pub fn of_producers(control: &'a Control) -> Self {
         Self(&control.signals.events)
@@ -40,6 +48,24 @@ impl<'a> Bell<'a> {
         Self(&record.taking_bell)
     }
 
+    /// Rung when a pool needs more of its idle workers.
+    pub fn of_reserves(record: &'a StageRecord) -> Self {
+        Self(&record.reserve_bell)
+    }
+
+    /// Whether anyone has armed it since it was last rung for everyone.
+    pub fn has_sleepers(self) -> bool {
+        self.0.load(Relaxed) & 1 != 0
+    }
+
+    /// Wakes `count` of the sleepers, and leaves the bell armed for the rest. If there are fewer, it rings for everyone,
+    /// which includes whoever is only about to sleep.
+    pub fn ring_for(self, count: u64) {
+        if !parker::wake_some(self.0, count.min(i32::MAX as u64) as u32) {
+            self.ring();
+        }
+    }
+
     /// Wakes whoever sleeps. Call it after the store that they wait for.
     #[inline]
     pub fn ring(self) {
@@ -52,12 +78,17 @@ impl<'a> Bell<'a> {
 
     #[cold]
     fn wake(self, seen: u32) {
-        // Release: pairs with `arm`, so a sleeper that arms after this sees the ringer's store. Counting on, rather than
-        // clearing the bit, keeps a second sleeper's arming from restoring the value that the first is about to sleep on.
-        if self.0.compare_exchange(seen, seen.wrapping_add(1), Release, Relaxed).is_ok() {
+        if self.disarm(seen) {
             crash_point!("wake.disarmed");
             parker::wake_all(self.0);
         }
+    }
+
+    /// Returns whether it was this call that did so.
+    fn disarm(self, seen: u32) -> bool {
+        // Release: pairs with `arm`, so a sleeper that arms after this sees the ringer's store. Counting on, rather than
+        // clearing the bit, keeps a second sleeper's arming from restoring the value that the first is about to sleep on.
+        self.0.compare_exchange(seen, seen.wrapping_add(1), Release, Relaxed).is_ok()
     }
 
     /// Asks to be woken, and returns the ticket to sleep on. Look again before sleeping.
@@ -95,11 +126,55 @@ impl PartialEq for Bell<'_> {
     }
 }
 
+/// Rings the producers' bell, with no system call if the ring has a wake delay.
+#[inline]
+pub(super) fn ring_after_commit(control: &Control) {
+    compiler_fence(SeqCst);
+    let seen = control.signals.events.load(Relaxed);
+    if seen & 1 != 0 {
+        wake_after_commit(control, seen);
+    }
+}
+
+#[cold]
+fn wake_after_commit(control: &Control, seen: u32) {
+    match has_wake_delay(control) {
+        true => _ = Bell::of_producers(control).disarm(seen),
+        false => Bell::of_producers(control).wake(seen),
+    }
+}
+
+pub(super) fn has_wake_delay(control: &Control) -> bool {
+    control.signals.wake_delay.load(Relaxed) != 0
+}
+
+/// Gives the ring a wake delay, for the rest of its life, unless it has a shorter one.
+pub(crate) fn set_wake_delay(region: &Region, delay: Duration) {
+    let (word, micros) = (&region.control().signals.wake_delay, delay.as_micros() as u32);
+    let mut seen = 0;
+    while seen == 0 || seen > micros {
+        seen = word.compare_exchange(seen, micros, Relaxed, Relaxed).map_or_else(|newer| newer, |_| micros);
+    }
+    // Whoever went to sleep without knowing of the delay has to learn of it. Another producer's commit may already have
+    // disarmed the bell under them, so this wakes them whatever it shows.
+    ring_all(region);
+    parker::wake_all(&region.control().signals.events);
+}
+
+/// How long to sleep, for a caller who has armed a bell and would otherwise sleep for `wanted`.
+pub(crate) fn limit_sleep(region: &Region, wanted: Duration) -> Duration {
+    match region.control().signals.wake_delay.load(Relaxed) {
+        0 => wanted,
+        micros => wanted.min(Duration::from_micros(micros.into())),
+    }
+}
+
 /// Wakes every sleeper in every process, to look at something that changed. Safe in a signal handler.
 pub(crate) fn ring_all(region: &Region) {
     // SeqCst: pairs with the fence in `Bell::arm`. Either the sleeper sees the change or this sees its bit.
     fence(SeqCst);
-    let of_stages = region.used_stages().iter().flat_map(|stage| [Bell::of_stage(stage), Bell::of_taking(stage)]);
+    let of_stage = |stage| [Bell::of_stage(stage), Bell::of_taking(stage), Bell::of_reserves(stage)];
+    let of_stages = region.used_stages().iter().flat_map(of_stage);
     for bell in [Bell::of_producers(region.control()), Bell::of_graph(region.control())].into_iter().chain(of_stages) {
         if region.is_writable() { bell.ring() } else { parker::wake_all(bell.0) }
     }

@@ -16,6 +16,7 @@
 //! | [`gate`], [`backlog`] | How far may producers go? |
 //! | [`editor`], [`plan`], [`start`] | How do stages come and go while events flow? |
 //! | [`skip`], [`pool`], [`sole`] | How does a stage move, with several consumers or with one? |
+//! | [`lookouts`] | Which of a pool's idle workers are woken for an event? |
 //! | [`barrier`] | How far may a reader go? |
 //! | [`sequencer`] | What has been committed, whichever protocol the producers follow? |
 //! | [`single`], [`multi`], [`allowance`] | How are sequences claimed and committed, by one producer or by several? |
@@ -34,6 +35,7 @@ pub(crate) mod event;
 pub(crate) mod explain;
 pub(crate) mod gate;
 pub(crate) mod heap;
+mod lookouts;
 pub(crate) mod mark;
 mod multi;
 mod named_bookmark;

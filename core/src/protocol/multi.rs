@@ -13,7 +13,7 @@
 //! readers wait at changes last.
 
 use super::stage::stages;
-use super::{Bell, SharedRing, named_bookmark};
+use super::{Bell, SharedRing, bell, named_bookmark};
 use crate::arch::{prefetch_ahead, prefetch_distance};
 use crate::format::{ProducerSeat, Region, locks};
 use crate::sync::{AtomicU64, Ordering::*, fence, spin_loop};
@@ -155,7 +155,7 @@ pub(super) fn commit(region: &Region, seat: &ProducerSeat, first: u64, count: us
     region.stamp(first).store(stamp_of(first) | gap(0), Release);
     crash_point!("multi.committed");
     seat.range.store(0, Release);
-    Bell::of_producers(region.control()).ring();
+    bell::ring_after_commit(region.control());
 }
 
 #[inline]

@@ -26,6 +26,7 @@
 
 use std::ops::Range;
 
+use super::lookouts::{self, Duty};
 use super::{Barrier, Bell, SharedRing, StageId, sequencer};
 use crate::Result;
 use crate::format::{ConsumerSeat, Region, locks};
@@ -158,6 +159,7 @@ pub(super) struct Worker {
     stage: StageId,
     /// Events that were seen to be readable, and that no one had taken then.
     pub untaken: Range<u64>,
+    pub duty: Duty,
     generation: ForkGeneration,
 }
 
@@ -170,7 +172,8 @@ impl Worker {
         }
         // An earlier worker may have died after releasing events and before advancing the stage.
         advance_stage(region, stage);
-        Self { stage, untaken: 0..0, generation: ForkGeneration::current() }
+        lookouts::start_round(stage.record(region));
+        Self { stage, untaken: 0..0, duty: Duty::Awake, generation: ForkGeneration::current() }
     }
 
     /// Takes a run of at most `max_batch` events into `seat`, which holds none. Returns `None` if there is none to take.

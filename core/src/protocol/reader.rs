@@ -144,6 +144,21 @@ impl Reader {
         self.ready.end - self.ready.start + untaken
     }
 
+    /// Comes before each sleep. Returns the bell and the ticket to sleep on if other workers will watch for events.
+    pub fn before_sleep<'a>(&mut self, region: &'a Region) -> Option<(Bell<'a>, u32)> {
+        let Role::Worker(worker) = &mut self.role else { return None };
+        worker.duty.before_sleep(self.stage.record(region))
+    }
+
+    /// Has a pool's worker that has slept wake the others that are needed now.
+    #[inline]
+    pub fn after_wait(&mut self, region: &Region) {
+        if let (Role::Worker(worker), false) = (&mut self.role, self.generation.has_forked()) {
+            let untaken = (!self.ready.is_empty()).then(|| worker.untaken.end - worker.untaken.start);
+            worker.duty.after_wait(self.stage.record(region), untaken);
+        }
+    }
+
     /// Has a pool's worker that holds nothing take over the events of one that is gone.
     pub fn adopt_orphan(&mut self, ring: &SharedRing) -> Result<()> {
         let (Role::Worker(worker), Some(lock)) = (&self.role, &mut self.lock) else { return Ok(()) };

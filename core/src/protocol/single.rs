@@ -11,7 +11,7 @@
 
 use std::time::Duration;
 
-use super::{Bell, SharedRing, bell, retry};
+use super::{SharedRing, bell, retry};
 use crate::arch::prefetch_for_write;
 use crate::format::{Control, Region, locks};
 use crate::sync::{Ordering::*, compiler_fence, fence};
@@ -70,7 +70,7 @@ pub(super) fn commit(control: &Control, end: u64) {
     // Release: pairs with `cursor`.
     control.cursor.store(end, Release);
     crash_point!("single.committed");
-    Bell::of_producers(control).ring();
+    bell::ring_after_commit(control);
 }
 
 /// Gives back what is claimed and not committed, whose slots may have been written to.
@@ -83,6 +83,13 @@ pub(super) fn retract(region: &Region) {
     // SeqCst: pairs with the fences in `finish`, so that one of the two wakes those who wait for the end.
     fence(SeqCst);
     if is_marked(region) {
+        wake_for_the_end(region);
+    }
+}
+
+/// Has readers look for the end again, after a producer's claim has kept them from seeing it.
+fn wake_for_the_end(region: &Region) {
+    if !bell::has_wake_delay(region.control()) {
         bell::ring_all(region);
     }
 }
@@ -92,7 +99,7 @@ pub(super) fn refuse(region: &Region) {
     region.control().claims.end.store(cursor(region), Release);
     crash_point!("finish.refusing");
     seal(region);
-    bell::ring_all(region);
+    wake_for_the_end(region);
 }
 
 #[inline(always)]

@@ -143,19 +143,20 @@ impl Producer {
     /// Copies the open claim, which wraps, to the wrap buffer.
     #[cold]
     fn copy_to_wrap_buffer(&mut self) -> Result<NonNull<u8>> {
-        if self.wrap_buffer.get().is_none() {
-            match memory::map_private(self.region.slots() as usize * self.region.stride().max(1)) {
-                Ok(mapping) => drop(self.wrap_buffer.set(mapping)),
-                Err(cause) => {
-                    self.abort();
-                    return Err(Error::io(format!("cannot map a claim that wraps around {}", self.ring.label), cause));
-                }
-            }
-        }
+        self.map_wrap_buffer().inspect_err(|_| self.abort())?;
         // SAFETY: both are `size` bytes of the open claim: one in the ring, the other in this handle's own mapping.
         self.for_each_piece(self.claimer.open_claim().count, |slots, copy, size| unsafe {
             ptr::copy_nonoverlapping(slots, copy, size)
         });
+        Ok(self.wrap_buffer())
+    }
+
+    pub(super) fn map_wrap_buffer(&self) -> Result<NonNull<u8>> {
+        if self.wrap_buffer.get().is_none() {
+            let failed = |cause| Error::io(format!("cannot map a claim that wraps around {}", self.ring.label), cause);
+            let size = self.region.slots() as usize * self.region.stride().max(1);
+            drop(self.wrap_buffer.set(memory::map_private(size).map_err(failed)?));
+        }
         Ok(self.wrap_buffer())
     }
 

@@ -245,7 +245,7 @@ impl Consumer {
     }
 
     /// A descriptor that is readable while this consumer has work, or the stream has ended. Poll it, and never read or
-    /// close it. The first call starts a thread, which ends with the consumer.
+    /// close it. One thread of the library's serves many descriptors.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
         self.generation.check()?;
         Notifier::descriptor(&mut self.notifier, &self.ring, self.reader.seat as u64, || {
@@ -325,6 +325,7 @@ impl Consumer {
         if reader.is_worker() {
             // A worker's new events may lie anywhere in the ring, so what it was given before says nothing of them.
             self.handed_out = reader.ready.start;
+            reader.after_wait(&ring.region);
         }
         if let Some(notifier) = self.notifier.as_ref().filter(|_| found.is_err() || reader.seat != seat) {
             notifier.update(reader.seat as u64);

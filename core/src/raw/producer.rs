@@ -96,7 +96,7 @@ impl Producer {
     }
 
     /// A descriptor to poll after [`Error::Full`]: it turns readable when there is room for one event, or the stream has
-    /// finished, and stays so until the next `Full`. Never read or close it. The first call starts a thread.
+    /// finished, and stays so until the next `Full`. Never read or close it. One thread of the library's serves many descriptors.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
         self.claimer.generation.check()?;
         Notifier::descriptor(&mut self.notifier, &self.ring, self.gate_for_bytes, || self.rules.clone())

@@ -37,6 +37,10 @@ impl Goal for NextEvents<'_> {
         self.reader.view().bell(&ring.region)
     }
 
+    fn leave_watch_to_others<'a>(&mut self, ring: &'a Attachment) -> Option<(Bell<'a>, u32)> {
+        self.reader.before_sleep(&ring.region)
+    }
+
     fn recover(&mut self, ring: &Attachment) -> Result<bool> {
         self.reader.recover(ring)
     }
@@ -128,7 +132,7 @@ impl Candidate for Consumer {
     }
 }
 
-/// What a consumer's descriptor watches, from a thread of its own. It is passed the number of the consumer's seat.
+/// What a consumer's descriptor watches, from another thread. It is passed the number of the consumer's seat.
 #[derive(Debug)]
 pub(super) struct StageWatch {
     stage: StageId,

@@ -59,7 +59,9 @@ impl Producer {
 /// What a producer has asked of its waits for room.
 #[derive(Debug, Clone)]
 pub(super) struct RoomRules {
-    needs_consumers: bool,
+    pub needs_consumers: bool,
+    /// Whether it must make no system call, which rules out clearing up after a death and wording an error.
+    pub is_realtime: bool,
     bound: Option<Arc<Bound>>,
 }
 
@@ -76,7 +78,7 @@ impl RoomRules {
             0 => Err(invalid!("a pool's backlog cannot be held to 0 events")),
             _ => Ok(Arc::new(Bound { backlog: Backlog::of(ring, pool)?, most })),
         });
-        Ok(Self { needs_consumers: options.needs_consumers, bound: bound.transpose()? })
+        Ok(Self { needs_consumers: options.needs_consumers, is_realtime: false, bound: bound.transpose()? })
     }
 
     /// The sequence at which claims must end, whatever the gate.
@@ -153,11 +155,15 @@ impl Goal for Room<'_> {
     }
 
     fn recover(&mut self, ring: &Attachment) -> Result<bool> {
+        if self.rules.is_realtime {
+            return Ok(false);
+        }
         self.bound_in_the_way.map_or_else(|| recovery::at_gate(ring, *self.gate), |bound| bound.backlog.recover(ring))
     }
 
     #[inline(always)]
     fn give_up(&self, ring: &Attachment, waited: Option<Duration>) -> Error {
+        let waited = waited.filter(|_| !self.rules.is_realtime);
         match self.bound_in_the_way {
             Some(bound) => explain::backlog_full(ring, bound.backlog.pool, bound.most, waited),
             None => explain::full(ring, *self.gate, self.shortage, waited),

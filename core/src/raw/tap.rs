@@ -109,7 +109,7 @@ impl Tap {
     }
 
     /// A descriptor that is readable while this tap has an event to read, or the stream has ended. Poll it, and never
-    /// read or close it. The first call starts a thread, which ends with the tap.
+    /// read or close it. One thread of the library's serves many descriptors.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
         self.generation.check()?;
         Notifier::descriptor(&mut self.notifier, &self.ring, self.progress.position, || TapWatch {

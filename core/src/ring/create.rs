@@ -25,17 +25,18 @@ pub(crate) type Initialiser<'a> = &'a mut dyn FnMut(usize, &mut [u8]) -> Result<
 pub(crate) fn create(name: Option<&Path>, options: &RingOptions, init: Option<Initialiser<'_>>) -> Result<Attachment> {
     let stages = plan::parse(&options.stages)?;
     let shape = shape_of(options, &stages, name.is_some())?;
+    let paged = |ring| options.paging.apply(&ring).map(|()| ring);
     let Some(name) = name else {
         let segment =
             Segment::create_anonymous().map_err(|cause| Error::io(format!("cannot create {ANONYMOUS}"), cause))?;
-        return build(segment, shape, None, &stages, init);
+        return paged(build(segment, shape, None, &stages, init)?);
     };
 
     let name = Name::resolve(name)?;
     if let Some(existing) = apply_if_exists(&name, &shape, options.if_exists, false)? {
-        return Ok(existing);
+        return paged(existing);
     }
-    let ring = build(name.create_unnamed(options.mode)?, shape, Some(&name), &stages, init)?;
+    let ring = paged(build(name.create_unnamed(options.mode)?, shape, Some(&name), &stages, init)?)?;
     crash_point!("create.built");
     // A round fails when another creator took the name first. Only a dangling link could make every round fail.
     for _ in 0..1000 {
@@ -45,7 +46,8 @@ pub(crate) fn create(name: Option<&Path>, options: &RingOptions, init: Option<In
             return Ok(ring);
         }
         if let Some(existing) = apply_if_exists(&name, &ring.shape, options.if_exists, true)? {
-            return Ok(existing);
+            drop(ring); // Its locked memory would count against the other's.
+            return paged(existing);
         }
     }
     Err(name.error("create", sys::error::already_exists()))
@@ -216,7 +218,7 @@ pub(crate) fn open_descriptor(descriptor: Descriptor<'_>, purpose: Purpose) -> R
     ring.admit(purpose).map(|_| ring)
 }
 
-/// Refuses a ring that is not what its opener expects.
+/// Refuses a ring that is not what its opener expects, and holds its memory as the opener asks.
 pub(crate) fn check_expected(ring: Attachment, options: &OpenOptions) -> Result<Attachment> {
     if let Some(id) = options.id.filter(|&id| id != ring.shape.id) {
         let (label, found) = (&ring.label, ring.shape.id);
@@ -232,5 +234,5 @@ pub(crate) fn check_expected(ring: Attachment, options: &OpenOptions) -> Result<
     let check = if options.partial { crate::Layout::admit_partial } else { crate::Layout::admit };
     options.layout.iter().try_for_each(|expected| check(&ring.shape.layout, expected, &ring.label))?;
     options.slot_size.iter().try_for_each(|&size| ring.shape.layout.require_slot_size(size, &ring.label))?;
-    Ok(ring)
+    options.paging.apply(&ring).map(|()| ring)
 }

@@ -5,6 +5,7 @@ pub(crate) mod create;
 pub mod directory;
 pub(crate) mod failures;
 pub(crate) mod options;
+mod paging;
 pub(crate) mod stats;
 pub(crate) mod temporary;
 

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::paging::Paging;
 use super::temporary::Purpose;
 use crate::Layout;
 
@@ -36,6 +37,7 @@ pub struct RingOptions {
     pub(crate) temporary: bool,
     pub(crate) max_deliveries: Option<u32>,
     pub(crate) bookmarks: usize,
+    pub(crate) paging: Paging,
     pub(crate) mode: u32,
     pub(crate) if_exists: IfExists,
 }
@@ -64,6 +66,7 @@ impl RingOptions {
             temporary: false,
             max_deliveries: None,
             bookmarks: 0,
+            paging: Paging::default(),
             mode: Self::DEFAULT_MODE,
             if_exists: IfExists::Error,
         }
@@ -146,6 +149,18 @@ impl RingOptions {
         Self { bookmarks: names, ..self }
     }
 
+    /// Keeps the ring out of swap for as long as this process has it open. It fails if that would exceed `ulimit -l`.
+    /// It does not cover what a heap grows by later, nor a forked child.
+    pub fn lock_memory(self, is_locked: bool) -> Self {
+        Self { paging: Paging { is_locked, ..self.paging }, ..self }
+    }
+
+    /// Puts the ring on huge pages, as far as it fills them, which saves a large ring most of its TLB misses. That lasts
+    /// for every process that opens it. It needs Linux 6.1, and fails if the system has no huge page to give.
+    pub fn huge_pages(self, has_huge_pages: bool) -> Self {
+        Self { paging: Paging { has_huge_pages, ..self.paging }, ..self }
+    }
+
     /// The permissions of a named ring's file, whatever the umask. All but a read-only handle need to read and write it.
     pub fn mode(self, mode: u32) -> Self {
         Self { mode, ..self }
@@ -169,6 +184,7 @@ pub struct OpenOptions {
     pub(crate) timeout: Duration,
     pub(crate) read_only: bool,
     pub(crate) is_monitor: bool,
+    pub(crate) paging: Paging,
 }
 
 impl OpenOptions {
@@ -205,6 +221,11 @@ impl OpenOptions {
     /// poll, less often as the stream falls silent. They do not clear a dead producer's claim away.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
+    }
+
+    /// Keeps the ring out of swap: see [`RingOptions::lock_memory`].
+    pub fn lock_memory(self, is_locked: bool) -> Self {
+        Self { paging: Paging { is_locked, ..self.paging }, ..self }
     }
 
     pub(crate) fn purpose(&self) -> Purpose {

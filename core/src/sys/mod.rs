@@ -6,9 +6,9 @@
 //! |---|---|---|
 //! | `segment` | `Segment`: the bytes of one ring, which several processes can map | Allocated bytes can be touched without a fault. It lasts until its name and its last handle are gone. |
 //! | `namespace` | `Name`: where a named segment is found; the default directory | A segment gets its name in one step, and only if the name is free. One that never got a name leaves nothing behind. |
-//! | `memory` | `Mapping`, shared or private; the page size | A mapping outlives the segment's handle, and never moves. |
+//! | `memory` | `Mapping`, shared or private; the page size; prefaulting, locking and huge pages | A mapping outlives the segment's handle, and never moves. `use_huge_pages` may always fail, and `prefault_code` do nothing. |
 //! | `lock` | `LockGuard`, `RecoveryLock` and `UseLock`, on numbered bytes of a segment; `is_locked`; `if_held_here` | A lock goes when its process dies, and not before. Two guards exclude each other even in one process. |
-//! | `parker` | `wait`, `wait_for_any` and `wake_all`, on words in segments | A wake reaches sleepers in every process, and is safe in a signal handler. A wait may end early, and `wait_for_any` may be absent. |
+//! | `parker` | `wait`, `wait_for_any`, `wake_some` and `wake_all`, on words in segments | A wake reaches sleepers in every process, and is safe in a signal handler. A wait may end early, and `wait_for_any` and `wake_some` may be absent. |
 //! | `poll` | `PollFlag`: something that an event loop can wait on | It is ready exactly while it is set. |
 //! | `fence` | A fence that one thread imposes on all others of its process | It may be absent, if `can_fence_all_threads` says so. |
 //! | `fork` | `ForkGeneration` | It changes in a forked child, which holds none of its parent's guards. |

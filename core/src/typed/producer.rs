@@ -61,6 +61,11 @@ impl<T: Event + ?Sized> Producer<T> {
 
     blocking_and_try!(claim_payloads, try_claim_payloads, claim_payloads_timeout(sizes: &[usize]) -> Claim<'_, T>);
 
+    /// Makes later calls free of system calls, allocations and page faults: see [`raw::Producer::prepare_realtime`].
+    pub fn prepare_realtime(&mut self, max_claim: usize, wake_delay: Duration) -> Result<()> {
+        self.raw.prepare_realtime(max_claim, wake_delay)
+    }
+
     /// How many events this handle has committed.
     pub fn published(&self) -> u64 {
         self.raw.published()

@@ -9,18 +9,21 @@ mod several;
 mod signals;
 mod strategy;
 mod waiter;
+mod watched;
+mod watcher;
 mod yielding;
 
 use std::time::Duration;
 
 pub(crate) use interrupt::{HaltScope, check_thread};
 pub use interrupt::{Interrupter, check_halt, set_wait_check};
-pub(crate) use notifier::{Notifier, Watch};
+pub(crate) use notifier::Notifier;
 pub(crate) use probing::{NeedsPeers, probe_until};
 pub(crate) use several::{Candidate, wait_for_any};
 pub use signals::SignalCheck;
 pub use strategy::{Phases, Wait};
-pub(crate) use waiter::{Goal, Waiter};
+pub(crate) use waiter::{Goal, LONGEST_SLEEP, Waiter};
+pub(crate) use watched::Watch;
 
 use crate::sync::Instant;
 

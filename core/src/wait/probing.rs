@@ -69,6 +69,10 @@ impl<G: NeedsPeers> Goal for WhilePeersRemain<'_, G> {
         self.0.bell(ring)
     }
 
+    fn leave_watch_to_others<'a>(&mut self, ring: &'a Attachment) -> Option<(Bell<'a>, u32)> {
+        self.0.leave_watch_to_others(ring)
+    }
+
     fn recover(&mut self, ring: &Attachment) -> Result<bool> {
         let death_is_possible = self.0.recover(ring)?;
         self.0.check_peers(ring).map(|()| death_is_possible)

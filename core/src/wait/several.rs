@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::probing::{pause_before_poll, pause_before_probe};
 use super::{Interrupter, check_thread};
-use crate::protocol::Bell;
+use crate::protocol::{Bell, bell};
 use crate::ring::Attachment;
 use crate::sync::{Instant, sleep};
 use crate::{Error, Result};
@@ -62,6 +62,7 @@ pub(crate) fn wait_for_any(candidates: &mut [&mut dyn Candidate], timeout: Durat
             (true, false) => FIRST_SLEEP,
             (true, true) => pause_before_probe(waited),
         };
+        let left = rings.iter().fold(left, |left, ring| bell::limit_sleep(&ring.region, left));
         if !has_changed && !Bell::sleep_on_any(&armed, nap.min(left)) {
             sleep(poll.min(left));
         }

@@ -8,7 +8,7 @@ use super::recovery_timer::{RECOVERY_INTERVAL, RecoveryTimer};
 use super::yielding::Yielder;
 use super::{Interrupter, Phases, Timeout, Wait, check_thread};
 use crate::format::Region;
-use crate::protocol::Bell;
+use crate::protocol::{Bell, bell};
 use crate::ring::Attachment;
 use crate::sync::{Instant, sleep, spin_loop, yield_now};
 use crate::sys::fork::ForkGeneration;
@@ -19,13 +19,13 @@ const SPINS: u32 = if cfg!(loom) { 1 } else { 32 };
 /// Looks before the first reading of the clock, which would make the next event of a fast stream late.
 const FIRST_SPINS: u32 = if cfg!(loom) { 0 } else { SPINS };
 /// Looks between arming a bell and sleeping on it: far longer than a store takes to leave another core.
-const LAST_LOOKS: u32 = if cfg!(loom) { 1 } else { 100 };
+pub(super) const LAST_LOOKS: u32 = if cfg!(loom) { 1 } else { 100 };
 /// The longest sleep while a death could be what is in the way. Also the first sleep while traffic is sparse.
-const WATCHFUL_SLEEP: Duration = Duration::from_millis(16);
+pub(super) const WATCHFUL_SLEEP: Duration = Duration::from_millis(16);
 /// The longest sleep of all, since whoever should ring the bell may die first.
-const LONGEST_SLEEP: Duration = Duration::from_millis(180);
+pub(crate) const LONGEST_SLEEP: Duration = Duration::from_millis(180);
 /// A wait that is over sooner than this, beyond the spinning and yielding, means that traffic is dense.
-const DENSE: Duration = Duration::from_micros(200);
+pub(super) const DENSE: Duration = Duration::from_micros(200);
 
 /// Something to wait for.
 pub(crate) trait Goal {
@@ -36,6 +36,11 @@ pub(crate) trait Goal {
 
     /// The bell that rings when the last poll's answer may have changed.
     fn bell<'a>(&self, ring: &'a Attachment) -> Bell<'a>;
+
+    /// Comes before each sleep. If others will watch the bell on its behalf, returns another to sleep on, with its ticket.
+    fn leave_watch_to_others<'a>(&mut self, _: &'a Attachment) -> Option<(Bell<'a>, u32)> {
+        None
+    }
 
     /// Clears away whatever a death left in the way. Returns whether a later death could still hold the wait up.
     fn recover(&mut self, ring: &Attachment) -> Result<bool>;
@@ -147,7 +152,7 @@ impl Waiter {
     fn wait_by_the_clock<G: Goal>(&mut self, ring: &Attachment, goal: &mut G, timeout: Timeout) -> Result<G::Output> {
         let ((spin_until, yield_until), is_spacing) = (self.phases(), self.spaces_yields());
         let (started, mut waited) = (Instant::now(), Duration::ZERO);
-        let (mut yields, mut armed) = (0u32, None);
+        let (mut yields, mut has_slept, mut armed) = (0u32, false, None);
         let mut yielded_last;
         let found = loop {
             self.check_may_wait()?;
@@ -179,6 +184,7 @@ impl Waiter {
             } else {
                 // The peer may have been queued behind this thread all along.
                 self.yielder.reset();
+                has_slept = true;
                 if let Some(found) = self.block(ring, goal, &mut armed, no_death_possible, left)? {
                     break found;
                 }
@@ -192,7 +198,7 @@ impl Waiter {
             }
         };
         self.crowded = yields == 1 && yielded_last;
-        self.dense = waited < DENSE.saturating_add(self.busy_time()) || yields > 0 && armed.is_none();
+        self.dense = waited < DENSE.saturating_add(self.busy_time()) || yields > 0 && !has_slept;
         self.generation.check().map(|()| found)
     }
 
@@ -248,6 +254,13 @@ impl Waiter {
         no_death_possible: bool,
         left: Duration,
     ) -> Result<Option<G::Output>> {
+        if let Some((bell, ticket)) = goal.leave_watch_to_others(ring) {
+            let found = goal.poll(ring)?;
+            if found.is_none() && !self.interrupter.is_set() {
+                bell.sleep(ticket, LONGEST_SLEEP.min(left));
+            }
+            return Ok(found);
+        }
         let bell = goal.bell(ring);
         let armed = match armed.take().filter(|last| last.bell == bell && bell.is_armed(last.ticket)) {
             Some(last) => {
@@ -261,7 +274,7 @@ impl Waiter {
         };
         let found = spin(ring, goal, if no_death_possible { 1 } else { LAST_LOOKS })?;
         if found.is_none() && goal.bell(ring) == bell && !self.interrupter.is_set() {
-            bell.sleep(armed.ticket, armed.nap.min(left));
+            bell.sleep(armed.ticket, bell::limit_sleep(&ring.region, armed.nap.min(left)));
         }
         Ok(found)
     }

@@ -202,3 +202,34 @@ fn skip_reaches_an_event_behind_a_dead_producers_claim() {
     assert_eq!(scene.ring.skip("risk", 1).unwrap(), 1);
     assert_eq!(scene.rest("risk"), [2]);
 }
+
+#[test]
+fn a_pool_goes_on_when_the_workers_that_watch_for_its_events_are_killed_or_paused() {
+    for signal in [Signal::KILL, Signal::STOP] {
+        let scene = Scene::new(1, "pool*4");
+        let mut workers = [(); 4].map(|()| scene.peer("consumer pool"));
+        // The first three to sleep watch for events on behalf of the last.
+        for worker in &mut workers {
+            worker.tell("take 1");
+            std::thread::sleep(std::time::Duration::from_millis(20));
+            worker.await_state('S');
+        }
+        let [first, second, third, last] = &mut workers;
+        for lookout in [first, second, third] {
+            lookout.signal(signal);
+            lookout.await_state(if signal == Signal::KILL { 'Z' } else { 'T' });
+        }
+        let mut times = Vec::from_iter((0..5).map(|event| {
+            let started = std::time::Instant::now();
+            scene.publish([event]);
+            assert_eq!(last.answer().unwrap(), format!("[{event}]"));
+            let time = started.elapsed();
+            last.run("release 1");
+            last.tell("take 1");
+            std::thread::sleep(std::time::Duration::from_millis(30));
+            time
+        }));
+        times.sort();
+        assert!(times[2].as_millis() < 100, "only the first event waits for a sleep to end: {times:?}");
+    }
+}

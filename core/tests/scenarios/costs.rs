@@ -60,7 +60,7 @@ fn stream(slots: usize, producers: usize) -> impl FnMut(u64) {
     }
 }
 
-fn allocations(act: impl FnOnce()) -> u64 {
+pub fn allocations(act: impl FnOnce()) -> u64 {
     let before = ALLOCATIONS.get();
     act();
     ALLOCATIONS.get() - before
@@ -86,7 +86,7 @@ fn a_try_that_fails_allocates_nothing() {
 }
 
 /// The numbers of the system calls that a child process makes after `prepare`: in `act`, and in ending.
-fn system_calls<T>(prepare: impl FnOnce() -> T, act: impl FnOnce(&mut T)) -> Vec<String> {
+pub fn system_calls<T>(prepare: impl FnOnce() -> T, act: impl FnOnce(&mut T)) -> Vec<String> {
     let child = fork(|| {
         let mut prepared = std::mem::ManuallyDrop::new(prepare());
         // SAFETY: neither call touches memory.
@@ -156,7 +156,7 @@ fn payloads_in_a_heap_that_has_stopped_growing_allocate_nothing_and_make_no_syst
     });
 }
 
-fn page_faults() -> i64 {
+pub fn page_faults() -> i64 {
     // SAFETY: all zeros is an `rusage`, and the call only fills it.
     unsafe {
         let mut usage: libc::rusage = std::mem::zeroed();

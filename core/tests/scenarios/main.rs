@@ -22,6 +22,8 @@ mod payloads;
 mod peers;
 mod poison;
 mod pools;
+#[cfg(all(target_os = "linux", not(portable)))]
+mod realtime;
 mod selecting;
 mod stages;
 mod structs;

@@ -1,7 +1,9 @@
 //! Stages that several consumers share.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Barrier, mpsc};
 use std::thread;
+use std::time::Instant;
 
 use disruptor_core::{Error, Ring, RingOptions};
 
@@ -69,5 +71,87 @@ fn a_pool_passes_over_aborted_claims() {
             drop(producer.try_claim(2).unwrap());
             assert_eq!((take_ready(&mut worker), take_ready(&mut last)), (vec![event], vec![event]));
         }
+    });
+}
+
+/// Starts `count` workers, each of which reports the event that it takes, and then does `after`.
+fn start_workers(ring: &Ring<u64>, count: usize, after: impl Fn() + Clone + Send + 'static) -> Workers {
+    let (report, taken) = mpsc::channel();
+    let start = |_| {
+        let (mut worker, report, after) = (ring.consumer("pool").unwrap(), report.clone(), after.clone());
+        thread::spawn(move || {
+            while let Some(batch) = until_finished(worker.next_batch(1)) {
+                report.send(batch[0]).unwrap();
+                after();
+                batch.release().unwrap();
+            }
+        })
+    };
+    Workers { threads: (0..count).map(start).collect(), taken }
+}
+
+struct Workers {
+    threads: Vec<thread::JoinHandle<()>>,
+    taken: mpsc::Receiver<u64>,
+}
+
+#[cfg(all(target_os = "linux", not(portable)))]
+#[test]
+fn an_event_wakes_about_as_few_of_200_idle_workers_as_of_two() {
+    /// How often the threads of this process have gone to sleep.
+    fn sleeps() -> i64 {
+        // SAFETY: all zeros is an `rusage`, and the call only fills it.
+        unsafe {
+            let mut usage: libc::rusage = std::mem::zeroed();
+            libc::getrusage(libc::RUSAGE_SELF, &mut usage);
+            usage.ru_nvcsw
+        }
+    }
+    check_in_child(|| {
+        let [few, many] = [2, 200].map(|count| {
+            let ring = ring(8, &format!("pool*{count}"), 1);
+            let (mut producer, workers) = (ring.producer().unwrap(), start_workers(&ring, count, || ()));
+            thread::sleep(10 * BRIEF);
+            let mut wakes = Vec::from_iter((0..41).map(|event| {
+                thread::sleep(BRIEF / 4);
+                let before = sleeps();
+                producer.publish(event).unwrap();
+                assert_eq!(workers.taken.recv_timeout(PATIENCE), Ok(event));
+                thread::sleep(BRIEF / 10);
+                sleeps() - before
+            }));
+            ring.finish().unwrap();
+            workers.threads.into_iter().for_each(|worker| worker.join().unwrap());
+            // Every idle worker also wakes by itself five times a second, which this leaves out.
+            wakes.sort_unstable();
+            wakes[10]
+        });
+        println!("an event made {few} threads sleep again with 2 workers, and {many} with 200");
+        assert!(many <= few + 5, "{few} with 2 workers, and {many} with 200");
+    });
+}
+
+#[test]
+fn as_many_idle_workers_are_woken_as_there_are_events() {
+    check_alone(|| {
+        let (ring, all_busy) = (ring(64, "pool*32", 1), Arc::new(Barrier::new(32)));
+        let workers = start_workers(&ring, 32, move || _ = all_busy.wait());
+        let mut times = Vec::from_iter((0..9).map(|round| {
+            thread::sleep(2 * BRIEF);
+            let (started, events) = (Instant::now(), 32 * round..32 * (round + 1));
+            match round % 2 {
+                0 => publish(&ring, events.clone()),
+                _ => events.clone().for_each(|event| publish(&ring, [event])),
+            }
+            let mut taken = Vec::from_iter(events.clone().map(|_| workers.taken.recv_timeout(PATIENCE).unwrap()));
+            taken.sort_unstable();
+            assert_eq!(taken, numbers(events));
+            started.elapsed()
+        }));
+        ring.finish().unwrap();
+        workers.threads.into_iter().for_each(|worker| worker.join().unwrap());
+        // Workers that no one woke would take up to 180 ms.
+        times.sort();
+        assert!(times[6] < 4 * BRIEF, "{times:?}");
     });
 }

@@ -38,7 +38,9 @@ AT(disruptor_ring_options, heap, 112, 8);
 AT(disruptor_ring_options, max_heap, 120, 8);
 AT(disruptor_ring_options, temporary, 128, 4);
 AT(disruptor_ring_options, max_deliveries, 132, 4);
-SIZE(disruptor_ring_options, 136);
+AT(disruptor_ring_options, lock_memory, 136, 4);
+AT(disruptor_ring_options, huge_pages, 140, 4);
+SIZE(disruptor_ring_options, 144);
 
 AT(disruptor_open_options, struct_size, 0, 8);
 AT(disruptor_open_options, slot_size, 8, 8);
@@ -48,7 +50,7 @@ AT(disruptor_open_options, id, 32, 8);
 AT(disruptor_open_options, partial, 40, 4);
 AT(disruptor_open_options, reserved, 44, 4);
 AT(disruptor_open_options, read_only, 48, 4);
-AT(disruptor_open_options, reserved2, 52, 4);
+AT(disruptor_open_options, lock_memory, 52, 4);
 SIZE(disruptor_open_options, 56);
 
 AT(disruptor_field, name, 0, 8);

@@ -249,7 +249,7 @@ TEST(no_thread_starts_unasked_and_no_descriptor_outlives_exec) {
     OK(disruptor_consumer_fd(r.consumer, &fd));
     OK(disruptor_producer_fd(r.producer, &fd));
     OK(disruptor_tap_fd(tap, &fd));
-    CHECK_EQUAL(count_threads(), 4);
+    CHECK(count_threads() == 2 || count_threads() == 4); /* They share one where the system allows. */
     CHECK_EQUAL(count_inheritable(), inheritable);
     disruptor_tap_close(tap);
     disruptor_ring_close(named);

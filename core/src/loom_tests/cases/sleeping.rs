@@ -102,3 +102,26 @@ fn a_waker_that_dies_costs_at_most_the_longest_sleep() {
         }
     });
 }
+
+/// Here a pool has one lookout, so the other worker is a reserve, or is about to become one.
+#[test]
+fn a_lookout_that_takes_an_event_leaves_no_reserve_asleep_before_the_next() {
+    check(USUAL, single(2, "a*2"), |rig| {
+        let (mut producer, mut workers) = (rig.producer(), [rig.consumer("a"), rig.consumer("a")]);
+        let [early, late] = &mut workers;
+        let time = Race::new()
+            .thread(|| _ = early.next_batch(1, FOREVER).unwrap())
+            .thread(|| {
+                sleep(LULL);
+                late.next_batch(1, FOREVER).unwrap();
+            })
+            .thread(|| {
+                for event in [1, 2] {
+                    sleep(LULL);
+                    rig.publish(&mut producer, &[event], TRY).unwrap();
+                }
+            })
+            .run();
+        assert_eq!(time, 2 * LULL);
+    });
+}

@@ -30,6 +30,11 @@ pub(crate) fn wait_for_any<'a>(words: impl Iterator<Item = (&'a AtomicU32, u32)>
     matches!(outcome, Ok(_) | Err(Errno::AGAIN | Errno::TIMEDOUT | Errno::INTR))
 }
 
+/// Wakes `count` sleepers, and returns whether there were that many.
+pub(crate) fn wake_some(word: &AtomicU32, count: u32) -> bool {
+    futex::wake(word, Flags::empty(), count) == Ok(count as usize)
+}
+
 /// Safe in a signal handler: a bare system call that leaves `errno` alone.
 pub(crate) fn wake_all(word: &AtomicU32) {
     let _ = futex::wake(word, Flags::empty(), i32::MAX as u32);

@@ -17,6 +17,10 @@ pub(crate) fn wait_for_any<'a>(_: impl Iterator<Item = (&'a AtomicU32, u32)>, _:
     false
 }
 
+pub(crate) fn wake_some(_: &AtomicU32, _: u32) -> bool {
+    false
+}
+
 #[track_caller]
 pub(crate) fn wake_all(word: &AtomicU32) {
     execution::may_die();

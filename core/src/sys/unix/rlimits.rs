@@ -26,3 +26,13 @@ pub(super) fn name_the_address_limit(error: io::Error) -> io::Error {
         None => error,
     }
 }
+
+/// Adds the limit on locked memory, if there is one, to the error of a call that would have locked some.
+pub(super) fn name_the_locking_limit(error: io::Error) -> io::Error {
+    match getrlimit(Resource::Memlock).current.zip(Errno::from_io_error(&error)) {
+        Some((limit, number)) => {
+            explained(number, format!("this process's limit on locked memory (ulimit -l) is {limit} bytes: {error}"))
+        }
+        None => error,
+    }
+}
