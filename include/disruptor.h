@@ -2311,6 +2311,19 @@ disruptor_status disruptor_recorder_clear_interrupt(const disruptor_recorder *re
 disruptor_status disruptor_journal_reader_open(const char *directory, uint64_t from, disruptor_journal_reader **reader);
 
 /**
+ * Opens the journal in directory at the events that were recorded at or after a time, in nanoseconds since 1970.
+ *
+ * It misses none of them. It may start earlier: by up to 20 ms of the stream, or by more where a crash or an older
+ * recorder has left events without a time. If the time has not come yet, there are no events until it has.
+ *
+ * The caller closes it with disruptor_journal_reader_close(). Threads: any.
+ * Statuses: as for disruptor_journal_reader_open(); DISRUPTOR_INVALID_ARGUMENT if retention may have removed some.
+ */
+disruptor_status disruptor_journal_reader_open_since(const char *directory,
+                                                     int64_t since_ns,
+                                                     disruptor_journal_reader **reader);
+
+/**
  * Closes the reader. Threads: one.
  */
 void disruptor_journal_reader_close(disruptor_journal_reader *reader);
@@ -2333,9 +2346,34 @@ disruptor_status disruptor_journal_reader_next_batch(disruptor_journal_reader *r
                                                      disruptor_span *batch);
 
 /**
+ * Like disruptor_journal_reader_next_batch(), but at the journal's end it waits for the recorder to add more.
+ *
+ * It can get events before they are synced, so a power failure can take back the latest that it has given. Threads: one.
+ * Statuses: DISRUPTOR_EMPTY if none come in time; DISRUPTOR_FINISHED once the recorded stream has ended and all of it
+ * has been read; DISRUPTOR_INTERRUPTED; DISRUPTOR_CORRUPT; DISRUPTOR_MISMATCH if events that it gave were taken back.
+ */
+disruptor_status disruptor_journal_reader_follow(disruptor_journal_reader *reader,
+                                                 size_t max_events,
+                                                 int64_t timeout_ns,
+                                                 disruptor_span *batch);
+
+/**
  * Gets the sequence after the last event that was read, or else the one at which the reader was opened. Threads: one.
  */
 disruptor_status disruptor_journal_reader_position(const disruptor_journal_reader *reader, uint64_t *position);
+
+/**
+ * Makes disruptor_journal_reader_follow() return DISRUPTOR_INTERRUPTED rather than wait, until that is cleared. A wait
+ * that is under way ends within 100 ms.
+ *
+ * Threads: any, and signal handlers. It never sets the last error.
+ */
+disruptor_status disruptor_journal_reader_interrupt(const disruptor_journal_reader *reader);
+
+/**
+ * Lets the reader wait again. Threads: any, and signal handlers. It never sets the last error.
+ */
+disruptor_status disruptor_journal_reader_clear_interrupt(const disruptor_journal_reader *reader);
 
 /**
  * Attaches a producer to ring, to publish the journal in directory from a sequence, or from DISRUPTOR_OLDEST.

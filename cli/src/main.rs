@@ -67,6 +67,8 @@ enum Command {
     Record(journal::Record),
     /// Publish a journal's events into a ring
     Replay(journal::Replay),
+    /// Print a journal's events, from a sequence or a time
+    Dump(events::Dump),
     /// Check every byte of a journal, and say what it holds
     Verify(journal::Verify),
     /// Carry a ring to another host through NATS JetStream
@@ -96,6 +98,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Gc(args) => args.run(),
         Command::Record(args) => args.run(),
         Command::Replay(args) => args.run(),
+        Command::Dump(args) => args.run(),
         Command::Verify(args) => args.run(),
         #[cfg(feature = "bridge")]
         Command::Bridge(args) => bridge::run(*args),

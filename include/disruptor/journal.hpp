@@ -3,6 +3,7 @@
 #ifndef DISRUPTOR_JOURNAL_HPP
 #define DISRUPTOR_JOURNAL_HPP
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -107,9 +108,21 @@ public:
         DISRUPTOR_DETAIL_TRY(reader.check_type(directory));
         return std::move(reader);
     }
+    /// Starts at the events that were recorded at or after a time. It misses none of them, and may start a little
+    /// earlier. Throws InvalidArgument if retention may have removed some.
+    static detail::Result<Reader> open(const std::string &directory, std::chrono::system_clock::time_point since) {
+        // A Timeout saturates where a cast would overflow. It may also round up, which the microsecond makes up for.
+        const std::int64_t since_ns = Timeout(since.time_since_epoch()).nanoseconds() - 1000;
+        DISRUPTOR_DETAIL_LET(reader, detail::get<disruptor_journal_reader *, Reader>(
+                                         disruptor_journal_reader_open_since, directory, since_ns));
+        DISRUPTOR_DETAIL_TRY(reader.check_type(directory));
+        return std::move(reader);
+    }
 #if DISRUPTOR_DETAIL_EXCEPTIONS
     /// As open().
     explicit Reader(const std::string &directory, std::uint64_t from = oldest) : Reader(open(directory, from)) {}
+    Reader(const std::string &directory, std::chrono::system_clock::time_point since)
+        : Reader(open(directory, since)) {}
 #endif
 
     /// The next events, or none at the end: `while (auto batch = reader.next_batch())`. A later call finds what has
@@ -118,6 +131,16 @@ public:
         disruptor_span span{};
         const disruptor_status status = disruptor_journal_reader_next_batch(raw(), max_events, &span);
         if (status == DISRUPTOR_EMPTY) return detail::routine(status, Batch<T>());
+        DISRUPTOR_DETAIL_TRY(detail::check(status));
+        return Batch<T>(span);
+    }
+
+    /// Like next_batch(), but at the journal's end it waits for the recorder to add more. It gives no events only once
+    /// the recorded stream has ended, and throws Empty if none come in time. A power failure can take back the latest.
+    Batch<T> follow(std::size_t max_events = SIZE_MAX, Timeout timeout = forever) {
+        disruptor_span span{};
+        const auto status = disruptor_journal_reader_follow(raw(), max_events, timeout.nanoseconds(), &span);
+        if (status == DISRUPTOR_FINISHED) return detail::routine(status, Batch<T>());
         DISRUPTOR_DETAIL_TRY(detail::check(status));
         return Batch<T>(span);
     }
@@ -131,6 +154,9 @@ public:
     detail::Result<std::uint64_t> position() const {
         return detail::get<std::uint64_t>(disruptor_journal_reader_position, raw());
     }
+    /// Ends the waits of follow() with Interrupted until that is cleared. Safe in any thread or signal handler.
+    void interrupt() const noexcept { disruptor_journal_reader_interrupt(raw()); }
+    void clear_interrupt() const noexcept { disruptor_journal_reader_clear_interrupt(raw()); }
 
 private:
     detail::Result<void> check_type(const std::string &directory) const {

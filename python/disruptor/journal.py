@@ -1,13 +1,17 @@
 """Stores a ring's events on disk, and reads them back.
 
 A `Recorder` does the work of a stage, and releases each batch only once it is stored. `read` and `Reader` return the
-stored events as NumPy arrays, from any sequence on. A `Replay` publishes them into another ring.
+stored events as NumPy arrays, from any sequence or time on, and a `Reader` can follow a journal as it grows. A `Replay`
+publishes them into another ring.
 """
 
 from __future__ import annotations
 
+import contextlib
+import datetime
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from threading import RLock
@@ -16,11 +20,14 @@ from typing import TYPE_CHECKING, Any, Self
 from . import _native
 from ._codec import Codec
 from ._directory import Name
+from ._errors import Empty, Finished, Interrupted, restate_timeout
 from ._native import Recorder, Replay
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+    Moment = datetime.datetime | np.datetime64 | float
 
 __all__ = ["Batch", "Reader", "Recorder", "Replay", "Report", "next_sequence", "read", "verify"]
 
@@ -83,7 +90,8 @@ class Batch:
 
 
 class Reader:
-    """Reads a journal's events in order. `for batch in reader` goes on to the journal's current end.
+    """Reads a journal's events in order. `for batch in reader` goes on to the journal's current end, or with `follow` to
+    the end of the recorded stream. So does `async for`.
 
     A reader changes nothing, and may run while the journal is being recorded. If the journal is damaged, it returns
     every event before the damage, and then raises `Corrupt`. A `with` statement closes it.
@@ -91,29 +99,93 @@ class Reader:
     Args:
         directory: The journal's directory.
         start: The sequence to start at. By default it is the journal's oldest event.
+        since: The time to start at, in place of `start`: a `datetime` (in local time if it has no zone), a
+            `numpy.datetime64`, or seconds since 1970, as from `time.time()`. The reader returns every event that was
+            recorded at or after it, and may return a few from before.
+        follow: Whether to wait at the journal's end for the recorder to add more. A follower can get events before they
+            are synced, so a power failure can take back the latest that it has returned.
+
+    Raises:
+        ValueError: The journal does not have `start`, or retention may have removed events from after `since`.
     """
 
-    def __init__(self, directory: Name, start: int | None = None) -> None:
-        self._reader = _native.JournalReader(directory, start)
+    def __init__(
+        self, directory: Name, start: int | None = None, *, since: Moment | None = None, follow: bool = False
+    ) -> None:
+        if start is not None and since is not None:
+            raise ValueError("give start or since, not both")
+        self._reader = _native.JournalReader(directory, start, None if since is None else _nanoseconds(since))
         self._properties, self._slots, self._position = self._reader.properties()
         self._heap, self._max_heap = self._reader.heap()
         self._codec = Codec(self._properties)
         self._lock = RLock()
+        self._follows, self._is_interrupted = bool(follow), False
+        self._last_found = time.monotonic()
 
-    def next_batch(self, max_events: int | None = None) -> Batch | None:
-        """Returns the next events, or `None` if there are no more for now. A later call finds what has been recorded
-        since.
+    def next_batch(self, max_events: int | None = None, timeout: float | None = None) -> Batch | None:
+        """Returns the next events: at most `max_events` and about 1 MiB, and never across a gap in the sequences.
 
-        A batch has at most `max_events` events and about 1 MiB, and never spans a gap in the sequences.
+        At the journal's end, a reader with `follow` waits. Any other returns `None` at once, and a later call finds
+        what has been recorded since.
+
+        Args:
+            max_events: The most events to return.
+            timeout: How many seconds a reader with `follow` waits. `None` waits for ever, and 0 does not wait.
+
+        Raises:
+            Empty: With `follow`, no event came within the timeout.
+            Finished: With `follow`, the recorded stream has ended, and every event has been read.
         """
+        started = self._start_clock(timeout)
+        while True:
+            try:
+                return self._try_batch(max_events)
+            except Empty as empty:
+                pause = self._pause_after(empty, started, timeout)
+            time.sleep(pause)
+
+    async def next_batch_async(self, max_events: int | None = None, timeout: float | None = None) -> Batch | None:
+        """Like `next_batch`, but other tasks run while it waits. If it is cancelled, it has taken nothing.
+
+        The files are read on the event loop's thread.
+        """
+        import asyncio
+
+        started, pause = self._start_clock(timeout), 0.0
+        while True:
+            await asyncio.sleep(pause)
+            try:
+                return self._try_batch(max_events)
+            except Empty as empty:
+                pause = self._pause_after(empty, started, timeout)
+
+    def _start_clock(self, timeout: float | None) -> float:
+        if timeout is not None and not timeout >= 0:
+            raise ValueError(f"a time must be 0 seconds or more, not {timeout}")
+        if timeout and not self._follows:
+            raise ValueError("only a reader with follow=True waits, so this one takes no timeout")
+        return time.monotonic()
+
+    def _try_batch(self, max_events: int | None) -> Batch | None:
         with self._lock:
-            found = self._reader.next_batch(sys.maxsize if max_events is None else max_events)
+            found = self._reader.next_batch(sys.maxsize if max_events is None else max_events, self._follows)
             if found is None:
                 return None
             first, events, payloads = found
             batch = Batch(first, events, self._codec, payloads)
-            self._position = batch.first + len(batch)
+            self._position, self._last_found = batch.first + len(batch), time.monotonic()
             return batch
+
+    def _pause_after(self, empty: Empty, started: float, timeout: float | None) -> float:
+        """How long to sleep after a try that raised `empty`. It raises if the wait is over."""
+        now = time.monotonic()
+        if self._is_interrupted and timeout != 0:
+            raise Interrupted("the wait was interrupted") from None
+        if timeout is not None and now >= started + timeout:
+            restate_timeout(empty, timeout)
+            raise empty
+        pause = self._reader.pause_after(max(now - self._last_found, 0))
+        return pause if timeout is None else min(pause, started + timeout - now)
 
     @property
     def position(self) -> int:
@@ -155,13 +227,35 @@ class Reader:
         """The largest `max_heap` of the rings that the journal has recorded, or `None` if they had no heap."""
         return self._max_heap
 
+    def interrupt(self) -> None:
+        """Makes this reader's current wait, and every later one until `clear_interrupt`, raise `Interrupted`.
+
+        Any thread or signal handler may call it. Calls that do not have to wait still succeed.
+        """
+        self._is_interrupted = True
+
+    def clear_interrupt(self) -> None:
+        """Undoes `interrupt`, so that this reader can wait again."""
+        self._is_interrupted = False
+
     def close(self) -> None:
-        """Closes the journal's files. Batches stay valid."""
+        """Closes the journal's files. Batches stay valid, and a call that is waiting raises `ValueError`."""
         with self._lock:
             self._reader.close()
 
     def __iter__(self) -> Iterator[Batch]:
-        return iter(self.next_batch, None)
+        return iter(self._next_or_none, None)
+
+    def _next_or_none(self) -> Batch | None:
+        try:
+            return self.next_batch()
+        except Finished:
+            return None
+
+    async def __aiter__(self) -> AsyncIterator[Batch]:
+        with contextlib.suppress(Finished):
+            while (batch := await self.next_batch_async()) is not None:
+                yield batch
 
     def __enter__(self) -> Self:
         return self
@@ -170,20 +264,40 @@ class Reader:
         self.close()
 
 
-def read(directory: Name, start: int | None = None, stop: int | None = None) -> NDArray[Any]:
+def _nanoseconds(moment: Moment) -> int:
+    """A moment in nanoseconds since 1970. Any rounding makes it earlier, so that no event is missed."""
+    numpy = sys.modules.get("numpy")
+    if isinstance(moment, datetime.datetime):
+        seconds = moment.timestamp()
+    elif numpy and isinstance(moment, numpy.datetime64):
+        seconds = float((moment - numpy.datetime64(0, "s")) / numpy.timedelta64(1, "s"))
+    elif isinstance(moment, int | float) and not isinstance(moment, bool):
+        seconds = moment
+    else:
+        raise TypeError(f"since must be a datetime, or seconds since 1970, not {type(moment).__name__}")
+    if not seconds < 2**63 / 1e9:
+        raise ValueError(f"since must be a time before the year 2262, and a number counts seconds: found {moment}")
+    # A float's error at this size is below a microsecond.
+    return max(int(max(seconds, 0) * 1e9) - 1000, 0)
+
+
+def read(
+    directory: Name, start: int | None = None, stop: int | None = None, *, since: Moment | None = None
+) -> NDArray[Any]:
     """Returns a journal's events as one NumPy array. Sequences that the ring skipped are left out.
 
     Args:
         directory: The journal's directory.
         start: The first sequence to read. By default it is the journal's oldest event.
         stop: The sequence to stop before. By default it reads to the journal's end.
+        since: The time to start at, in place of `start`: see `Reader`.
 
     Raises:
         ValueError: The journal holds messages or payloads, which an array cannot hold. Use a `Reader`.
         Corrupt: The journal is damaged.
     """
     events = bytearray()
-    with Reader(directory, start) as reader:
+    with Reader(directory, start, since=since) as reader:
         if reader.max_message:
             raise ValueError("this journal holds messages, whose lengths an array would lose: use a Reader")
         if reader.heap:

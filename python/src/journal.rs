@@ -8,14 +8,12 @@ use disruptor_core::{Error, FOREVER, Interrupter, Result, journal, raw};
 use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyList};
 
 use crate::arguments::{Count, Seconds, timeout_of};
-use crate::bytes::{BytesType, copy_bytes};
-use crate::errors::{Empty, ExceptionStore, Full, closed};
+use crate::errors::{Empty, ExceptionStore, Full};
 use crate::handle::{CoreHandle, Handle, handle_methods};
-use crate::interpreter::{blocking, call, closed_at_exit, drop_without_gil};
-use crate::reports::layout_properties;
+use crate::interpreter::{blocking, call, closed_at_exit};
+use crate::journal_reader::JournalReader;
 use crate::ring::Ring;
 use crate::wait::Wait;
 
@@ -260,86 +258,6 @@ impl Replay {
         self.handle.counters(py).1
     }
 }
-}
-
-/// The reader inside a `disruptor.journal.Reader`, which lets only one thread use it at a time.
-#[pyclass(module = "disruptor._native")]
-pub struct JournalReader {
-    reader: Option<journal::Reader>,
-    directory: PathBuf,
-    /// The first sequence of a batch that was read but could not be copied. The next read goes back to it.
-    undelivered: Option<u64>,
-}
-
-impl JournalReader {
-    fn open(&mut self) -> PyResult<&mut journal::Reader> {
-        self.reader.as_mut().ok_or_else(|| closed("reader"))
-    }
-}
-
-/// A batch's first sequence, its events, and the payloads of its records if they have any.
-type Copied<'py> = (u64, Bound<'py, PyAny>, Option<Bound<'py, PyList>>);
-
-/// Copies a batch. Its events are a list if they are messages or payloads alone, and else one bytearray.
-fn copy_batch<'py>(py: Python<'py>, batch: &journal::Batch) -> PyResult<Copied<'py>> {
-    if batch.lengths().is_some() || batch.stride() == 0 {
-        return Ok((batch.first(), copy_each(py, batch.iter())?.into_any(), None));
-    }
-    let payloads = batch.payload(0).map(|_| copy_each(py, (0..).map_while(|index| batch.payload(index))));
-    Ok((batch.first(), copy_bytes(py, BytesType::ByteArray, batch.as_bytes())?, payloads.transpose()?))
-}
-
-fn copy_each<'py, 'a>(py: Python<'py>, mut items: impl Iterator<Item = &'a [u8]>) -> PyResult<Bound<'py, PyList>> {
-    let list = PyList::empty(py);
-    items.try_for_each(|item| list.append(copy_bytes(py, BytesType::Bytes, item)?))?;
-    Ok(list)
-}
-
-#[pymethods]
-impl JournalReader {
-    #[new]
-    fn new(py: Python<'_>, directory: PathBuf, start: Option<Count>) -> PyResult<Self> {
-        let reader = blocking(py, || match start {
-            Some(start) => journal::Reader::open_at(&directory, start.0 as u64),
-            None => journal::Reader::open(&directory),
-        })?;
-        Ok(Self { reader: Some(reader), directory: std::path::absolute(directory)?, undelivered: None })
-    }
-
-    /// The layout, the recorded ring's slots, and the position.
-    fn properties<'py>(&mut self, py: Python<'py>) -> PyResult<(Bound<'py, PyDict>, usize, u64)> {
-        let reader = self.open()?;
-        Ok((layout_properties(py, reader.layout())?, reader.slots(), reader.position()))
-    }
-
-    /// The recorded ring's `heap` and `max_heap`.
-    fn heap(&mut self) -> PyResult<(Option<usize>, Option<usize>)> {
-        self.open().map(|reader| (reader.heap(), reader.max_heap()))
-    }
-
-    fn next_batch<'py>(&mut self, py: Python<'py>, max_events: Count) -> PyResult<Option<Copied<'py>>> {
-        if let Some(first) = self.undelivered {
-            self.reader = Some(blocking(py, || journal::Reader::open_at(&self.directory, first))?);
-            self.undelivered = None;
-        }
-        let reader = self.open()?;
-        let Some(batch) = blocking(py, || reader.next_batch(max_events.0))? else { return Ok(None) };
-        let copied = copy_batch(py, batch);
-        self.undelivered = copied.is_err().then_some(batch.first());
-        copied.map(Some)
-    }
-
-    fn close(&mut self) {
-        self.undelivered = None;
-        // Closing the last descriptor of a segment that has been removed frees all its blocks, which is slow.
-        self.reader.take().into_iter().for_each(drop_without_gil);
-    }
-}
-
-impl Drop for JournalReader {
-    fn drop(&mut self) {
-        self.close();
-    }
 }
 
 #[pyfunction]

@@ -18,6 +18,7 @@ mod handle;
 mod handler;
 mod interpreter;
 mod journal;
+mod journal_reader;
 mod memory;
 mod options;
 mod packer;

@@ -66,7 +66,7 @@ def test_aborted_claims_are_gaps(home):
     record(home, ring)
     assert [(batch.first, batch.array.tolist()) for batch in journal.Reader(home)] == [(0, [0, 1, 2]), (7, [7, 8, 9])]
     assert [journal.read(home, 2, stop).tolist() for stop in (5, 8)] == [[2], [2, 7]]
-    size = sum(file.stat().st_size for file in home.iterdir())
+    size = sum(file.stat().st_size for file in home.glob("*.journal"))
     assert journal.verify(home) == journal.Report(
         events=6, first_sequence=0, next_sequence=10, skipped=4, segments=1, bytes=size, torn_bytes=0
     )

@@ -113,7 +113,9 @@ def test_the_python_examples_and_the_tests_of_the_python_api(run_old_tests, monk
     monkeypatch.delenv("DISRUPTOR_TEST_EXITS", raising=False)
     # These list dtypes and arrays that the release refused. A refusal is no promise, and some are accepted today.
     refusals = "test_publish_many_refuses_what_would_go_in_as_something_else or test_bad_options_are_named"
-    assert run_old_tests("python/tests", f"not ({refusals})", uses_c=False) > 200
+    # This takes every file in a journal's directory for a segment. Today's version of it counts the segments alone.
+    side_files = "test_aborted_claims_are_gaps"
+    assert run_old_tests("python/tests", f"not ({refusals} or {side_files})", uses_c=False) > 200
 
 
 def test_the_market_data_example_without_recompiling(run_old_tests):

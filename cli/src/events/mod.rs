@@ -1,15 +1,17 @@
-//! `disruptor tail` and `publish`, which turn events into text and text into events.
+//! `disruptor tail`, `dump` and `publish`, which turn events into text and text into events.
 //!
 //! [`scalar`] says how one value of each field type is spelled. [`json`] and [`csv`] put their own syntax around those
 //! spellings, and know nothing else about the types.
 
 mod attach;
 mod csv;
+mod dump;
 mod fields;
 mod hex;
 mod json;
 mod lines;
 mod memory;
+mod printer;
 mod publish;
 mod scalar;
 mod start;
@@ -22,6 +24,7 @@ use std::path::Path;
 use anyhow::{Result, anyhow, bail};
 use disruptor_core::Layout;
 use disruptor_core::raw::Ring;
+pub use dump::Dump;
 use fields::Fields;
 pub use publish::Publish;
 pub use tail::Tail;
@@ -54,7 +57,10 @@ enum Format {
 
 impl Format {
     fn of(ring: &Ring, hex: bool) -> Result<Self> {
-        let (layout, has_heap) = (ring.layout(), ring.heap().is_some());
+        Self::of_layout(ring.layout(), ring.heap().is_some(), hex)
+    }
+
+    fn of_layout(layout: &Layout, has_heap: bool, hex: bool) -> Result<Self> {
         Ok(match layout.as_schema() {
             Some(schema) if !hex && has_heap => Self::Fields(Fields::of(schema)?.with_payload()),
             Some(schema) if !hex => Self::Fields(Fields::of(schema)?),

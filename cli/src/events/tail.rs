@@ -7,9 +7,10 @@ use std::time::Duration;
 use disruptor_core::raw::{Received, Ring, Tap};
 use disruptor_core::{Error, Feed, TapOptions, Until, Wait};
 
+use super::Event;
+use super::printer::{Printer, Style};
 use super::start::StartingPoint;
-use super::{Event, Format, csv, hex, json};
-use crate::output::{self, Printable, count};
+use crate::output::{self, count};
 use crate::values::{Awaited, monitor};
 
 const AFTER_HELP: &str = "\
@@ -25,8 +26,8 @@ Examples:
   disruptor tail logs --start oldest --until no-producers
   disruptor tail ticks --last 1000 --no-follow --csv > ticks.csv";
 
-/// How often an idle tail checks that someone is still reading it, and that its ring is still there.
-const IDLE_CHECK_INTERVAL: Duration = Duration::from_millis(250);
+/// How often an idle command checks that someone is still reading it, and a tail that its ring is still there.
+pub(super) const IDLE_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
@@ -45,15 +46,8 @@ pub struct Tail {
     /// Stop at the first event that is not there yet
     #[arg(long)]
     no_follow: bool,
-    /// Print each event as hex, whatever the ring holds
-    #[arg(long)]
-    hex: bool,
-    /// Print each event with its sequence, as {"sequence": N, "event": ...}
-    #[arg(long)]
-    json: bool,
-    /// Print CSV, with a header that names the fields of the ring's schema
-    #[arg(long, conflicts_with_all = ["hex", "json"])]
-    csv: bool,
+    #[command(flatten)]
+    style: Style,
     #[command(flatten)]
     start: StartingPoint,
 }
@@ -99,11 +93,9 @@ impl Presence {
 impl Tail {
     pub fn run(self) -> anyhow::Result<()> {
         let ring = self.ring.monitor()?;
-        let (mut tap, format) = (self.open_tap(&ring)?, Format::of(&ring, self.hex)?.flattened_if(self.csv));
-        let (mut out, mut event, mut scratch) = (output::stdout(), Event::zeroed(ring.layout())?, Vec::new());
-        if self.csv {
-            csv::write_header(&mut out, format.fields_for("--csv", &self.ring.ring)?)?;
-        }
+        let (mut tap, mut out, mut event) = (self.open_tap(&ring)?, output::stdout(), Event::zeroed(ring.layout())?);
+        let source = format_args!("ring {:?}", self.ring.ring);
+        let mut printer = Printer::start(&mut out, self.style, ring.layout(), ring.heap().is_some(), source)?;
         let (mut left, mut reported) = (self.count.unwrap_or(u64::MAX), 0);
         let mut presence = Presence::Named;
         while left > 0 {
@@ -118,7 +110,7 @@ impl Tail {
             }
             let Some(Received { sequence, length, .. }) = received? else { break };
             if !self.start.is_after(sequence) {
-                self.write_line(&mut out, &format, sequence, &event, length, &mut scratch)?;
+                printer.write_line(&mut out, sequence, &event.slot[..length], &event.payload)?;
                 left -= 1;
             }
         }
@@ -163,40 +155,5 @@ impl Tail {
             // Once the ring has gone, one more read collects whatever its last user published.
             timeout = if *presence == Presence::Gone { Duration::ZERO } else { IDLE_CHECK_INTERVAL };
         }
-    }
-
-    fn write_line(
-        &self,
-        out: &mut impl Write,
-        format: &Format,
-        sequence: u64,
-        event: &Event,
-        length: usize,
-        scratch: &mut Vec<u8>,
-    ) -> io::Result<()> {
-        if self.json {
-            write!(out, "{{\"sequence\":{sequence},\"event\":")?;
-        }
-        let (slot, payload) = (&event.slot[..length], &event.payload[..]);
-        // For the formats that have one string of bytes, an event has either a slot or a payload.
-        let whole = if slot.is_empty() { payload } else { slot };
-        let quote: &[u8] = if self.json { b"\"" } else { b"" };
-        match format {
-            Format::Fields(fields) if self.csv => csv::write_row(out, fields, event, scratch)?,
-            Format::Fields(fields) => json::write_object(out, fields, slot, payload, scratch)?,
-            Format::Message if self.json => json::write_text(out, whole)?,
-            Format::Message => write!(out, "{}", Printable(whole))?,
-            Format::Hex => {
-                out.write_all(quote)?;
-                hex::write(out, whole)?;
-                out.write_all(quote)?;
-            }
-            Format::HexPair => {
-                out.write_all(quote)?;
-                hex::write_pair(out, slot, payload)?;
-                out.write_all(quote)?;
-            }
-        }
-        out.write_all(if self.json { b"}\n" } else { b"\n" })
     }
 }

@@ -5,6 +5,7 @@
 //! repeats itself.
 
 use std::io::Write;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use disruptor_core::TimeUnit;
@@ -33,12 +34,20 @@ pub fn parse(text: &[u8], unit: TimeUnit) -> Result<i64> {
     if text.eq_ignore_ascii_case(NOT_A_TIME_TEXT) {
         return Ok(NOT_A_TIME);
     }
-    let moment = Moment::parse(text, unit)?;
+    let moment = Moment::parse(text, unit.months().is_some())?;
     let (count, is_exact) = moment.count(unit);
     let count = count.and_then(|count| i64::try_from(count).ok()).filter(|&count| count != NOT_A_TIME);
     let count = count.with_context(|| format!("{} is too far from 1970 for time[{unit}]", excerpt(text)))?;
     ensure!(is_exact, "{} is more precise than time[{unit}]: round it, or give the field a finer unit", excerpt(text));
     Ok(count)
+}
+
+/// Reads a time as how long after the start of 1970 it is, rounded down, or as zero if it is earlier.
+pub fn parse_since_1970(text: &[u8]) -> Result<Duration> {
+    let Moment { seconds, attoseconds, .. } = Moment::parse(text, false)?;
+    let nanoseconds = seconds.clamp(-1, u64::MAX.into()) * 1_000_000_000 + attoseconds / 1_000_000_000;
+    let nanoseconds = u64::try_from(nanoseconds.max(0));
+    Ok(Duration::from_nanos(nanoseconds.ok().with_context(|| format!("{} is too far from 1970", excerpt(text)))?))
 }
 
 /// Writes a count of `unit` since 1970 in UTC, with the digits that the unit can tell apart.
@@ -117,14 +126,14 @@ struct Moment {
 }
 
 impl Moment {
-    fn parse(original: &[u8], unit: TimeUnit) -> Result<Self> {
+    fn parse(original: &[u8], counts_months: bool) -> Result<Self> {
         let malformed = || unexpected("a time in ISO 8601, such as 2021-04-17T16:43:37Z", original);
         let text = str::from_utf8(original).map_err(|_| malformed())?;
         let (year, rest) = split_year(text).ok_or_else(malformed)?;
         // Digits alone could be a year, a date, or a count of any unit. Only a field of months or years settles that.
-        let rest = match (rest.len(), unit.months()) {
-            (0, Some(_)) if text.len() == 4 || text.starts_with(['+', '-']) => "-01-01".into(),
-            (3, Some(_)) => format!("{rest}-01"),
+        let rest = match (rest.len(), counts_months) {
+            (0, true) if text.len() == 4 || text.starts_with(['+', '-']) => "-01-01".into(),
+            (3, true) => format!("{rest}-01"),
             _ if rest.starts_with('-') => with_attached_offset(rest),
             _ => return Err(malformed()),
         };

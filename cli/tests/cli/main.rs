@@ -3,6 +3,7 @@
 #[cfg(feature = "bridge")]
 mod bridge;
 mod csv;
+mod dump;
 mod events;
 mod input;
 mod inspect;

@@ -9,6 +9,8 @@ use crate::sys::disk::{self, DiskFile, FileLock, Permissions};
 use crate::{Error, Result};
 
 const SUFFIX: &str = ".journal";
+/// The suffix of a segment's side file.
+const TIMES_SUFFIX: &str = ".times";
 /// The digits in a segment's name: enough for any sequence, so that names sort as sequences do.
 const DIGITS: usize = 20;
 /// Where a segment's header is written before the file gets its name.
@@ -23,11 +25,26 @@ pub(super) fn segment_path(journal: &Path, first: u64) -> PathBuf {
     journal.join(format!("{first:0DIGITS$}{SUFFIX}"))
 }
 
+pub(super) fn times_path(journal: &Path, first: u64) -> PathBuf {
+    journal.join(format!("{first:0DIGITS$}{TIMES_SUFFIX}"))
+}
+
 /// The first sequence of every segment, in order. Other files are left alone.
 pub(super) fn segments(journal: &Path) -> Result<Vec<u64>> {
+    list_numbered(journal, SUFFIX)
+}
+
+/// Removes the side files of all but the segments that start at `firsts`. Whatever else removes a segment leaves its own.
+pub(super) fn remove_stray_times(journal: &Path, firsts: &[u64]) -> Result<()> {
+    let strays = list_numbered(journal, TIMES_SUFFIX)?.into_iter().filter(|first| firsts.binary_search(first).is_err());
+    strays.map(|first| times_path(journal, first)).try_for_each(|path| disk::remove(&path).context("remove", &path))
+}
+
+/// The sequences after which the files with this suffix are named, in order.
+fn list_numbered(journal: &Path, suffix: &str) -> Result<Vec<u64>> {
     let mut firsts = Vec::new();
     disk::list(journal, |name| {
-        let digits = name.to_str().and_then(|name| name.strip_suffix(SUFFIX));
+        let digits = name.to_str().and_then(|name| name.strip_suffix(suffix));
         let digits = digits.filter(|digits| digits.len() == DIGITS && digits.bytes().all(|byte| byte.is_ascii_digit()));
         firsts.extend(digits.and_then(|digits| digits.parse::<u64>().ok()));
     })

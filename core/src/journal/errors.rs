@@ -2,11 +2,12 @@
 
 use std::io;
 use std::path::Path;
+use std::time::Duration;
 
 use super::format::VERSION;
 use crate::Reason;
 use crate::error::invalid;
-use crate::{Error, Result};
+use crate::{Error, Result, Stall};
 
 /// Adds to an error of the system what the journal was doing, and to which file.
 pub(super) trait Context<T> {
@@ -59,6 +60,30 @@ pub(super) fn sequences_reused(journal: &Path, first: u64) -> Error {
 
 pub(super) fn before_start(journal: &Path, wanted: u64, oldest: u64) -> Error {
     invalid!("journal {journal:?} does not reach back to sequence {wanted}: it starts at sequence {oldest}")
+}
+
+/// The `oldest` segment was begun so long `after` the moment that a reader is to start at.
+pub(super) fn before_oldest_time(journal: &Path, oldest: u64, after: Duration) -> Error {
+    invalid!(
+        "journal {journal:?} may not reach back to that time: it starts {:.3} s later, at sequence {oldest}, and earlier \
+         events may have been removed; give a later time, or none to read all that is left",
+        after.as_secs_f64()
+    )
+}
+
+/// A follower has found nothing at the journal's `end` within its `timeout`.
+pub(super) fn no_new_event(journal: &Path, end: u64, timeout: Duration) -> Error {
+    let words = format!(
+        "journal {journal:?} has no new event after {} s: it ends at sequence {end}, and its stream is not finished",
+        timeout.as_secs_f64()
+    );
+    Error::Empty(Stall::new(false, Some(words)))
+}
+
+pub(super) fn last_segment_removed(file: &Path) -> Error {
+    Reason::OtherHistory.error(format_args!(
+        "journal file {file:?} was removed while it was being followed, and no later one has taken its place"
+    ))
 }
 
 pub(super) fn past_end(journal: &Path, wanted: u64, end: u64) -> Error {

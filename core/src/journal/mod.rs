@@ -1,7 +1,8 @@
 //! A stage that puts a ring's events on disk, and the means to read them back.
 //!
 //! A [`Recorder`] releases a batch only when it is stored, so stages that follow it act on nothing that a crash could
-//! take back. A [`Reader`] starts at any sequence, and a [`Replay`] publishes a journal into another ring.
+//! take back. A [`Reader`] starts at any sequence or time and can follow the journal as it grows, and
+//! a [`Replay`] publishes a journal into another ring.
 //!
 //! ```
 //! use disruptor_core::journal::{Options, Reader, Recorder};
@@ -25,6 +26,8 @@
 //
 // Reading: `segment_reader` checks the records of one segment, `records` goes from one segment to the next, `reader`
 // unpacks records into a `batch`, and `replay` publishes batches into a ring.
+//
+// Each segment has a side file of `times`, which `times_writer` writes and `since` searches.
 
 mod batch;
 mod body;
@@ -41,8 +44,11 @@ mod replay;
 mod retention;
 mod segment_reader;
 mod segment_writer;
+mod since;
 #[cfg(all(test, not(loom)))]
 mod tests;
+mod times;
+mod times_writer;
 mod verify;
 mod writer;
 

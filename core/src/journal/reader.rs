@@ -1,16 +1,20 @@
-//! Reading a journal's events, from any sequence.
+//! Reading a journal's events, from any sequence or time, and waiting for more.
 
 use std::path::{Path, PathBuf};
+use std::thread;
+use std::time::{Duration, Instant, SystemTime};
 
-use super::Batch;
 use super::body::Parts;
 use super::errors::{self, Context};
 use super::format::{Heap, SegmentHeader};
 use super::records::Records;
 use super::segment_reader::Record;
+use super::times::Times;
+use super::{Batch, since};
 use crate::error::invalid;
+use crate::raw::binding::{self, Deadline};
 use crate::sys::disk;
-use crate::{Layout, Result};
+use crate::{Error, Interrupter, Layout, Result};
 
 /// Reads a journal in order, checking all that it returns. It changes nothing, and may run beside the writer.
 #[derive(Debug)]
@@ -19,10 +23,15 @@ pub struct Reader {
     records: Records,
     current: Option<Unread>,
     position: u64,
-    /// The id of the ring whose events were returned last.
+    /// The id of the ring whose events were returned last, or passed over because of their time.
     last_ring: Option<u128>,
     heap: Option<Heap>,
     batch: Batch,
+    /// The moment at which reading is to start, in nanoseconds since 1970, for as long as that has not come.
+    future_start: Option<u64>,
+    /// Since when `follow` has found no event.
+    idle_since: Option<Instant>,
+    interrupter: Interrupter,
 }
 
 /// The part of a record that is still to be returned.
@@ -95,6 +104,22 @@ impl Reader {
         }
     }
 
+    /// Opens the journal at the events that were recorded at or after `moment`, by the recorder's clock.
+    ///
+    /// It misses none of them, and so none that was published since then. It may start earlier: by up to 20 ms of the
+    /// stream, or by more where a crash or an older recorder has left events without a time. It is an error if retention
+    /// may have removed some. If `moment` has not come yet, there are no events until it has.
+    pub fn open_since(directory: impl AsRef<Path>, moment: SystemTime) -> Result<Self> {
+        let since_1970 = moment.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+        Self::open_at_time(directory.as_ref(), u64::try_from(since_1970.as_nanos()).unwrap_or(u64::MAX))
+    }
+
+    fn open_at_time(directory: &Path, moment: u64) -> Result<Self> {
+        let future_start = (disk::wall_clock() < moment).then_some(moment);
+        let reader = Self::open_at(directory, since::sequence_at(directory, moment)?)?;
+        Ok(Self { last_ring: Some(reader.header().ring), future_start, ..reader })
+    }
+
     fn start(directory: &Path, open: impl FnOnce(&Path) -> Result<Records>) -> Result<Self> {
         let directory = disk::absolute(directory).context("open", directory)?;
         let records = open(&directory)?;
@@ -102,7 +127,18 @@ impl Reader {
         // The newest segment has the largest `max`. If it cannot be read, that is reported when reading gets there.
         let newest = || Records::open_last(&directory).ok().and_then(|last| last.segment.header.heap);
         let heap = records.segment.header.heap.map(|heap| heap.covering(newest()));
-        Ok(Self { directory, records, current: None, position, last_ring: None, heap, batch })
+        Ok(Self {
+            directory,
+            records,
+            current: None,
+            position,
+            last_ring: None,
+            heap,
+            batch,
+            future_start: None,
+            idle_since: None,
+            interrupter: binding::interrupter_for_polling(),
+        })
     }
 
     /// What the recorded ring's slots held.
@@ -138,6 +174,9 @@ impl Reader {
         if max_events == 0 {
             return Err(invalid!("max_events must be at least 1"));
         }
+        if !self.has_start_come()? {
+            return Ok(None);
+        }
         let Some(first) = self.peek()? else { return Ok(None) };
         let limit = self.batch.restart(first).min(max_events);
         self.fill_batch(limit)?;
@@ -148,6 +187,39 @@ impl Reader {
             && self.fill_batch(limit).is_ok()
         {}
         Ok(Some(&self.batch))
+    }
+
+    /// Like [`next_batch`](Self::next_batch), but at the journal's end it waits for the recorder to add more.
+    ///
+    /// It fails with [`Error::Empty`] if none come within `timeout`, and with [`Error::Finished`] once the recorded
+    /// stream has ended and all of it has been read. It sleeps between looks at the files, for a quarter of the time for
+    /// which it has found nothing, from 1 to 100 ms.
+    ///
+    /// It can return events before they are synced, so a power failure can take back the latest that it has returned.
+    pub fn follow(&mut self, max_events: usize, timeout: Duration) -> Result<&Batch> {
+        let deadline = Deadline::after(timeout);
+        while self.next_batch(max_events)?.is_none() {
+            let end = self.records.segment.next_sequence();
+            self.records.check_not_cut_back(&self.directory)?;
+            if Times::open(&self.directory, self.header())?.ends_stream_at(end)? {
+                return Err(Error::Finished);
+            }
+            let pause = binding::pause_before_journal_poll(self.idle_since.get_or_insert_with(Instant::now).elapsed());
+            if !timeout.is_zero() && self.interrupter.is_set() {
+                return Err(Error::Interrupted);
+            } else if deadline.has_passed() {
+                return Err(errors::no_new_event(&self.directory, end, timeout));
+            }
+            thread::sleep(pause.min(deadline.left()));
+            binding::check_thread()?;
+        }
+        self.idle_since = None;
+        Ok(&self.batch)
+    }
+
+    /// Ends the waits of [`follow`](Self::follow), each within 100 ms.
+    pub fn interrupter(&self) -> Interrupter {
+        self.interrupter.clone()
     }
 
     /// Once [`next_batch`](Self::next_batch) has found no more, the size of any unfinished write that follows.
@@ -163,6 +235,21 @@ impl Reader {
     /// The batch that `next_batch` returned last.
     pub(super) fn batch(&self) -> &Batch {
         &self.batch
+    }
+
+    /// Whether the moment to start at has come. Until then, this passes over what is recorded, to notice the stream's end.
+    fn has_start_come(&mut self) -> Result<bool> {
+        let Some(moment) = self.future_start else { return Ok(true) };
+        let mut is_at_end = false;
+        while disk::wall_clock() < moment {
+            if is_at_end {
+                return Ok(false);
+            }
+            is_at_end = self.records.next_record(&self.directory)?.is_none();
+        }
+        *self =
+            Self { interrupter: self.interrupter(), heap: self.heap, ..Self::open_at_time(&self.directory, moment)? };
+        Ok(self.future_start.is_none())
     }
 
     /// The sequence of the first event at or after `position`, whose record is then the current one.

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use super::Options;
 use super::errors::Context;
 use super::format::Heap;
+use super::times_writer::RESOLUTION;
 use super::writer::{Events, SourceRing, Writer};
 use crate::error::invalid;
 use crate::raw::binding::{self, Deadline, SignalCheck, count_failure};
@@ -140,6 +141,8 @@ impl Recorder {
         self.write_or_stop(Writer::commit)?;
         self.consumer.release_to(span.end())?;
         self.recorded += count as u64;
+        // After the release, so that later stages do not wait for it.
+        self.write_or_stop(|writer| writer.times.flush_if_due())?;
         Ok(count)
     }
 
@@ -184,6 +187,13 @@ impl Recorder {
 
     /// Waits for a batch, and wakes up meanwhile to remove the segments that have become too old.
     fn wait_for_events(&mut self, limit: usize, timeout: Duration) -> Result<Span> {
+        // If the stream pauses, the time of its last batch has to be written. A long wait is hardly lengthened by this.
+        if self.writer.times.is_behind() && timeout >= 10 * RESOLUTION {
+            match self.consumer.next_batch(limit, RESOLUTION) {
+                Err(Error::Empty(_) | Error::Finished) => self.write_or_stop(|writer| writer.times.flush())?,
+                outcome => return outcome,
+            }
+        }
         let (deadline, interval) = (Deadline::after(timeout), self.age_check_interval);
         loop {
             if interval != FOREVER && self.age_checked.elapsed() >= interval {
@@ -194,7 +204,10 @@ impl Recorder {
             let wait = if interval == FOREVER { timeout } else { deadline.left().min(interval) };
             match self.consumer.next_batch(limit, wait) {
                 Err(Error::Empty(_)) if interval != FOREVER && !deadline.has_passed() => {}
-                Err(Error::Finished) => return self.sync().and(Err(Error::Finished)),
+                Err(empty @ Error::Empty(_)) => {
+                    return self.write_or_stop(|writer| writer.times.flush_if_idle()).and(Err(empty));
+                }
+                Err(Error::Finished) => return self.write_or_stop(Writer::finish).and(Err(Error::Finished)),
                 outcome => return outcome,
             }
         }
@@ -239,7 +252,7 @@ fn take_within(bytes_left: &mut usize, events: BatchView<'_>, stride: usize) -> 
 
 impl Drop for Recorder {
     fn drop(&mut self) {
-        if self.writer.has_unsynced_events() {
+        if self.writer.has_unsynced_events() || self.writer.times.is_behind() {
             // There is no caller to return an error to, but the stage's count of failures shows it.
             let _ = self.sync();
         }

@@ -104,6 +104,13 @@ impl Records {
         }
     }
 
+    /// Fails if the journal has been cut back to before the current segment, after which no event would ever follow it.
+    pub fn check_not_cut_back(&self, journal: &Path) -> Result<()> {
+        let is_cut_back = self.segment.presence()? == Presence::Removed
+            && directory::segments(journal)?.last().is_none_or(|&last| last < self.segment.header.first);
+        if is_cut_back { Err(errors::last_segment_removed(self.segment.path())) } else { Ok(()) }
+    }
+
     /// The first sequence of a segment after the current one, if there is any.
     fn find_later_segment(&mut self, journal: &Path) -> Result<Option<u64>> {
         let next = self.segment.next_sequence();

@@ -27,6 +27,7 @@ pub(super) struct Retention {
 #[derive(Debug)]
 struct ClosedSegment {
     first: u64,
+    /// With its side file.
     size: u64,
     created: Created,
 }
@@ -47,6 +48,8 @@ impl Retention {
         for &first in firsts.iter().filter(|_| options.has_limit()) {
             let path = directory::segment_path(journal, first);
             if let Some(size) = disk::size_of(&path).context("read", &path)? {
+                let times = directory::times_path(journal, first);
+                let size = size + disk::size_of(&times).context("read", &times)?.unwrap_or(0);
                 retention.push(ClosedSegment { first, size, created: Created::NotReadYet });
             }
         }
@@ -66,8 +69,9 @@ impl Retention {
             && self.oldest_has_expired(journal, last)
         {
             // One at a time, oldest first, so that a power failure leaves no hole.
-            let path = directory::segment_path(journal, first);
-            disk::remove(&path).context("remove", &path)?;
+            for path in [directory::times_path(journal, first), directory::segment_path(journal, first)] {
+                disk::remove(&path).context("remove", &path)?;
+            }
             directory::sync(journal)?;
             self.segments.pop_front();
             self.bytes -= size;

@@ -9,6 +9,8 @@ use super::format::{ALIGNMENT, Heap, MAX_BATCH_BODY, RecordHeader, SegmentHeader
 use super::retention::{self, Retention};
 use super::segment_reader::SegmentReader;
 use super::segment_writer::SegmentWriter;
+use super::times::Entry;
+use super::times_writer::TimesWriter;
 use super::{Options, directory, memory};
 use crate::sys::disk::{self, FileLock, Permissions};
 use crate::sys::random_id;
@@ -75,6 +77,8 @@ pub(super) struct Writer {
     options: Options,
     permissions: Permissions,
     segment: SegmentWriter,
+    /// The side file of `segment`.
+    pub times: TimesWriter,
     retention: Retention,
     /// The record that is being put together.
     buffer: Vec<u8>,
@@ -87,6 +91,7 @@ impl Writer {
         let directory = disk::absolute(journal).context("open", journal)?;
         let lock = directory::create_and_lock(&directory, source.permissions)?;
         let mut firsts = directory::segments(&directory)?;
+        directory::remove_stray_times(&directory, &firsts)?;
         let last = firsts.pop();
         let mut retention = Retention::new(&directory, &firsts, options)?;
         let segment = match last {
@@ -94,7 +99,11 @@ impl Writer {
             Some(last) => continue_journal(&directory, last, source, &mut retention)?,
         };
         let (options, permissions) = (options.clone(), source.permissions);
-        let mut writer = Self { directory, options, permissions, segment, retention, buffer: Vec::new(), lock };
+        let mut times = TimesWriter::open(&directory, &segment, permissions)?;
+        if last.is_none() && source.position != 0 {
+            times.write_beginning()?;
+        }
+        let mut writer = Self { directory, options, permissions, segment, times, retention, buffer: Vec::new(), lock };
         if writer.segment.header.ring != source.id {
             writer.begin_segment(source.header_after(&writer.segment.header, writer.next_sequence()))?;
         }
@@ -126,13 +135,24 @@ impl Writer {
             self.segment.sync_and_mark()?;
         }
         self.segment.commit();
-        self.segment.check_in_place()
+        self.segment.check_in_place()?;
+        self.times.note(self.segment.next_sequence())
     }
 
     /// Puts every event on the disk, whatever the options say.
     pub fn sync(&mut self) -> Result<()> {
         self.segment.sync_and_mark()?;
-        self.segment.check_in_place()
+        self.segment.check_in_place()?;
+        self.times.flush()
+    }
+
+    /// Puts every event on the disk, and then tells followers that the stream has ended.
+    pub fn finish(&mut self) -> Result<()> {
+        self.sync()?;
+        if !self.times.is_in_place()? {
+            self.times = TimesWriter::open(&self.directory, &self.segment, self.permissions)?;
+        }
+        self.times.write_end(&self.directory)
     }
 
     /// Applies the limit on age while no events come.
@@ -157,7 +177,7 @@ impl Writer {
             self.segment.start_writeback(if self.options.sync { WRITE_BEHIND } else { WRITE_BEHIND_UNSYNCED });
             let (count, length) = self.pack(events, index)?;
             // Leave room for a sync mark.
-            let size = self.segment.size() + (length + RecordHeader::SIZE) as u64;
+            let size = self.segment.size() + (length + RecordHeader::SIZE) as u64 + self.room_for_times();
             if size > self.options.segment_limit() || self.is_segment_too_old() {
                 self.roll()?;
             }
@@ -218,6 +238,11 @@ impl Writer {
         Ok((&mut self.buffer[RecordHeader::SIZE..end], length))
     }
 
+    /// A limit on the journal's size covers the side file too, and the entries that a batch and the end can add to it.
+    fn room_for_times(&self) -> u64 {
+        self.options.retain_bytes.map_or(0, |_| self.times.size() + 3 * Entry::SIZE)
+    }
+
     fn is_segment_too_old(&self) -> bool {
         self.options.segment_age_limit().is_some_and(|limit| retention::age(self.segment.header.created) >= limit)
     }
@@ -236,9 +261,11 @@ impl Writer {
         // Even if the options ask for no syncs, so that only the last segment can ever have a torn tail.
         self.segment.sync()?;
         self.segment.check_in_place()?;
+        self.times.note(self.segment.next_sequence()).and_then(|()| self.times.flush())?;
         let next = SegmentWriter::create(&self.directory, header, self.permissions)?;
         let closed = std::mem::replace(&mut self.segment, next);
-        self.retention.add(&closed.header, closed.size());
+        self.retention.add(&closed.header, closed.size() + self.times.size());
+        self.times = TimesWriter::open(&self.directory, &self.segment, self.permissions)?;
         self.retention.remove_expired(&self.directory, &self.segment.header)
     }
 }

@@ -19,6 +19,7 @@ pub use crate::protocol::mark::Mark;
 use crate::protocol::{event, mark, names, plan, sequencer};
 use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
+pub(crate) use crate::wait::check_thread;
 pub use crate::wait::{Deadline, SignalCheck, check_halt};
 use crate::{Bookmark, Failure, NameStats, OpenOptions, ProducerOptions, Result};
 
@@ -149,6 +150,16 @@ pub fn tap_recv(
     timeout: Duration,
 ) -> Result<Received> {
     tap.read(buffer, newest, timeout)
+}
+
+/// The interrupter of a handle that has no ring, and looks at it between sleeps.
+pub(crate) fn interrupter_for_polling() -> crate::Interrupter {
+    crate::Interrupter::without_ring()
+}
+
+/// How long the follower of a journal sleeps before it looks at the files again, after so long a `silence`.
+pub fn pause_before_journal_poll(silence: Duration) -> Duration {
+    (silence / 4).clamp(Duration::from_millis(1), Duration::from_millis(100))
 }
 
 /// Adds one to the failures in the statistics of the consumer's stage.

@@ -10,11 +10,16 @@ use crate::{Error, Result};
 
 /// Ends one handle's waits, from any thread. It may outlive the handle.
 #[derive(Debug, Clone)]
-pub struct Interrupter(Arc<(AtomicBool, Region)>);
+pub struct Interrupter(Arc<(AtomicBool, Option<Region>)>);
 
 impl Interrupter {
     pub(crate) fn new(region: &Region) -> Self {
-        Self(Arc::new((AtomicBool::new(false), region.clone())))
+        Self(Arc::new((AtomicBool::new(false), Some(region.clone()))))
+    }
+
+    /// For a handle that polls, and so has no sleep in a ring to be woken from.
+    pub(crate) fn without_ring() -> Self {
+        Self(Arc::new((AtomicBool::new(false), None)))
     }
 
     /// Makes the handle's wait, and every later one until [`clear`](Self::clear), fail with [`Error::Interrupted`].
@@ -23,7 +28,7 @@ impl Interrupter {
         let (flag, region) = &*self.0;
         // Release: pairs with `is_set`, so the waiter sees what its interrupter wrote beforehand.
         flag.store(true, Release);
-        crate::protocol::bell::ring_all(region);
+        region.iter().for_each(crate::protocol::bell::ring_all);
     }
 
     /// Lets the handle wait again.

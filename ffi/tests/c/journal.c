@@ -3,6 +3,7 @@
 #include "support.h"
 
 #include <fcntl.h>
+#include <time.h>
 
 /* Makes "j" a path in the test's own directory. */
 static void go_home(void) { CHECK_EQUAL(chdir(getenv("DISRUPTOR_DIR")), 0); }
@@ -75,6 +76,34 @@ TEST(a_journal_is_read_from_any_sequence_that_retention_has_kept) {
     OK(disruptor_journal_reader_position(reader, &position));
     CHECK(next == 8000 && position == 8000);
     disruptor_journal_reader_close(reader);
+}
+
+TEST(a_journal_is_followed_from_a_time_to_the_end_of_its_stream) {
+    rig source = set_up(numbers(8, "a"), NULL);
+    disruptor_recorder *recorder = recorder_of(source.ring, NULL);
+    disruptor_journal_reader *reader;
+    disruptor_span batch;
+    struct timespec now;
+    put_range(source.producer, 0, 3);
+    OK(disruptor_recorder_record_batch(recorder, SIZE_MAX, 0, NULL));
+    CHECK_EQUAL(clock_gettime(CLOCK_REALTIME, &now), 0);
+    OK(disruptor_journal_reader_open_since("j", now.tv_sec * INT64_C(1000000000) + now.tv_nsec, &reader));
+    FAILS(disruptor_journal_reader_follow(reader, 8, MILLISECOND, &batch), DISRUPTOR_EMPTY, "ends at sequence 3");
+    OK(disruptor_journal_reader_interrupt(reader));
+    FAILS(disruptor_journal_reader_follow(reader, 8, PATIENCE, &batch), DISRUPTOR_INTERRUPTED, "interrupted");
+    OK(disruptor_journal_reader_clear_interrupt(reader));
+    FAILS(disruptor_journal_reader_follow(reader, 8, MILLISECOND, &batch), DISRUPTOR_EMPTY, "no new event");
+
+    put_range(source.producer, 3, 5);
+    OK(disruptor_ring_finish(source.ring));
+    OK(disruptor_recorder_run(recorder));
+    OK(disruptor_journal_reader_follow(reader, 8, PATIENCE, &batch));
+    CHECK(batch.first == 3 && batch.count == 2 && values(&batch)[1] == 4);
+    FAILS(disruptor_journal_reader_follow(reader, 8, PATIENCE, &batch), DISRUPTOR_FINISHED, "finished");
+    REFUSED(disruptor_journal_reader_follow(NULL, 8, 0, &batch), "reader is NULL");
+    disruptor_journal_reader_close(reader);
+    disruptor_recorder_close(recorder);
+    tear_down(source);
 }
 
 TEST(recorded_messages_keep_their_lengths) {

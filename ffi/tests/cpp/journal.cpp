@@ -3,6 +3,7 @@
 #include "support.hpp"
 
 #include <cstdlib>
+#include <thread>
 
 static std::string home() { return std::getenv("DISRUPTOR_DIR") + std::string("/j"); }
 
@@ -29,6 +30,28 @@ TEST(a_journal_is_recorded_read_and_replayed) {
     CHECK(replay.position() == 50 && replay.published() == 2);
     auto consumer = again.consumer("a");
     CHECK(*consumer.recv() == 48 && *consumer.recv() == 49);
+}
+
+TEST(a_journal_is_followed_from_a_time) {
+    using Clock = std::chrono::system_clock;
+    journal::Recorder recorder(home(), stream_of(50), "a");
+    recorder.record_batch(20);
+    std::this_thread::sleep_for(1ms);
+    journal::Reader<std::uint64_t> reader(home(), Clock::now());
+    CHECK_EQUAL(journal::Reader<std::uint64_t>(home(), Clock::time_point::min()).position(), 0);
+    THROWS(Mismatch, journal::Reader<std::uint32_t>(home(), Clock::now()), "holds 8-byte events");
+    reader.interrupt();
+    THROWS(Interrupted, reader.follow(), "interrupted");
+    reader.clear_interrupt();
+    THROWS(Empty, reader.follow(1, 1ms), "no new event");
+
+    std::thread recording([&] { recorder.run(); });
+    std::uint64_t next = 20;
+    while (auto batch = reader.follow()) {
+        for (std::uint64_t value : batch) CHECK_EQUAL(value, next++);
+    }
+    recording.join();
+    CHECK_EQUAL(next, 50);
 }
 
 TEST(recorded_messages_are_read_as_messages_only) {

@@ -4,8 +4,8 @@ use std::io::{self, Write};
 
 use super::text;
 use crate::events::fields::Fields;
+use crate::events::json;
 use crate::events::scalar::Kind;
-use crate::events::{Event, json};
 
 pub fn write_header(out: &mut impl Write, fields: &Fields) -> io::Result<()> {
     for (position, field) in fields.iter().enumerate() {
@@ -21,10 +21,16 @@ pub fn write_header(out: &mut impl Write, fields: &Fields) -> io::Result<()> {
 /// Writes a row without its line end. An array is one cell of JSON.
 ///
 /// Text is always in quotes, so that its spaces survive and a row of empty strings is not taken for a blank line.
-pub fn write_row(out: &mut impl Write, fields: &Fields, event: &Event, scratch: &mut Vec<u8>) -> io::Result<()> {
+pub fn write_row(
+    out: &mut impl Write,
+    fields: &Fields,
+    slot: &[u8],
+    payload: &[u8],
+    scratch: &mut Vec<u8>,
+) -> io::Result<()> {
     for (position, field) in fields.iter().enumerate() {
         out.write_all(if position == 0 { b"" } else { b"," })?;
-        let bytes = field.bytes(&event.slot, &event.payload);
+        let bytes = field.bytes(slot, payload);
         match field.single_value() {
             None if field.is_payload() => quoted(out, |cell| text::write(cell, bytes)),
             None => quoted(out, |cell| json::write_value(cell, &field.element, &field.shape, bytes, scratch)),

@@ -100,7 +100,7 @@ fn recording_on_a_small_disk() {
         let sample = Sample::new(&format!("bytes {size}"), Options::new().segment_size(segment_size));
         let sample = Sample { home: tempfile::tempdir_in(&home).unwrap(), ..sample };
         let (ballast, count) = (sample.path().join("ballast"), 600_000 / size);
-        fs::write(&ballast, vec![1; 700_000]).unwrap();
+        fs::write(&ballast, vec![1; 1_750_000]).unwrap();
         let ring = Ring::anonymous(&sample.ring_options(1024)).unwrap();
         sample.publish(&ring, count);
         ring.finish().unwrap();
@@ -108,7 +108,7 @@ fn recording_on_a_small_disk() {
         let mut recorder = sample.recorder(&ring).unwrap();
         let error = std::iter::repeat_with(|| recorder.record_batch(30, PATIENCE)).find_map(Result::err).unwrap();
         assert!(matches!(&error, Error::Io(error) if error.kind() == ErrorKind::StorageFull), "{error}");
-        assert_says(Err::<(), _>(error), ".journal\": No space left on device");
+        assert_says(Err::<(), _>(error), "\": No space left on device");
         let (released, report) = (ring.position("journal").unwrap(), verify(sample.path()).unwrap());
         assert!((1..=report.next_sequence).contains(&released) && report.torn_bytes == 0, "{released} {report:?}");
         assert_eq!(consume(&ring, "logic"), sample.events(0..released));
@@ -128,7 +128,7 @@ fn a_full_disk_stops_the_stage_and_loses_nothing() {
     let disk = home.path().join("disk");
     fs::create_dir(&disk).unwrap();
     let on_small_disk = |program: &Path| {
-        let script = r#"mount -t tmpfs -o size=1m tmpfs "$0" && exec "$@""#;
+        let script = r#"mount -t tmpfs -o size=2m tmpfs "$0" && exec "$@""#;
         let mut command = Command::new("unshare");
         command.args(["--map-root-user", "--mount", "sh", "-c", script]).arg(&disk).arg(program);
         command

@@ -3,12 +3,14 @@
 mod accidents;
 mod damage;
 mod fixture;
+mod following;
 mod payloads;
 mod power_failures;
 mod reading;
 mod replaying;
 mod retention;
 mod rings;
+mod times;
 mod writing;
 
 use std::cell::Cell;

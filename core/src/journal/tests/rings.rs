@@ -57,7 +57,8 @@ fn without_sync_only_the_end_of_the_stream_is_synced() {
     sample.assert_holds(0..4);
     ring.finish().unwrap();
     recorder.run().unwrap();
-    assert_eq!((syncs.take(), recorder.recorded()), (vec![10], 10));
+    // The segment, and then its side file.
+    assert_eq!((syncs.take(), recorder.recorded()), (vec![10, 10], 10));
 }
 
 #[test]
@@ -123,7 +124,8 @@ fn a_batch_takes_two_writes_one_sync_and_one_look_at_the_segment() {
     let ring = Ring::anonymous(&sample.ring_options(8)).unwrap();
     let mut recorder = sample.recorder(&ring).unwrap();
     sample.publish(&ring, 8);
-    assert_eq!(count_calls(|| assert_eq!(recorder.record_batch(8, PATIENCE).unwrap(), 8)), (4, 0));
+    // The first batch after a pause also writes its time.
+    assert_eq!(count_calls(|| assert_eq!(recorder.record_batch(8, PATIENCE).unwrap(), 8)), (4 + 1, 0));
 }
 
 #[test]
