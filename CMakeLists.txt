@@ -30,7 +30,8 @@ set(soname libdisruptor.so.${PROJECT_VERSION_MAJOR})
 add_custom_target(disruptor_cargo
   COMMAND "${DISRUPTOR_CARGO}" build --locked -p disruptor-ffi ${options}
   COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${built}/libdisruptor.so" "${PROJECT_BINARY_DIR}/${soname}"
-  COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${built}/libdisruptor.a" "${PROJECT_BINARY_DIR}/libdisruptor.a"
+  COMMAND "${CMAKE_COMMAND}" -E env "NM=${CMAKE_NM}" "OBJCOPY=${CMAKE_OBJCOPY}"
+          sh install/isolate-archive "${built}/libdisruptor.a" "${PROJECT_BINARY_DIR}/libdisruptor.a"
   BYPRODUCTS "${PROJECT_BINARY_DIR}/${soname}" "${PROJECT_BINARY_DIR}/libdisruptor.a"
   WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
   USES_TERMINAL VERBATIM)

@@ -25,13 +25,13 @@ fill_in = sed -e 's|@VERSION@|$(VERSION)|; s|@SONAME@|$(SONAME)|; s|@STATIC_LIBS
 ## install: Install the libraries, the headers and the command: PREFIX=/usr/local, DESTDIR=, LIBDIR=PREFIX/lib.
 # Under sudo there is seldom a cargo, and then what `make native cli` built is installed as it is.
 install: $(if $(shell command -v $(CARGO)),native cli)
-	@test -f $(OUT)/libdisruptor.so -a -f $(OUT)/disruptor || \
+	@test -f $(OUT)/libdisruptor.so -a -f $(ARCHIVE) -a -f $(OUT)/disruptor || \
 		{ echo 'There is no cargo here: run `make native cli` first, as a user who has Rust.' >&2; exit 1; }
 	install -D $(OUT)/disruptor $(call staged,$(BINDIR)/disruptor)
 	install -D $(OUT)/libdisruptor.so $(call staged,$(LIBDIR)/libdisruptor.so.$(VERSION))
 	ln -sf libdisruptor.so.$(VERSION) $(call staged,$(LIBDIR)/$(SONAME))
 	ln -sf $(SONAME) $(call staged,$(LIBDIR)/libdisruptor.so)
-	$(INSTALL_DATA) $(OUT)/libdisruptor.a $(call staged,$(LIBDIR)/libdisruptor.a)
+	$(INSTALL_DATA) $(ARCHIVE) $(call staged,$(LIBDIR)/libdisruptor.a)
 	@for header in $(HEADERS:include/%=%); do $(INSTALL_DATA) include/$$header $(call staged,$(INCLUDEDIR))/$$header || exit; done
 	@$(call fill_in,disruptor.pc,pkgconfig)
 	@$(call fill_in,disruptor-config.cmake,cmake/disruptor)

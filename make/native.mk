@@ -4,13 +4,19 @@
 
 ## native: Build the C library, shared and static.
 all: native
-native: $(OUT)/libdisruptor.so
+native: $(OUT)/libdisruptor.so $(OUT)/libdisruptor.a
 
 # Cargo knows whether it is out of date, and leaves its time alone if not.
 $(OUT)/libdisruptor.so: FORCE
 	$(CARGO) build --quiet --locked --profile $(PROFILE) -p disruptor-ffi
 	@test -L $(OUT)/$(SONAME) || ln -sf libdisruptor.so $(OUT)/$(SONAME)
-$(OUT)/libdisruptor.a: $(OUT)/libdisruptor.so ;
+
+# Cargo puts its own archive back each time that it runs, so the one that is fit to link is kept apart, and replaces it.
+$(ARCHIVE): $(OUT)/libdisruptor.so install/isolate-archive
+	install/isolate-archive $(OUT)/libdisruptor.a $@
+	@touch $@
+$(OUT)/libdisruptor.a: $(ARCHIVE) FORCE
+	@test $< -ef $@ || ln -f $< $@
 
 GENERATE_HEADER = mkdir -p $(BUILD) && $(CARGO) run --quiet --locked -p disruptor-header > $(BUILD)/disruptor.h
 

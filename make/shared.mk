@@ -42,6 +42,8 @@ LINK_SHARED = -L$(OUT) -ldisruptor -Wl,-rpath,$(OUT)
 # The second compiler. Before version 16 it cannot compile the ranges of GCC's library.
 CLANG ?= $(if $(shell command -v clang-16),clang-16,clang)
 CLANGXX ?= $(subst clang,clang++,$(CLANG))
+# The static library, where cargo does not replace it.
+ARCHIVE := $(OUT)/isolated/libdisruptor.a
 # What the static library needs of the system.
 STATIC_LIBS := -lpthread -ldl -lm
 # Where the C and C++ tests and examples are built.

@@ -4,7 +4,7 @@ import shlex
 import shutil
 
 import pytest
-from user import HEADERS, HERE, PROFILE, SONAME, TARGET, VERSION, compile_producer, loaded_library, run
+from user import CHECKOUT, HEADERS, HERE, PROFILE, SONAME, TARGET, VERSION, compile_producer, loaded_library, run
 
 
 def make(repository, *args):
@@ -52,6 +52,10 @@ def test_pkg_config_links_a_static_program(prefix, venv, tmp_path):
     venv.consumes_from(producer, prefix / "bin/disruptor")
 
 
+def test_the_installed_static_library_links_beside_another_in_rust(prefix):
+    run(CHECKOUT / "ffi/tests/static/check", prefix / "lib/libdisruptor.a")
+
+
 def test_another_libdir_with_no_cargo_as_under_sudo_and_uninstall(repository, tmp_path):
     prefix, libdir = tmp_path / "usr", tmp_path / "usr/lib/multiarch"
     make(repository, "install", f"PREFIX={prefix}", f"LIBDIR={libdir}", f"CARGO={tmp_path}/absent")
@@ -74,6 +78,9 @@ def test_cmake(way, prefix, repository, venv, tmp_path):
     assert loaded_library(tmp_path / "static") is None
     for producer in ["shared", "static", "cpp"]:
         venv.consumes_from(tmp_path / producer)
+    if way == "add_subdirectory":
+        [archive] = tmp_path.rglob("libdisruptor.a")
+        run(CHECKOUT / "ffi/tests/static/check", archive)
 
 
 def test_the_crate_as_a_git_dependency(repository, venv, tmp_path):
