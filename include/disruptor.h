@@ -19,7 +19,8 @@
  *            have called disruptor_last_error() before its first such signal.
  * Fork       A ring handle survives it. In the child, other handles return DISRUPTOR_FORKED and may only be closed.
  * Timeouts   Nanoseconds. Zero or less tries once, and DISRUPTOR_FOREVER never runs out.
- * Options    Start from the struct's _INIT. Structs only grow, so a program keeps working with a newer library.
+ * Options    Start from the struct's _INIT, or its _init function. Structs only grow, so a program keeps working
+ *            with a newer library.
  * Callbacks  They must return: no exception, longjmp or thread cancellation may pass through the library.
  */
 
@@ -2434,6 +2435,55 @@ disruptor_status disruptor_replay_interrupt(const disruptor_replay *replay);
  * Lets the replay wait again. Threads: any, and signal handlers. It never sets the last error.
  */
 disruptor_status disruptor_replay_clear_interrupt(const disruptor_replay *replay);
+
+/**
+ * Does what DISRUPTOR_RING_OPTIONS_INIT does, for a language that has no C macros. Each other _INIT has such a function.
+ *
+ * size is that of the caller's own struct, which may be older or newer than the library's, and may end after any
+ * field. Exactly so many bytes are written, and struct_size is set to it. Threads: any.
+ */
+disruptor_status disruptor_ring_options_init(disruptor_ring_options *options,
+                                             size_t size);
+
+/**
+ * DISRUPTOR_OPEN_OPTIONS_INIT, as for disruptor_ring_options_init(). Threads: any.
+ */
+disruptor_status disruptor_open_options_init(disruptor_open_options *options, size_t size);
+
+/**
+ * DISRUPTOR_PRODUCER_OPTIONS_INIT, as for disruptor_ring_options_init(). Threads: any.
+ */
+disruptor_status disruptor_producer_options_init(disruptor_producer_options *options, size_t size);
+
+/**
+ * DISRUPTOR_CONSUMER_OPTIONS_INIT, as for disruptor_ring_options_init(). Threads: any.
+ */
+disruptor_status disruptor_consumer_options_init(disruptor_consumer_options *options, size_t size);
+
+/**
+ * DISRUPTOR_TAP_OPTIONS_INIT, as for disruptor_ring_options_init(). Threads: any.
+ */
+disruptor_status disruptor_tap_options_init(disruptor_tap_options *options, size_t size);
+
+/**
+ * DISRUPTOR_RECORDER_OPTIONS_INIT, as for disruptor_ring_options_init(). Threads: any.
+ */
+disruptor_status disruptor_recorder_options_init(disruptor_recorder_options *options, size_t size);
+
+/**
+ * DISRUPTOR_RUN_OPTIONS_INIT, as for disruptor_ring_options_init(). Threads: any.
+ */
+disruptor_status disruptor_run_options_init(disruptor_run_options *options, size_t size);
+
+/**
+ * DISRUPTOR_WAIT_INIT. The struct never grows, so size must be that of all of it. Threads: any.
+ */
+disruptor_status disruptor_wait_init(disruptor_wait *wait, size_t size);
+
+/**
+ * DISRUPTOR_FAILURE_POLICY_INIT. The struct never grows, so size must be that of all of it. Threads: any.
+ */
+disruptor_status disruptor_failure_policy_init(disruptor_failure_policy *policy, size_t size);
 
 /**
  * Gets whether anyone is publishing, as one of DISRUPTOR_FEED_*: it tells an idle feed from a dead one. Threads: any.

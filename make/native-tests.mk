@@ -1,9 +1,9 @@
 # The tests of the C and C++ APIs. Each test program takes part of a test's name, to run that test alone.
 
-.PHONY: test-native test-c test-cpp test-clang test-memory test-abi
+.PHONY: test-native test-c test-cpp test-ctypes test-clang test-memory test-abi
 
 test: test-native
-test-native: test-c test-cpp test-abi test-native-examples
+test-native: test-c test-cpp test-ctypes test-abi test-native-examples
 test-all: test-memory test-clang
 
 DIALECT :=
@@ -36,7 +36,11 @@ test-c: $(NATIVE)/test-c $(NATIVE)/test-allocations
 test-cpp: $(NATIVE)/test-cpp
 	$<
 
-## test-clang: Test it again with clang, all as C++20.
+## test-ctypes: Test the C API as another language binds it, with no header.
+test-ctypes: native $(TOOLS)
+	LIBRARY=$(OUT)/libdisruptor.so $(VENV)/bin/pytest -q ffi/tests/test_ctypes.py
+
+## test-clang: Test the C++ API with clang, all as C++20.
 test-clang: native
 	@if command -v $(CLANG) > /dev/null; then \
 		$(MAKE) --no-print-directory --assume-old=native test-cpp CC=$(CLANG) CXX=$(CLANGXX) DIALECT=-std=c++20 \
@@ -55,8 +59,9 @@ $(NATIVE)/test-old-client: $(call test_objects,ffi/tests/abi/client.c) | native
 $(NATIVE)/test-static: $(call test_objects,ffi/tests/abi/client.c) $(OUT)/libdisruptor.a
 	$(COMPILE_C) $^ -o $@ $(STATIC_LIBS)
 
-## test-abi: Check the library's symbols and declarations against the first release's header.
+## test-abi: Check the library's symbols and declarations against the first release's header, and link it statically.
 test-abi: $(NATIVE)/test-old-client $(NATIVE)/test-static
 	CC='$(CC)' ffi/tests/abi/check $(OUT)/libdisruptor.so $(SONAME)
 	$(NATIVE)/test-old-client
 	$(NATIVE)/test-static
+	CC='$(CC)' ffi/tests/static/check $(OUT)/libdisruptor.a

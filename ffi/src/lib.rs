@@ -39,5 +39,6 @@ mod wiring;
 
 mod journal;
 
+mod defaults;
 mod stats;
 mod version;

@@ -1,5 +1,6 @@
 //! Reading an options struct of any age.
 
+use std::ptr::NonNull;
 use std::time::Duration;
 use std::{ptr, slice};
 
@@ -22,6 +23,32 @@ pub(crate) unsafe trait Options: Sized {
     /// The offsets of the fields that do not start on a multiple of 8.
     const ODD_OFFSETS: &[usize] = &[];
 
+    /// Whether some version of the struct, past or future, could have this size.
+    fn can_have_size(size: usize) -> bool {
+        // Half of a pointer would be a wild one.
+        let cuts_a_field = size < size_of::<Self>() && !size.is_multiple_of(8) && !Self::ODD_OFFSETS.contains(&size);
+        size != 0 && size <= MAX_SIZE && !cuts_a_field
+    }
+
+    /// Gives a caller's struct of `size` bytes that size and the defaults. Fields that are newer than this library get
+    /// zeros, which [`read`](Self::read) takes as not set.
+    ///
+    /// # Safety
+    /// That many bytes are writable.
+    unsafe fn write_defaults(options: NonNull<Self>, size: usize) -> Result<()> {
+        if !Self::can_have_size(size) {
+            return Err(invalid!("size cannot be {size}: it is that of the struct, which ends after a whole field"));
+        }
+        let (defaults, bytes) = (Self::INIT, options.cast::<u8>().as_ptr());
+        // SAFETY: as the caller says; the struct has no padding, and any size that it can have covers its first field.
+        unsafe {
+            bytes.write_bytes(0, size);
+            bytes.copy_from_nonoverlapping((&raw const defaults).cast(), size.min(size_of::<Self>()));
+            options.cast::<usize>().write_unaligned(size);
+        }
+        Ok(())
+    }
+
     /// The caller's options, with defaults for the fields that its header did not have.
     ///
     /// # Safety
@@ -33,9 +60,7 @@ pub(crate) unsafe trait Options: Sized {
         }
         // SAFETY: every version of the struct starts with its size.
         let size = unsafe { given.cast::<usize>().read() };
-        // Half of a pointer would be a wild one.
-        let cuts_a_field = size < size_of::<Self>() && !size.is_multiple_of(8) && !Self::ODD_OFFSETS.contains(&size);
-        if size == 0 || size > MAX_SIZE || cuts_a_field {
+        if !Self::can_have_size(size) {
             return Err(invalid!("struct_size cannot be {size}: start from {}", Self::INIT_NAME));
         }
         // SAFETY: as the caller says.

@@ -32,7 +32,7 @@ pub struct disruptor_failure_policy {
     pub reserved: [u64; 2],
 }
 
-const POLICY_INIT: disruptor_failure_policy =
+pub(crate) const POLICY_INIT: disruptor_failure_policy =
     disruptor_failure_policy { action: DISRUPTOR_ON_FAILURE_DEFAULT, tries: 1, pause_ns: 0, reserved: [0; 2] };
 
 impl disruptor_failure_policy {

@@ -1,6 +1,6 @@
 //! The journal: recording, reading, replaying and checking.
 
-mod recorder;
+pub(crate) mod recorder;
 
 mod reader;
 mod replay;

@@ -118,6 +118,43 @@ TEST(a_newer_struct_is_taken_only_while_its_unknown_bytes_are_zero) {
     REFUSED(disruptor_ring_create("r", &newer.known, &ring), "newer than this library");
 }
 
+#define INIT_AGREES(Struct, macro) \
+    do { \
+        const Struct expected = macro; \
+        Struct found; \
+        OK(Struct##_init(memset(&found, 0xff, sizeof found), sizeof found)); \
+        CHECK_EQUAL(memcmp(&found, &expected, sizeof found), 0); \
+        REFUSED(Struct##_init(NULL, sizeof found), "is NULL"); \
+        REFUSED(Struct##_init(&found, 4), "4"); \
+    } while (0)
+
+TEST(each_init_function_agrees_with_its_macro) {
+    INIT_AGREES(disruptor_ring_options, DISRUPTOR_RING_OPTIONS_INIT);
+    INIT_AGREES(disruptor_open_options, DISRUPTOR_OPEN_OPTIONS_INIT);
+    INIT_AGREES(disruptor_producer_options, DISRUPTOR_PRODUCER_OPTIONS_INIT);
+    INIT_AGREES(disruptor_consumer_options, DISRUPTOR_CONSUMER_OPTIONS_INIT);
+    INIT_AGREES(disruptor_tap_options, DISRUPTOR_TAP_OPTIONS_INIT);
+    INIT_AGREES(disruptor_recorder_options, DISRUPTOR_RECORDER_OPTIONS_INIT);
+    INIT_AGREES(disruptor_run_options, DISRUPTOR_RUN_OPTIONS_INIT);
+    INIT_AGREES(disruptor_wait, DISRUPTOR_WAIT_INIT);
+    INIT_AGREES(disruptor_failure_policy, DISRUPTOR_FAILURE_POLICY_INIT);
+}
+
+TEST(an_init_function_fills_an_older_or_a_newer_struct_and_nothing_after_it) {
+    const size_t sizes[] = {offsetof(disruptor_ring_options, mode), sizeof(disruptor_ring_options) + 8};
+    for (size_t i = 0; i < 2; i++) {
+        union {
+            disruptor_ring_options options;
+            unsigned char bytes[sizeof(disruptor_ring_options) + 16];
+        } given;
+        memset(&given, 0xff, sizeof given);
+        OK(disruptor_ring_options_init(&given.options, sizes[i]));
+        CHECK(given.options.struct_size == sizes[i] && given.bytes[sizes[i] - 1] == 0 && given.bytes[sizes[i]] == 0xff);
+        given.options.slots = given.options.slot_size = 8;
+        check_defaults(&given.options);
+    }
+}
+
 static void *fail_elsewhere(void *unused) {
     CHECK_TEXT(disruptor_last_error(), "");
     REFUSED(disruptor_commit(NULL, 1), "producer is NULL");
