@@ -42,9 +42,9 @@
 #define DISRUPTOR_FAILURE_POLICY_INIT {DISRUPTOR_ON_FAILURE_DEFAULT, 1, 0, {0, 0}}
 #define DISRUPTOR_RING_OPTIONS_INIT \
     {sizeof(disruptor_ring_options), 0, 0, NULL, 0, NULL, 1, 256, 512, 0, DISRUPTOR_IF_EXISTS_ERROR, 0600, 0, 0, \
-     NULL, NULL, 0, 0, 0, 0, 0, 0}
+     NULL, NULL, 0, 0, 0, 0, 0, 0, 0}
 #define DISRUPTOR_OPEN_OPTIONS_INIT {sizeof(disruptor_open_options), 0, NULL, 0, NULL, 0, 0, 0, 0}
-#define DISRUPTOR_PRODUCER_OPTIONS_INIT {sizeof(disruptor_producer_options), DISRUPTOR_WAIT_INIT, 0, 0, 0}
+#define DISRUPTOR_PRODUCER_OPTIONS_INIT {sizeof(disruptor_producer_options), DISRUPTOR_WAIT_INIT, 0, 0, 0, NULL}
 #define DISRUPTOR_CONSUMER_OPTIONS_INIT {sizeof(disruptor_consumer_options), NULL, DISRUPTOR_WAIT_INIT, 0, 0, 0}
 #define DISRUPTOR_TAP_OPTIONS_INIT {sizeof(disruptor_tap_options), NULL, DISRUPTOR_WAIT_INIT, 0, 0}
 #define DISRUPTOR_RECORDER_OPTIONS_INIT {sizeof(disruptor_recorder_options), 0, 0, 0, 0, 0, DISRUPTOR_WAIT_INIT}
@@ -114,7 +114,8 @@
 #define DISRUPTOR_IF_EXISTS_ERROR 0
 
 /**
- * Open it, if its slots, layout, heap, max_producers, overwrite, temporary, max_deliveries and declared stages agree.
+ * Open it, if its slots, layout, heap, max_producers, overwrite, temporary, max_deliveries, bookmarks and declared
+ * stages agree.
  */
 #define DISRUPTOR_IF_EXISTS_OPEN 1
 
@@ -479,6 +480,10 @@ typedef struct {
      * fails if the system has no huge page to give.
      */
     uint32_t huge_pages;
+    /**
+     * How many names its producers can have, each with a bookmark that a journal can store; 0 for none.
+     */
+    size_t bookmarks;
 } disruptor_ring_options;
 
 /**
@@ -618,6 +623,10 @@ typedef struct {
      * Zero.
      */
     uint32_t reserved2;
+    /**
+     * How many names its producers can have.
+     */
+    size_t bookmarks;
 } disruptor_ring_info;
 
 /**
@@ -731,8 +740,8 @@ typedef struct {
      */
     disruptor_wait wait;
     /**
-     * How long to wait for a free seat, as a standby does. With 0 or less it waits only for the moment that a killed
-     * process needs to let go of its seat.
+     * How long to wait for a free seat and for its name, as a standby does. With 0 or less it waits only for the
+     * moment that a killed process needs to let go of its seat.
      */
     int64_t timeout_ns;
     /**
@@ -744,6 +753,11 @@ typedef struct {
      * Zero.
      */
     uint32_t reserved;
+    /**
+     * On a ring with bookmarks, a name that has a bookmark of its own and one producer at a time; or NULL. It is added
+     * to the ring on its first use, and stays for as long as the ring does.
+     */
+    const char *name;
 } disruptor_producer_options;
 
 /**
@@ -1212,6 +1226,32 @@ typedef struct {
 } disruptor_stage_stats;
 
 /**
+ * The statistics of one producer's name. The library may add fields at the end.
+ */
+typedef struct {
+    /**
+     * The name.
+     */
+    const char *name;
+    /**
+     * The last bookmark that was committed under it; or NULL.
+     */
+    const disruptor_bookmark *bookmark;
+    /**
+     * The first sequence of the commit that carried that bookmark; NULL if there is none, or the ring was restored with it.
+     */
+    const uint64_t *sequence;
+    /**
+     * 1 if a live producer has the name now.
+     */
+    uint32_t attached;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
+} disruptor_name_stats;
+
+/**
  * The statistics of a ring, read while events may flow. The library may add fields at the end.
  */
 typedef struct {
@@ -1279,6 +1319,14 @@ typedef struct {
      * The bytes that the heap may grow to.
      */
     uint64_t heap_max;
+    /**
+     * The names that its producers have had, in the order of their first use.
+     */
+    const disruptor_name_stats *const *names;
+    /**
+     * How many there are.
+     */
+    size_t name_count;
 } disruptor_stats;
 
 /**
@@ -1640,7 +1688,8 @@ void disruptor_schema_free(disruptor_schema *schema);
  * Attaches a producer.
  *
  * The caller closes it with disruptor_producer_close(). Threads: any.
- * Statuses: DISRUPTOR_BUSY if max_producers live ones stay attached; DISRUPTOR_INTERRUPTED by the ring handle.
+ * Statuses: DISRUPTOR_BUSY if max_producers live ones stay attached, or one that has the name, or if there is no room
+ * for a new name; DISRUPTOR_INTERRUPTED by the ring handle.
  */
 disruptor_status disruptor_producer_open(disruptor_ring *ring,
                                          const disruptor_producer_options *options,
@@ -1697,7 +1746,8 @@ disruptor_status disruptor_producer_fd(disruptor_producer *producer, int *fd);
 disruptor_status disruptor_producer_published(const disruptor_producer *producer, uint64_t *published);
 
 /**
- * Gets the last bookmark that this producer, or any before it, committed; all zeros if there is none. Threads: one.
+ * Gets the last bookmark that was committed under the producer's name, by it or by any before it; all zeros if there is
+ * none. A producer without a name has a bookmark only where max_producers is 1. Threads: one.
  */
 disruptor_status disruptor_producer_bookmark(const disruptor_producer *producer, disruptor_bookmark *bookmark);
 
@@ -1727,6 +1777,22 @@ disruptor_status disruptor_publish_many(disruptor_producer *producer,
                                         size_t size,
                                         size_t count,
                                         int64_t timeout_ns);
+
+/**
+ * Copies in an array of events, each of size bytes, and commits them and a bookmark in one step, or publishes nothing.
+ * count is from 1 to all of the ring's slots; for messages, or payloads alone, it is 1. first, which may be NULL, gets
+ * the first event's sequence.
+ *
+ * The producer must have a name, or be on a ring whose max_producers is 1.
+ * Threads: one. Statuses: as disruptor_publish().
+ */
+disruptor_status disruptor_publish_with_bookmark(disruptor_producer *producer,
+                                                 const void *events,
+                                                 size_t size,
+                                                 size_t count,
+                                                 const disruptor_bookmark *bookmark,
+                                                 int64_t timeout_ns,
+                                                 uint64_t *first);
 
 /**
  * Copies in any number of events from wherever each lies, after checking all their sizes.
@@ -1781,7 +1847,8 @@ disruptor_status disruptor_commit(disruptor_producer *producer, size_t count);
 /**
  * Commits at least one event, and a bookmark in the same step, so that a successor knows where to go on.
  *
- * Only where max_producers is 1. If it fails, the claim is still open. Threads: one.
+ * The producer must have a name, or be on a ring whose max_producers is 1. If it fails, the claim is still open.
+ * Threads: one.
  */
 disruptor_status disruptor_commit_with_bookmark(disruptor_producer *producer,
                                                 size_t count,

@@ -51,6 +51,9 @@ pub struct Args {
     /// Set an event aside once a stage has been given it alone so many times, and has not released it
     #[arg(long, value_name = "N")]
     max_deliveries: Option<u32>,
+    /// How many names its producers can have, each with a bookmark that a journal can store
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    bookmarks: usize,
     /// Make the ring last only while it has a user. This command is one until COMMAND ends
     #[arg(long, requires = "command")]
     temporary: bool,
@@ -131,6 +134,7 @@ impl Args {
             .temporary(self.temporary)
             .huge_pages(self.huge_pages)
             .mode(self.mode)
+            .bookmarks(self.bookmarks)
             .if_exists(match self.if_exists {
                 WhenExists::Error => IfExists::Error,
                 WhenExists::Open => IfExists::Open,

@@ -17,7 +17,8 @@ use crate::status::{Fault, Result, boundary, disruptor_status, invalid};
 
 /// Fail with DISRUPTOR_EXISTS. The default.
 pub const DISRUPTOR_IF_EXISTS_ERROR: u32 = 0;
-/// Open it, if its slots, layout, heap, max_producers, overwrite, temporary, max_deliveries and declared stages agree.
+/// Open it, if its slots, layout, heap, max_producers, overwrite, temporary, max_deliveries, bookmarks and declared
+/// stages agree.
 pub const DISRUPTOR_IF_EXISTS_OPEN: u32 = 1;
 /// Remove it, unless any handle has it open.
 pub const DISRUPTOR_IF_EXISTS_REPLACE: u32 = 2;
@@ -80,6 +81,8 @@ pub struct disruptor_ring_options {
     /// 1 puts the ring on huge pages, as far as it fills them, for every process that opens it. It needs Linux 6.1, and
     /// fails if the system has no huge page to give.
     pub huge_pages: u32,
+    /// How many names its producers can have, each with a bookmark that a journal can store; 0 for none.
+    pub bookmarks: usize,
 }
 
 // SAFETY: it starts with its size, and is integers and nullable pointers with no padding.
@@ -114,6 +117,7 @@ unsafe impl Options for disruptor_ring_options {
         max_deliveries: 0,
         lock_memory: 0,
         huge_pages: 0,
+        bookmarks: 0,
     };
 }
 
@@ -148,6 +152,7 @@ impl disruptor_ring_options {
             .max_stages(self.max_stages)
             .max_consumers(self.max_consumers)
             .first_sequence(self.first_sequence)
+            .bookmarks(self.bookmarks)
             .if_exists(if_exists)
             .mode(self.mode)
             .lock_memory(flag(self.lock_memory, "lock_memory")?)

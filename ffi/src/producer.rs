@@ -1,16 +1,17 @@
 //! The producer handle.
 
 use std::cell::Cell;
-use std::ffi::c_int;
+use std::ffi::{c_char, c_int};
 use std::mem::{MaybeUninit, offset_of};
 use std::os::fd::AsRawFd;
+use std::ptr;
 
 use disruptor_core::raw::Producer;
 use disruptor_core::{Bookmark, Interrupter, ProducerOptions};
 
 use crate::handle::Handle;
 use crate::options::{Options, check_reserved, flag, seat_timeout};
-use crate::pointers::{borrow, output, required, timeout};
+use crate::pointers::{borrow, optional_text, output, required, timeout};
 use crate::ring::disruptor_ring;
 use crate::signal::signal;
 use crate::status::{Result, boundary, close, disruptor_status, prepare_thread};
@@ -32,28 +33,42 @@ pub struct disruptor_producer_options {
     pub struct_size: usize,
     /// How it waits for room.
     pub wait: disruptor_wait,
-    /// How long to wait for a free seat, as a standby does. With 0 or less it waits only for the moment that a killed
-    /// process needs to let go of its seat.
+    /// How long to wait for a free seat and for its name, as a standby does. With 0 or less it waits only for the
+    /// moment that a killed process needs to let go of its seat.
     pub timeout_ns: i64,
     /// With 1, a call that finds no room returns DISRUPTOR_PEER_DIED if it is behind a stage whose consumers have come
     /// and all gone. It still waits for a stage that has never had one.
     pub needs_consumers: u32,
     /// Zero.
     pub reserved: u32,
+    /// On a ring with bookmarks, a name that has a bookmark of its own and one producer at a time; or NULL. It is added
+    /// to the ring on its first use, and stays for as long as the ring does.
+    pub name: *const c_char,
 }
 
-// SAFETY: it starts with its size, and is integers with no padding.
+// SAFETY: it starts with its size, and is integers and a nullable pointer with no padding.
 unsafe impl Options for disruptor_producer_options {
     const INIT_NAME: &str = "DISRUPTOR_PRODUCER_OPTIONS_INIT";
     const ODD_OFFSETS: &[usize] = &[offset_of!(Self, reserved)];
-    const INIT: Self =
-        Self { struct_size: size_of::<Self>(), wait: WAIT_INIT, timeout_ns: 0, needs_consumers: 0, reserved: 0 };
+    const INIT: Self = Self {
+        struct_size: size_of::<Self>(),
+        wait: WAIT_INIT,
+        timeout_ns: 0,
+        needs_consumers: 0,
+        reserved: 0,
+        name: ptr::null(),
+    };
 }
 
 impl disruptor_producer_options {
-    fn to_core(&self) -> Result<ProducerOptions> {
+    /// # Safety
+    /// Its name is NULL or valid.
+    unsafe fn to_core(&self) -> Result<ProducerOptions> {
+        // SAFETY: as the caller says.
+        let name = unsafe { optional_text(self.name, "name") }?;
         check_reserved(self.reserved, "reserved")?;
         let options = ProducerOptions::new().needs_consumers(flag(self.needs_consumers, "needs_consumers")?);
+        let options = name.into_iter().fold(options, ProducerOptions::name);
         Ok(seat_timeout(self.timeout_ns).into_iter().fold(options, ProducerOptions::timeout))
     }
 }
@@ -65,6 +80,18 @@ pub struct disruptor_bookmark {
     pub source: [u8; 16],
     /// The first position in the source that has not been published.
     pub position: u64,
+}
+
+impl From<Bookmark> for disruptor_bookmark {
+    fn from(Bookmark { source, position }: Bookmark) -> Self {
+        Self { source: source.to_be_bytes(), position }
+    }
+}
+
+impl disruptor_bookmark {
+    pub(crate) fn to_core(&self) -> Bookmark {
+        Bookmark { source: u128::from_be_bytes(self.source), position: self.position }
+    }
 }
 
 impl disruptor_producer {
@@ -100,7 +127,8 @@ impl disruptor_producer {
 /// Attaches a producer.
 ///
 /// The caller closes it with disruptor_producer_close(). Threads: any.
-/// Statuses: DISRUPTOR_BUSY if max_producers live ones stay attached; DISRUPTOR_INTERRUPTED by the ring handle.
+/// Statuses: DISRUPTOR_BUSY if max_producers live ones stay attached, or one that has the name, or if there is no room
+/// for a new name; DISRUPTOR_INTERRUPTED by the ring handle.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_producer_open(
     ring: *mut disruptor_ring,
@@ -112,7 +140,8 @@ pub unsafe extern "C" fn disruptor_producer_open(
         let (ring, options) = unsafe { (disruptor_ring::get(ring)?, Options::read(options)?) };
         let wait = options.wait.to_core()?;
         output(producer, "producer", || {
-            let mut producer = ring.producer_with(&options.to_core()?)?;
+            // SAFETY: the header's terms.
+            let mut producer = ring.producer_with(&unsafe { options.to_core() }?)?;
             producer.set_wait(wait);
             Ok(Box::new(disruptor_producer(Handle::new(producer.interrupter(), producer), SliceList::default())))
         })
@@ -202,7 +231,8 @@ pub unsafe extern "C" fn disruptor_producer_published(
     boundary(|| output(published, "published", || Ok(unsafe { disruptor_producer::get(producer) }?.published())))
 }
 
-/// Gets the last bookmark that this producer, or any before it, committed; all zeros if there is none. Threads: one.
+/// Gets the last bookmark that was committed under the producer's name, by it or by any before it; all zeros if there is
+/// none. A producer without a name has a bookmark only where max_producers is 1. Threads: one.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_producer_bookmark(
     producer: *const disruptor_producer,
@@ -211,7 +241,6 @@ pub unsafe extern "C" fn disruptor_producer_bookmark(
     boundary(|| {
         // SAFETY: the header's terms.
         let last = unsafe { disruptor_producer::get(producer) }?.bookmark();
-        let Bookmark { source, position } = last.unwrap_or(Bookmark { source: 0, position: 0 });
-        output(bookmark, "bookmark", || Ok(disruptor_bookmark { source: source.to_be_bytes(), position }))
+        output(bookmark, "bookmark", || Ok(last.unwrap_or(Bookmark { source: 0, position: 0 }).into()))
     })
 }

@@ -4,14 +4,14 @@ use std::ffi::c_void;
 use std::mem::MaybeUninit;
 use std::slice;
 
-use disruptor_core::Bookmark;
-use disruptor_core::raw::{Producer, binding};
+use disruptor_core::raw::Producer;
+use disruptor_core::raw::binding::{self, Events};
 
 use crate::callback::Foreign;
 use crate::pointers::{array, borrow, optional_output, output, required, timeout};
 use crate::producer::{disruptor_bookmark, disruptor_producer};
 use crate::span::disruptor_span;
-use crate::status::{DISRUPTOR_OK, Fault, boundary, disruptor_status, invalid};
+use crate::status::{DISRUPTOR_OK, Fault, Result, boundary, disruptor_status, invalid};
 
 /// Fills a claim. DISRUPTOR_OK commits all of it; anything else is a failure, and aborts it.
 pub type disruptor_fill_fn = Option<unsafe extern "C" fn(context: *mut c_void, claim: *const disruptor_span) -> i32>;
@@ -133,12 +133,53 @@ pub unsafe extern "C" fn disruptor_publish_many(
         let layout = producer.layout();
         if layout.is_message() || layout.is_payloads() {
             return Err(invalid!("this ring holds messages: use disruptor_publish_messages"));
-        } else if size != layout.size() {
-            return Err(invalid!("the ring has slots of {} bytes, but these events have {size}", layout.size()));
         }
-        let bytes = size.checked_mul(count).ok_or_else(|| invalid!("{count} events of {size} bytes cannot exist"))?;
+        let bytes = packed_size(producer, size, count)?;
         // SAFETY: the header's terms.
         Ok(producer.publish_packed(unsafe { array(events.cast(), bytes, "events") }?, timeout(timeout_ns))?)
+    })
+}
+
+/// The bytes in an array of events, for a ring of equal slots.
+#[inline(always)]
+fn packed_size(producer: &Producer, size: usize, count: usize) -> Result<usize> {
+    if size != producer.layout().size() {
+        return Err(invalid!("the ring has slots of {} bytes, but these events have {size}", producer.layout().size()));
+    }
+    size.checked_mul(count).ok_or_else(|| invalid!("{count} events of {size} bytes cannot exist"))
+}
+
+/// Copies in an array of events, each of size bytes, and commits them and a bookmark in one step, or publishes nothing.
+/// count is from 1 to all of the ring's slots; for messages, or payloads alone, it is 1. first, which may be NULL, gets
+/// the first event's sequence.
+///
+/// The producer must have a name, or be on a ring whose max_producers is 1.
+/// Threads: one. Statuses: as disruptor_publish().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn disruptor_publish_with_bookmark(
+    producer: *mut disruptor_producer,
+    events: *const c_void,
+    size: usize,
+    count: usize,
+    bookmark: Option<&disruptor_bookmark>,
+    timeout_ns: i64,
+    first: Option<&mut MaybeUninit<u64>>,
+) -> disruptor_status {
+    // SAFETY: the header's terms.
+    boundary(|| unsafe {
+        let (producer, bookmark) = (disruptor_producer::get(producer)?, required(bookmark, "bookmark")?.to_core());
+        let events = match producer.layout() {
+            _ if count == 1 => Events::One(array(events.cast(), size, "events")?),
+            layout if layout.is_message() || layout.is_payloads() => {
+                return Err(invalid!(
+                    "this ring holds messages, so count must be 1, not {count}: to commit several, claim them and use \
+                     disruptor_commit_with_bookmark"
+                ));
+            }
+            _ => Events::Packed(array(events.cast(), packed_size(producer, size, count)?, "events")?),
+        };
+        optional_output(first, binding::publish_with_bookmark(producer, events, bookmark, timeout(timeout_ns))?);
+        Ok(())
     })
 }
 
@@ -236,7 +277,8 @@ pub unsafe extern "C" fn disruptor_commit(producer: *mut disruptor_producer, cou
 
 /// Commits at least one event, and a bookmark in the same step, so that a successor knows where to go on.
 ///
-/// Only where max_producers is 1. If it fails, the claim is still open. Threads: one.
+/// The producer must have a name, or be on a ring whose max_producers is 1. If it fails, the claim is still open.
+/// Threads: one.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_commit_with_bookmark(
     producer: *mut disruptor_producer,
@@ -244,8 +286,7 @@ pub unsafe extern "C" fn disruptor_commit_with_bookmark(
     bookmark: Option<&disruptor_bookmark>,
 ) -> disruptor_status {
     boundary(|| {
-        let &disruptor_bookmark { source, position } = required(bookmark, "bookmark")?;
-        let bookmark = Bookmark { source: u128::from_be_bytes(source), position };
+        let bookmark = required(bookmark, "bookmark")?.to_core();
         // SAFETY: the header's terms.
         Ok(unsafe { disruptor_producer::get(producer) }?.commit_with_bookmark(count, bookmark)?)
     })

@@ -65,6 +65,8 @@ pub struct disruptor_ring_info {
     pub read_only: u32,
     /// Zero.
     pub reserved2: u32,
+    /// How many names its producers can have.
+    pub bookmarks: usize,
 }
 
 impl disruptor_ring {
@@ -95,6 +97,7 @@ impl disruptor_ring {
             max_deliveries: ring.max_deliveries().unwrap_or(0),
             read_only: ring.is_read_only().into(),
             reserved2: 0,
+            bookmarks: ring.bookmarks(),
         };
         Box::new(Self { interrupter: Signalled::new(ring.interrupter()), inner: ring, info, _strings: [path, schema] })
     }

@@ -4,9 +4,10 @@ use std::ffi::{CString, c_char};
 use std::mem::MaybeUninit;
 use std::ptr;
 
-use disruptor_core::{Feed, StageStats, Stats, Suspect};
+use disruptor_core::{Feed, NameStats, StageStats, Stats, Suspect};
 
 use crate::pointers::{c_string, or_null};
+use crate::producer::disruptor_bookmark;
 use crate::ring::disruptor_ring;
 use crate::status::{close, disruptor_status};
 
@@ -59,6 +60,21 @@ pub struct disruptor_stage_stats {
     pub suspect: *const disruptor_suspect,
 }
 
+/// The statistics of one producer's name. The library may add fields at the end.
+#[repr(C)]
+pub struct disruptor_name_stats {
+    /// The name.
+    pub name: *const c_char,
+    /// The last bookmark that was committed under it; or NULL.
+    pub bookmark: *const disruptor_bookmark,
+    /// The first sequence of the commit that carried that bookmark; NULL if there is none, or the ring was restored with it.
+    pub sequence: *const u64,
+    /// 1 if a live producer has the name now.
+    pub attached: u32,
+    /// Zero.
+    pub reserved: u32,
+}
+
 /// The statistics of a ring, read while events may flow. The library may add fields at the end.
 #[repr(C)]
 pub struct disruptor_stats {
@@ -94,6 +110,10 @@ pub struct disruptor_stats {
     pub heap_allocated: u64,
     /// The bytes that the heap may grow to.
     pub heap_max: u64,
+    /// The names that its producers have had, in the order of their first use.
+    pub names: *const *const disruptor_name_stats,
+    /// How many there are.
+    pub name_count: usize,
 }
 
 /// A [`disruptor_stats`] and all that it points to. It comes first, so a pointer to it is a pointer to this.
@@ -102,6 +122,8 @@ struct Snapshot {
     public: disruptor_stats,
     pointers: Vec<*const disruptor_stage_stats>,
     stages: Vec<Stage>,
+    name_pointers: Vec<*const disruptor_name_stats>,
+    names: Vec<Name>,
     source: Stats,
 }
 
@@ -136,10 +158,32 @@ impl Stage {
     }
 }
 
+struct Name {
+    public: disruptor_name_stats,
+    _text: CString,
+    _bookmark: Option<Box<disruptor_bookmark>>,
+}
+
+impl Name {
+    fn new(name: &NameStats) -> Self {
+        let (text, bookmark) = (c_string(name.name.as_str()), name.bookmark.map(|bookmark| Box::new(bookmark.into())));
+        let public = disruptor_name_stats {
+            name: text.as_ptr(),
+            bookmark: bookmark.as_deref().map_or(ptr::null(), ptr::from_ref),
+            sequence: name.sequence.as_ref().map_or(ptr::null(), ptr::from_ref),
+            attached: name.attached.into(),
+            reserved: 0,
+        };
+        Self { public, _text: text, _bookmark: bookmark }
+    }
+}
+
 impl Snapshot {
     fn new(source: Stats) -> Self {
         let stages: Vec<_> = source.stages.iter().map(Stage::new).collect();
         let pointers: Vec<_> = stages.iter().map(|stage| &raw const stage.public).collect();
+        let names: Vec<_> = source.names.iter().map(Name::new).collect();
+        let name_pointers: Vec<_> = names.iter().map(|name| &raw const name.public).collect();
         let public = disruptor_stats {
             cursor: source.cursor,
             claimed: source.claimed,
@@ -157,8 +201,10 @@ impl Snapshot {
             heap_used: source.heap.map_or(0, |heap| heap.used),
             heap_allocated: source.heap.map_or(0, |heap| heap.allocated),
             heap_max: source.heap.map_or(0, |heap| heap.max),
+            names: name_pointers.as_ptr(),
+            name_count: name_pointers.len(),
         };
-        Self { public, pointers, stages, source }
+        Self { public, pointers, stages, name_pointers, names, source }
     }
 }
 

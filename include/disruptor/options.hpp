@@ -54,6 +54,8 @@ public:
     RingOptions &lock_memory(bool lock = true) noexcept { return raw_.lock_memory = lock, *this; }
     /// Puts the ring on huge pages, as far as it fills them.
     RingOptions &huge_pages(bool huge = true) noexcept { return raw_.huge_pages = huge, *this; }
+    /// Makes room for so many named producers, each with a bookmark that a journal can store.
+    RingOptions &bookmarks(std::size_t names) noexcept { return raw_.bookmarks = names, *this; }
     RingOptions &mode(std::uint32_t permissions) noexcept { return raw_.mode = permissions, *this; }
     RingOptions &if_exists(IfExists choice) noexcept {
         return raw_.if_exists = static_cast<std::uint32_t>(choice), *this;
@@ -158,11 +160,22 @@ public:
     /// Has a call that finds no room, a try included, throw PeerDied if it is behind a stage whose consumers have come
     /// and all gone.
     ProducerOptions &needs_consumers(bool needs = true) noexcept { return raw_.needs_consumers = needs, *this; }
+    /// On a ring with bookmarks, a name that has a bookmark of its own and one producer at a time.
+    ProducerOptions &name(std::string name) { return name_ = std::move(name), *this; }
 
-    const disruptor_producer_options &raw() const noexcept { return raw_; }
+    /// The options for the C API. They point into this object.
+    detail::Result<disruptor_producer_options> raw() const {
+        disruptor_producer_options raw = raw_;
+        if (name_) {
+            DISRUPTOR_DETAIL_LET(text, detail::c_str(*name_));
+            raw.name = text;
+        }
+        return raw;
+    }
 
 private:
     disruptor_producer_options raw_ = DISRUPTOR_PRODUCER_OPTIONS_INIT;
+    std::optional<std::string> name_;
 };
 
 /// How to attach a consumer.

@@ -171,6 +171,22 @@ public:
         return detail::check(disruptor_publish_many(raw(), first, sizeof(T), count, timeout.nanoseconds()));
     }
 
+    /// Commits one event and a bookmark in the same step, and returns the event's sequence. The producer must have a
+    /// name, or be on a ring whose max_producers is 1.
+    detail::Result<std::uint64_t> publish_with_bookmark(typename Event::Input event, const Bookmark &bookmark,
+                                                        Timeout timeout = forever) {
+        return detail::get<std::uint64_t>(disruptor_publish_with_bookmark, raw(), Event::data(event),
+                                          Event::size(event), std::size_t{1}, &bookmark, timeout.nanoseconds());
+    }
+
+    /// The same for from 1 event to as many as the ring has slots: all of them in one commit, or none.
+    detail::Result<std::uint64_t> publish_with_bookmark(const T *events, std::size_t count, const Bookmark &bookmark,
+                                                        Timeout timeout = forever) {
+        static_assert(!std::is_same_v<T, Message>, "claim several messages, and commit the claim with the bookmark");
+        return detail::get<std::uint64_t>(disruptor_publish_with_bookmark, raw(), detail::or_empty(events, count),
+                                          sizeof(T), count, &bookmark, timeout.nanoseconds());
+    }
+
     /// Claims exactly that many slots. They hold what they last held.
     detail::Result<Claim<T>> claim(std::size_t count = 1, Timeout timeout = forever) & {
         disruptor_span span;
@@ -210,7 +226,7 @@ public:
     detail::Result<std::uint64_t> published() const {
         return detail::get<std::uint64_t>(disruptor_producer_published, raw());
     }
-    /// The last bookmark that this producer, or any before it, committed; all zeros if there is none.
+    /// The last bookmark that was committed under its name, or by an unnamed single producer; else all zeros.
     detail::Result<Bookmark> bookmark() const { return detail::get<Bookmark>(disruptor_producer_bookmark, raw()); }
     /// A descriptor to poll after the ring was full. It stays the producer's.
     detail::Result<int> fd() { return detail::get<int>(disruptor_producer_fd, raw()); }

@@ -60,7 +60,8 @@ public:
         return producer_with(ProducerOptions().wait(wait));
     }
     detail::Result<Producer<T>> producer_with(const ProducerOptions &options) const {
-        return detail::get<disruptor_producer *, Producer<T>>(disruptor_producer_open, raw(), &options.raw());
+        DISRUPTOR_DETAIL_LET(raw_options, options.raw());
+        return detail::get<disruptor_producer *, Producer<T>>(disruptor_producer_open, raw(), &raw_options);
     }
 
     /// Attaches to a stage at its first unreleased event. Throws Busy if it takes no more consumers.

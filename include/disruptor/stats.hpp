@@ -50,6 +50,19 @@ struct StageStats {
     }
 };
 
+struct NameStats {
+    std::string name;
+    std::optional<disruptor_bookmark> bookmark;
+    /// The first sequence of the commit that carried the bookmark, unless the ring was restored with it.
+    std::optional<std::uint64_t> sequence;
+    bool attached;
+
+    explicit NameStats(const disruptor_name_stats &raw) : name(raw.name), attached(raw.attached != 0) {
+        if (raw.bookmark) bookmark = *raw.bookmark;
+        if (raw.sequence) sequence = *raw.sequence;
+    }
+};
+
 struct Stats {
     std::uint64_t cursor, claimed, unread, abandoned, found_full;
     std::size_t free_slots;
@@ -62,6 +75,8 @@ struct Stats {
     std::optional<std::size_t> slowest;
     /// In bytes; all 0 on a ring with no heap.
     std::uint64_t heap_used, heap_allocated, heap_max;
+    /// The names that its producers have had, in the order of their first use.
+    std::vector<NameStats> names;
 
     explicit Stats(const disruptor_stats &raw)
         : cursor(raw.cursor),
@@ -80,6 +95,7 @@ struct Stats {
             stages.emplace_back(*raw.stages[index]);
             if (raw.stages[index] == raw.slowest) slowest = index;
         }
+        for (std::size_t index = 0; index < raw.name_count; ++index) names.emplace_back(*raw.names[index]);
     }
 
     /// Throws UnknownStage if there is none of that name.

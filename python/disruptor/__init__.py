@@ -28,14 +28,15 @@ from ._errors import (
     UnknownStage,
 )
 from ._handler import FailurePolicy, Handler
-from ._native import Batch, Batches, Claim, Consumer, Flow, Producer, Tap, Wait, __version__, select
+from ._native import Batch, Batches, Bookmark, Claim, Consumer, Flow, Producer, Tap, Wait, __version__, select
 from ._ring import Ring
-from ._stats import Feed, HeapStats, StageStats, Stats, Suspect
+from ._stats import Feed, HeapStats, NameStats, StageStats, Stats, Suspect
 from ._wiring import Running, Wiring
 
 __all__ = [
     "Batch",
     "Batches",
+    "Bookmark",
     "Busy",
     "Claim",
     "Consumer",
@@ -53,6 +54,7 @@ __all__ = [
     "HeapStats",
     "Interrupted",
     "Mismatch",
+    "NameStats",
     "PeerDied",
     "Poisoned",
     "Producer",

@@ -115,8 +115,10 @@ async def _until_readable(handle: Handle, future: asyncio.Future[None], seconds:
         os.close(fd)
 
 
-async def publish(producer: Producer, event: Any, timeout: float | None, payload: Any) -> int:
-    return await retry_when_ready(producer, lambda limit: producer.publish(event, limit, payload=payload), timeout)
+async def publish(producer: Producer, event: Any, timeout: float | None, payload: Any, bookmark: Any) -> int:
+    return await retry_when_ready(
+        producer, lambda limit: producer.publish(event, limit, payload=payload, bookmark=bookmark), timeout
+    )
 
 
 async def claim(producer: Producer, count: int, timeout: float | None, payloads: list[int] | None) -> Claim:

@@ -17,6 +17,7 @@ __all__ = [
     "Backlog",
     "Batch",
     "Batches",
+    "Bookmark",
     "Claim",
     "Consumer",
     "Flow",
@@ -53,6 +54,7 @@ DEFAULT_MODE: int
 
 _Event: TypeAlias = ReadableBuffer | NDArray[Any] | generic | tuple[Any, ...] | list[Any] | float
 _Payload: TypeAlias = ReadableBuffer | NDArray[Any] | Sequence[ReadableBuffer | NDArray[Any]]
+_Bookmark: TypeAlias = Bookmark | int
 _Selected = TypeVar("_Selected", bound=Consumer | Producer | Tap)
 _LayoutParts: TypeAlias = tuple[int | None, str | None, int | None]
 
@@ -89,8 +91,20 @@ class RingProperties(LayoutProperties):
     max_producers: int
     overwrite: bool
     max_deliveries: int | None
+    bookmarks: int
     temporary: bool
     read_only: bool
+
+@final
+class Bookmark:
+    def __new__(cls, position: int, source: int = 0) -> Self: ...
+    @property
+    def position(self) -> int: ...
+    @property
+    def source(self) -> int: ...
+    def __getnewargs__(self) -> tuple[int, int]: ...
+    def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Flow:
@@ -138,7 +152,7 @@ class _Slots:
 @final
 class Claim(_Slots):
     def set_length(self, index: int, length: int) -> None: ...
-    def commit(self, count: int | None = None) -> None: ...
+    def commit(self, count: int | None = None, *, bookmark: _Bookmark | None = None) -> None: ...
     def abort(self) -> None: ...
     def __setitem__(self, index: int, event: _Event, /) -> None: ...
 
@@ -161,9 +175,20 @@ class Batches:
 
 @final
 class Producer(_Handle):
-    def publish(self, event: _Event, timeout: float | None = None, *, payload: _Payload | None = None) -> int: ...
+    def publish(
+        self,
+        event: _Event,
+        timeout: float | None = None,
+        *,
+        payload: _Payload | None = None,
+        bookmark: _Bookmark | None = None,
+    ) -> int: ...
     def publish_many(
-        self, events: ReadableBuffer | Iterable[_Event] | _Table, timeout: float | None = None
+        self,
+        events: ReadableBuffer | Iterable[_Event] | _Table,
+        timeout: float | None = None,
+        *,
+        bookmark: _Bookmark | None = None,
     ) -> None: ...
     def publish_with(self, fill: Callable[[Any, int], object], timeout: float | None = None) -> int: ...
     def claim(
@@ -171,11 +196,20 @@ class Producer(_Handle):
     ) -> Claim: ...
     def claim_up_to(self, count: int, timeout: float | None = None) -> Claim: ...
     def publish_async(
-        self, event: _Event, timeout: float | None = None, *, payload: _Payload | None = None
+        self,
+        event: _Event,
+        timeout: float | None = None,
+        *,
+        payload: _Payload | None = None,
+        bookmark: _Bookmark | None = None,
     ) -> Coroutine[Any, Any, int]: ...
     def claim_async(
         self, count: int = 1, timeout: float | None = None, *, payloads: Iterable[int] | None = None
     ) -> Coroutine[Any, Any, Claim]: ...
+    @property
+    def name(self) -> str | None: ...
+    @property
+    def bookmark(self) -> Bookmark | None: ...
     @property
     def published(self) -> int: ...
 

@@ -66,6 +66,7 @@ class Ring:
         max_deliveries: int | None = None,
         lock_memory: bool = False,
         huge_pages: bool = False,
+        bookmarks: int = 0,
         mode: int = _native.DEFAULT_MODE,
         if_exists: Literal["error", "open", "replace"] = "error",
         init: Callable[[Any, int], object] | None = None,
@@ -100,6 +101,7 @@ class Ring:
                 `Poisoned` instead. A batch that was not released is delivered again one event at a time.
             lock_memory: Whether to keep the ring out of swap for as long as this process has it open.
             huge_pages: Whether to put the ring on huge pages, as far as it fills them. It needs Linux 6.1.
+            bookmarks: How many names the ring's producers can have, each with a bookmark that a journal can store.
             mode: The permissions of a named ring's file.
             if_exists: What to do if the name is taken. `"error"` raises `FileExistsError`. `"open"` opens the existing
                 ring. `"replace"` replaces it, provided that no one has it open.
@@ -125,6 +127,7 @@ class Ring:
             "max_deliveries": max_deliveries,
             "lock_memory": lock_memory,
             "huge_pages": huge_pages,
+            "bookmarks": bookmarks,
             "mode": mode,
             "if_exists": if_exists,
         }
@@ -192,21 +195,30 @@ class Ring:
         return cls(_native.Ring.from_fd(fd, layout, None, (partial, read_only, lock_memory)))
 
     def producer(
-        self, *, wait: Wait | None = None, needs_consumers: bool = False, timeout: float | None = 0
+        self,
+        *,
+        name: str | None = None,
+        wait: Wait | None = None,
+        needs_consumers: bool = False,
+        timeout: float | None = 0,
     ) -> Producer:
         """Opens a producer.
 
         Args:
+            name: On a ring with `bookmarks`, a name that has a bookmark of its own and one producer at a time. It is
+                added to the ring on its first use, and stays for as long as the ring does.
             wait: How it waits for room.
             needs_consumers: Whether a call that finds no room raises `PeerDied` if it is behind a stage whose consumers
                 have come and all gone. It still waits for a stage that has never had one.
-            timeout: How many seconds to wait for another producer to close or die, if the ring takes no more. By
-                default it does not wait.
+            timeout: How many seconds to wait for another producer to close or die, if that has the name or the ring
+                takes no more. By default it does not wait.
 
         Raises:
-            Busy: The ring still has `max_producers` live producers after the timeout.
+            Busy: The ring still has `max_producers` live producers after the timeout, or one that has the name. Or
+                it has no room for a new name.
         """
-        return self._native.producer(self._codec, wait, {"needs_consumers": needs_consumers, "timeout": timeout})
+        options = {"name": name, "needs_consumers": needs_consumers, "timeout": timeout}
+        return self._native.producer(self._codec, wait, options)
 
     def consumer(
         self,
@@ -434,6 +446,11 @@ class Ring:
     def max_deliveries(self) -> int | None:
         """How often a stage is given an event alone before it is set aside, or `None` if there is no limit."""
         return self._properties["max_deliveries"]
+
+    @property
+    def bookmarks(self) -> int:
+        """How many names its producers can have."""
+        return self._properties["bookmarks"]
 
     @property
     def temporary(self) -> bool:

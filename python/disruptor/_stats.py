@@ -1,9 +1,11 @@
 """Snapshots of a ring's state."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
+
+from ._native import Bookmark
 
 
 class Feed(StrEnum):
@@ -72,6 +74,20 @@ class HeapStats:
 
 
 @dataclass(frozen=True, kw_only=True)
+class NameStats:
+    """A snapshot of one producer's name, as part of `Stats`."""
+
+    name: str
+    """The name."""
+    bookmark: Bookmark | None
+    """The last bookmark that was committed under it."""
+    sequence: int | None
+    """The first sequence of the commit that carried that bookmark, unless the ring was restored with it."""
+    attached: bool
+    """Whether a live producer has the name now."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Stats:
     """A snapshot of a ring, from `Ring.stats`. Events may flow while it is taken, so its figures are not all from one
     instant.
@@ -103,6 +119,8 @@ class Stats:
     """The stage that holds the ring back, or `None` if all have caught up."""
     heap: HeapStats | None = None
     """The heap, or `None` if the ring has none."""
+    names: Mapping[str, NameStats] = field(default_factory=dict)
+    """The names that its producers have had, in the order of their first use."""
 
 
 def _stage_stats_of(raw: dict[str, Any]) -> StageStats:
@@ -112,10 +130,12 @@ def _stage_stats_of(raw: dict[str, Any]) -> StageStats:
 
 def stats_of(raw: dict[str, Any]) -> Stats:
     stages = [_stage_stats_of(stage) for stage in raw.pop("stages")]
+    names = {name["name"]: NameStats(**name) for name in raw.pop("names")}
     slowest, feed, heap = raw.pop("slowest"), raw.pop("feed"), raw.pop("heap")
     return Stats(
         **raw,
         feed=Feed(feed),
+        names=names,
         heap=None if heap is None else HeapStats(*heap),
         stages={stage.name: stage for stage in stages if stage.name is not None},
         unnamed=tuple(stage for stage in stages if stage.name is None),

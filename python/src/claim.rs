@@ -10,6 +10,7 @@ use pyo3::types::{PyIterator, PyList, PyMemoryView};
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::arguments::{Count, Index};
+use crate::bookmark::bookmark_of;
 use crate::bytes::LONG_COPY;
 use crate::errors::{OrRaise, clean_up};
 use crate::handle::HandleGuard;
@@ -59,7 +60,7 @@ impl Claim {
             }
             self.set_length(py, Index(0), length.extract()?)?;
         }
-        self.commit(py, None).map(|()| self.span.first)
+        self.commit(py, None, None).map(|()| self.span.first)
     }
 
     fn lock<'a>(&'a self, py: Python<'a>) -> PyResult<HandleGuard<'a, raw::Producer>> {
@@ -138,14 +139,20 @@ impl Claim {
     ///
     /// Args:
     ///     count: How many slots to commit, from the start of the claim. By default, all of them. The rest are aborted.
-    #[pyo3(signature = (count=None))]
-    fn commit(&self, py: Python<'_>, count: Option<Count>) -> PyResult<()> {
+    ///     bookmark: A position or a `Bookmark` to commit in the same step: see `Producer.bookmark`.
+    #[pyo3(signature = (count=None, *, bookmark=None))]
+    fn commit(&self, py: Python<'_>, count: Option<Count>, bookmark: Option<&Bound<'_, PyAny>>) -> PyResult<()> {
+        let bookmark = bookmark.map(bookmark_of).transpose()?;
         let (mut producer, count) = (self.lock(py)?, count.map_or(self.span.count, |count| count.0));
+        let commit = |producer: &mut raw::Producer| match bookmark {
+            Some(bookmark) => producer.commit_with_bookmark(count, bookmark),
+            None => producer.commit(count),
+        };
         // A claim of several slots may wrap around the ring's end, and is then copied into place by the commit.
         if self.span.count > 1 && self.span.count * self.span.stride >= LONG_COPY {
-            producer.without_gil(|producer, _| producer.commit(count))?;
+            producer.without_gil(|producer, _| commit(producer))?;
         } else {
-            producer.commit(count).or_raise(py)?;
+            commit(&mut producer).or_raise(py)?;
         }
         self.open.set(py, false);
         Ok(())
@@ -211,7 +218,7 @@ impl Claim {
         _traceback: &Bound<'_, PyAny>,
     ) -> PyResult<()> {
         let py = kind.py();
-        if self.open.get(py) && kind.is_none() { self.commit(py, None) } else { self.abort_if_open(py) }
+        if self.open.get(py) && kind.is_none() { self.commit(py, None, None) } else { self.abort_if_open(py) }
     }
 }
 

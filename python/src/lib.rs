@@ -9,6 +9,7 @@
 mod arguments;
 mod batch;
 mod batches;
+mod bookmark;
 mod bytes;
 mod claim;
 mod codec;
@@ -46,6 +47,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("DEFAULT_MAX_CONSUMERS", RingOptions::DEFAULT_MAX_CONSUMERS)?;
     module.add("DEFAULT_MODE", RingOptions::DEFAULT_MODE)?;
     module.add_class::<batch::Batch>()?;
+    module.add_class::<bookmark::Bookmark>()?;
     module.add_class::<claim::Claim>()?;
     module.add_class::<batches::Batches>()?;
     module.add_class::<consumer::Consumer>()?;

@@ -64,6 +64,7 @@ pub fn ring_options(options: &Bound<'_, PyDict>) -> PyResult<RingOptions> {
         .huge_pages(option(options, "huge_pages")?)
         .stages(option::<String>(options, "stages")?)
         .max_producers(count("max_producers")?)
+        .bookmarks(count("bookmarks")?)
         .max_stages(count("max_stages")?)
         .max_consumers(count("max_consumers")?)
         .first_sequence(count("first_sequence")? as u64)
@@ -74,6 +75,7 @@ pub fn ring_options(options: &Bound<'_, PyDict>) -> PyResult<RingOptions> {
 
 pub fn producer_options(options: &Bound<'_, PyDict>) -> PyResult<ProducerOptions> {
     let producer = ProducerOptions::new().needs_consumers(option(options, "needs_consumers")?);
+    let producer = option::<Option<String>>(options, "name")?.into_iter().fold(producer, ProducerOptions::name);
     Ok(seat_timeout(options)?.into_iter().fold(producer, ProducerOptions::timeout))
 }
 

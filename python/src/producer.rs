@@ -2,13 +2,15 @@
 
 use std::os::fd::BorrowedFd;
 
-use disruptor_core::{Interrupter, Result, raw};
+use disruptor_core::raw::binding::{self, Events};
+use disruptor_core::{FOREVER, Interrupter, Result, raw};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyBytes, PyList, PyString};
 
 use crate::arguments::{Count, Seconds, timeout_of};
+use crate::bookmark::{Bookmark, bookmark_of};
 use crate::bytes::{InputBytes, with_capacity};
 use crate::claim::Claim;
 use crate::codec::Codec;
@@ -25,6 +27,7 @@ use crate::payloads::{Parts, sizes_of};
 pub struct Producer {
     pub handle: Handle<raw::Producer>,
     pub codec: Codec,
+    pub name: Option<String>,
 }
 
 impl CoreHandle for raw::Producer {
@@ -63,6 +66,32 @@ impl Producer {
             producer.copy(size, |producer, timeout| producer.publish_with_payload(record, parts, timeout))
         })
     }
+
+    #[cold]
+    fn publish_with_bookmark(
+        &self,
+        event: &Bound<'_, PyAny>,
+        payload: Option<&Bound<'_, PyAny>>,
+        bookmark: &Bound<'_, PyAny>,
+        timeout: Option<Seconds>,
+    ) -> PyResult<u64> {
+        let bookmark = bookmark_of(bookmark)?;
+        let publish = |size, events: Events<'_>| {
+            let mut producer = self.handle.lock(event.py(), timeout_of(timeout))?;
+            producer.copy(size, |producer, timeout| binding::publish_with_bookmark(producer, events, bookmark, timeout))
+        };
+        let (record, payload) = match payload {
+            None if self.codec.is_payloads => (None, Some(event)),
+            _ => (Some(self.codec.encode(event)?), payload),
+        };
+        let record = record.as_ref().map_or(&[][..], InputBytes::bytes);
+        let Some(payload) = payload else { return publish(record.len(), Events::One(record)) };
+        self.codec.check_heap()?;
+        Parts::of(payload)?.with_bytes(|parts| {
+            let size = parts.iter().fold(record.len(), |size, part| size.saturating_add(part.len()));
+            publish(size, Events::WithPayload(record, parts))
+        })
+    }
 }
 
 handle_methods! {
@@ -79,6 +108,7 @@ impl Producer {
     ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
     ///     payload: On a ring with a heap, the event's payload: a bytes-like object, or a list of them to join. By
     ///         default it is empty. On a ring of payloads alone, pass it as `event` instead.
+    ///     bookmark: A position or a `Bookmark` to commit in the same step as the event: see `bookmark`.
     ///
     /// Raises:
     ///     Full: There was no room within the timeout.
@@ -88,14 +118,17 @@ impl Producer {
     ///     ValueError: The event has the wrong size or shape, or a value does not fit its field.
     ///     TypeError: The event is of a type that this ring cannot take, such as an array of Python objects on a ring
     ///         with no schema.
-    #[pyo3(signature = (event, timeout=None, *, payload=None))]
+    #[pyo3(signature = (event, timeout=None, *, payload=None, bookmark=None))]
     fn publish(
         &self,
         event: &Bound<'_, PyAny>,
         timeout: Option<Seconds>,
         payload: Option<&Bound<'_, PyAny>>,
+        bookmark: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<u64> {
-        if let Some(payload) = payload {
+        if let Some(bookmark) = bookmark {
+            return self.publish_with_bookmark(event, payload, bookmark, timeout);
+        } else if let Some(payload) = payload {
             return self.publish_with_payload(self.codec.encode(event)?.bytes(), payload, timeout);
         }
         let encoded;
@@ -123,6 +156,8 @@ impl Producer {
     ///         table of pandas, polars or Arrow. On a ring of payloads alone, it is an iterable of payloads. On any other
     ///         ring with a heap, the events get empty payloads.
     ///     timeout: How many seconds the whole call may wait. `None` waits for ever, and 0 does not wait.
+    ///     bookmark: A position or a `Bookmark` to commit in the same step as the events: see `bookmark`. They are then one
+    ///         commit, so all are published or none. There must be at least one, and no more than the ring holds at once.
     ///
     /// Raises:
     ///     Full: There was no room within the timeout.
@@ -131,12 +166,21 @@ impl Producer {
     ///     StageFailed: The wait was for a handler of the same `Ring` object that has failed and stopped.
     ///     ValueError: An event has the wrong size or shape, or a value does not fit its field.
     ///     TypeError: An event is of a type that this ring cannot take, or the columns are not the ring's fields.
-    #[pyo3(signature = (events, timeout=None))]
-    fn publish_many(&self, events: &Bound<'_, PyAny>, timeout: Option<Seconds>) -> PyResult<()> {
+    #[pyo3(signature = (events, timeout=None, *, bookmark=None))]
+    fn publish_many(
+        &self,
+        events: &Bound<'_, PyAny>,
+        timeout: Option<Seconds>,
+        bookmark: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<()> {
+        let bookmark = bookmark.map(bookmark_of).transpose()?;
         let lock_producer = || self.handle.lock(events.py(), timeout_of(timeout));
         if let Some(packed) = self.codec.encode_many(events)? {
             let bytes = packed.bytes();
-            return lock_producer()?.without_gil(|producer, timeout| producer.publish_packed(bytes, timeout));
+            return lock_producer()?.without_gil(|producer, timeout| match bookmark {
+                Some(bookmark) => binding::publish_with_bookmark(producer, Events::Packed(bytes), bookmark, timeout).map(drop),
+                None => producer.publish_packed(bytes, timeout),
+            });
         } else if events.is_instance_of::<PyBytes>()
             || events.is_instance_of::<PyByteArray>()
             || events.is_instance_of::<PyString>()
@@ -150,7 +194,10 @@ impl Producer {
             encoded.push(self.codec.encode(&event)?);
         }
         each.extend(encoded.iter().map(InputBytes::bytes));
-        lock_producer()?.without_gil(|producer, timeout| producer.publish_each(&each, timeout))
+        lock_producer()?.without_gil(|producer, timeout| match bookmark {
+            Some(bookmark) => binding::publish_with_bookmark(producer, Events::Each(&each), bookmark, timeout).map(drop),
+            None => producer.publish_each(&each, timeout),
+        })
     }
 
     /// Claims one slot, has a function fill it in place, and commits it. Returns the event's sequence.
@@ -220,15 +267,16 @@ impl Producer {
     }
 
     /// The awaitable form of `publish`. If it is cancelled, nothing has been published.
-    #[pyo3(signature = (event, timeout=None, *, payload=None))]
+    #[pyo3(signature = (event, timeout=None, *, payload=None, bookmark=None))]
     fn publish_async<'py>(
         this: &Bound<'py, Self>,
         event: &Bound<'py, PyAny>,
         timeout: Option<Seconds>,
         payload: Option<&Bound<'py, PyAny>>,
+        bookmark: Option<&Bound<'py, PyAny>>,
     ) -> PyResult<Bound<'py, PyAny>> {
         this.get().handle.expect_coroutine(this.py());
-        call_asyncio(intern!(this.py(), "publish"), (this, event, timeout, payload))
+        call_asyncio(intern!(this.py(), "publish"), (this, event, timeout, payload, bookmark))
     }
 
     /// The awaitable form of `claim`. If it is cancelled, nothing has been claimed.
@@ -242,6 +290,21 @@ impl Producer {
     ) -> PyResult<Bound<'py, PyAny>> {
         this.get().handle.expect_coroutine(this.py());
         call_asyncio(intern!(this.py(), "claim"), (this, count.0, timeout, payloads.map(sizes_of).transpose()?))
+    }
+
+    /// The name that it was opened under, or `None`.
+    #[getter]
+    fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    /// The last `Bookmark` that was committed under its name, by this producer or by any before it, or else `None`.
+    ///
+    /// A bookmark takes effect in the same step as its events, so a producer that resumes at its `position` neither
+    /// loses nor repeats any. A producer without a name has one only on a ring whose `max_producers` is 1.
+    #[getter]
+    fn bookmark(&self, py: Python<'_>) -> PyResult<Option<Bookmark>> {
+        Ok(self.handle.lock(py, FOREVER)?.bookmark().map(Into::into))
     }
 
     /// How many events this producer has committed. It is exact even after a call that raised.

@@ -1,9 +1,10 @@
 //! A ring's layout and statistics as dictionaries, from which the Python code builds its own classes.
 
-use disruptor_core::{Field, Layout, Schema, StageStats, Stats};
+use disruptor_core::{Field, Layout, NameStats, Schema, StageStats, Stats};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
+use crate::bookmark::Bookmark;
 use crate::options::{LayoutParts, layout_of};
 
 /// The properties of a layout, for use before a ring with that layout exists.
@@ -50,7 +51,18 @@ pub fn stats_dict(py: Python<'_>, stats: Stats) -> PyResult<Bound<'_, PyDict>> {
     dict.set_item("producers", PyTuple::new(py, stats.producers)?)?;
     dict.set_item("stages", stages.collect::<PyResult<Vec<_>>>()?)?;
     dict.set_item("heap", stats.heap.map(|heap| (heap.used, heap.allocated, heap.max)))?;
+    let names = stats.names.into_iter().map(|name| name_stats_dict(py, name));
+    dict.set_item("names", names.collect::<PyResult<Vec<_>>>()?)?;
     dict.set_item("slowest", stats.slowest)?;
+    Ok(dict)
+}
+
+fn name_stats_dict(py: Python<'_>, name: NameStats) -> PyResult<Bound<'_, PyDict>> {
+    let dict = PyDict::new(py);
+    dict.set_item("name", name.name)?;
+    dict.set_item("bookmark", name.bookmark.map(Bookmark::from))?;
+    dict.set_item("sequence", name.sequence)?;
+    dict.set_item("attached", name.attached)?;
     Ok(dict)
 }
 

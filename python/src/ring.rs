@@ -69,8 +69,8 @@ impl Ring {
     ) -> PyResult<Py<Producer>> {
         let mut producer = self.with(py, |ring| ring.producer_with(options))?;
         wait.into_iter().for_each(|wait| producer.set_wait(wait.0));
-        let codec = self.codec(codec)?;
-        closed_at_exit(py, Producer { codec, handle: Handle::new(producer, self.exceptions.clone_ref(py)) })
+        let (codec, name) = (self.codec(codec)?, producer.name().map(Into::into));
+        closed_at_exit(py, Producer { codec, name, handle: Handle::new(producer, self.exceptions.clone_ref(py)) })
     }
 
     /// The library's handle, unless this one is closed.
@@ -179,6 +179,7 @@ impl Ring {
         properties.set_item("max_producers", ring.max_producers())?;
         properties.set_item("overwrite", ring.overwrites())?;
         properties.set_item("max_deliveries", ring.max_deliveries())?;
+        properties.set_item("bookmarks", ring.bookmarks())?;
         properties.set_item("temporary", ring.is_temporary())?;
         properties.set_item("read_only", ring.is_read_only())?;
         Ok(properties)

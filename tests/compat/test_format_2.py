@@ -52,3 +52,8 @@ def test_a_stream_is_refused(spawn, events, server):
     assert "format version 2" in spawn(OLD.command, "bridge", "in", "far", *stream).fails()
     spawn(NEW.command, "bridge", "in", "far", *stream).succeeds()
     assert tail(spawn, "far") == events
+
+
+def test_a_ring_with_bookmarks_is_refused(spawn):
+    spawn(NEW.command, "create", "live", "--slot-size", "8", "--bookmarks", "1").succeeds()
+    assert_is_mismatch(spawn, "Ring.open('live')")

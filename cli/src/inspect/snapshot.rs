@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use disruptor_core::raw::Ring;
-use disruptor_core::{Field, StageStats};
+use disruptor_core::{Field, NameStats, StageStats};
 use serde::Serialize;
 
 use super::format_size;
@@ -42,6 +42,7 @@ pub struct Snapshot {
     pub max_stages: usize,
     pub max_consumers: usize,
     pub max_deliveries: Option<u32>,
+    pub bookmarks: usize,
     pub temporary: bool,
     pub unlinked: bool,
     /// Whether the command had to open it for reading alone.
@@ -58,6 +59,25 @@ pub struct Snapshot {
     pub found_full: u64,
     pub held_back_by: Option<String>,
     pub stages: Vec<Stage>,
+    pub names: Vec<Name>,
+}
+
+/// A producer's name, and its bookmark if it has one.
+#[derive(Serialize)]
+pub struct Name {
+    pub name: String,
+    pub attached: bool,
+    pub position: Option<u64>,
+    /// In hexadecimal, since few readers of JSON keep 128 bits of a number.
+    pub source: Option<String>,
+    pub sequence: Option<u64>,
+}
+
+impl From<NameStats> for Name {
+    fn from(NameStats { name, bookmark, sequence, attached, .. }: NameStats) -> Self {
+        let (position, source) = bookmark.map(|found| (found.position, format!("{:x}", found.source))).unzip();
+        Self { name, attached, position, source, sequence }
+    }
 }
 
 /// The sizes of a ring's heap, in bytes.
@@ -179,6 +199,7 @@ impl Snapshot {
             max_stages: ring.max_stages(),
             max_consumers: ring.max_consumers(),
             max_deliveries: ring.max_deliveries(),
+            bookmarks: ring.bookmarks(),
             temporary: ring.is_temporary(),
             // A path such as /proc/PID/fd/N still leads to a file that has no name of its own.
             unlinked: status.st_nlink == 0 || ring.is_unlinked()?,
@@ -195,6 +216,7 @@ impl Snapshot {
             found_full: stats.found_full,
             held_back_by: stats.slowest.map(|index| stages[index].name.clone()),
             stages,
+            names: stats.names.into_iter().map(Name::from).collect(),
         })
     }
 

@@ -52,6 +52,7 @@ pub fn write_ring(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
     );
     facts.extend(ring.heap.as_ref().map(|heap| ("heap", heap.in_words())));
     facts.extend(ring.max_deliveries.map(|most| ("deliveries", format!("at most {most} of an event alone"))));
+    facts.extend((ring.bookmarks != 0).then(|| ("names", format!("{} of {}", ring.names.len(), ring.bookmarks))));
     let remarks = [
         (ring.temporary, "temporary", "yes: it goes with its last user"),
         (ring.unlinked, "unlinked", "yes: no name leads to it, so it gets no new peers by name"),
@@ -74,10 +75,14 @@ pub fn write_ring(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
         out,
         columns([Left, Left], facts.into_iter().map(|(name, fact)| [name.into(), fact.into()]).collect()),
     )?;
+    write_stages(out, ring)?;
+    write_names(out, ring)
+}
+
+fn write_stages(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
     if ring.stages.is_empty() {
         return Ok(());
     }
-
     let mut rows = vec![["STAGE", "AFTER", "POSITION", "LAG", "SKIPPED", "FAILURES", "PIDS"].map(Line::from)];
     rows.extend(ring.stages.iter().map(|stage| {
         [
@@ -92,6 +97,24 @@ pub fn write_ring(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
     }));
     writeln!(out)?;
     write_lines(out, columns([Left, Left, Right, Right, Right, Right, Left], rows))
+}
+
+fn write_names(out: &mut impl Write, ring: &Snapshot) -> io::Result<()> {
+    if ring.names.is_empty() {
+        return Ok(());
+    }
+    let mut rows = vec![["PRODUCER", "ATTACHED", "BOOKMARK", "SOURCE", "SEQUENCE"].map(Line::from)];
+    rows.extend(ring.names.iter().map(|name| {
+        [
+            (&name.name).into(),
+            yes_or_no(name.attached).into(),
+            comma_separated(name.position).into(),
+            comma_separated(&name.source).into(),
+            comma_separated(name.sequence).into(),
+        ]
+    }));
+    writeln!(out)?;
+    write_lines(out, columns([Left, Left, Right, Right, Right], rows))
 }
 
 fn slot_size(ring: &Snapshot) -> String {

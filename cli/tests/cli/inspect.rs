@@ -5,6 +5,7 @@ use std::os::unix::fs::MetadataExt;
 use std::process::Command;
 use std::time::Duration;
 
+use disruptor_core::{Bookmark, ProducerOptions};
 use serde_json::json;
 
 use crate::shell::Shell;
@@ -34,7 +35,7 @@ fn stat_says_how_a_ring_stands_and_who_is_attached() {
         "format_version": 1, "bytes": file.len(), "memory": file.blocks() * 512, "heap": null,
         "slots": 4, "slot_size": 16, "max_message": null, "schema": "price:i64@0,size:u32@8", "overwrite": false,
         "first_sequence": 0, "max_producers": 1, "max_stages": 256, "max_consumers": 512,
-        "max_deliveries": null, "temporary": false, "unlinked": false, "read_only": false,
+        "max_deliveries": null, "bookmarks": 0, "names": [], "temporary": false, "unlinked": false, "read_only": false,
         "in_use": true, "feed": "live", "finished": false, "producers": [pid],
         "cursor": 4, "claimed": 4, "unread": 4, "free_slots": 0, "abandoned": 0, "found_full": 1,
         "held_back_by": "strategy",
@@ -178,4 +179,27 @@ fn running_out_of_descriptors_does_not_look_like_an_empty_directory() {
         let ended = command.env("DISRUPTOR_DIR", shell.path("")).output().unwrap();
         assert!(!ended.status.success() || String::from_utf8_lossy(&ended.stdout).contains("ticks"), "{ended:?}");
     }
+}
+
+#[test]
+fn stat_shows_the_names_of_producers_and_their_bookmarks() {
+    let shell = Shell::new();
+    shell.run("create orders --slot-size 8 --max-producers 2 --bookmarks 3");
+    let ring = shell.open("orders");
+    let [mut east, west] = ["east", "west"].map(|name| ring.producer_with(&ProducerOptions::new().name(name)).unwrap());
+    east.claim(2, Duration::ZERO).unwrap();
+    east.commit_with_bookmark(2, Bookmark { source: 0xfeed, position: 1234 }).unwrap();
+    drop(west);
+
+    let stat = shell.json("stat orders --json");
+    let names = json!([
+        {"name": "east", "attached": true, "position": 1234, "source": "feed", "sequence": 0},
+        {"name": "west", "attached": false, "position": null, "source": null, "sequence": null},
+    ]);
+    assert_eq!((&stat["bookmarks"], &stat["format_version"], &stat["names"]), (&json!(3), &json!(2), &names));
+    let table = "PRODUCER  ATTACHED  BOOKMARK  SOURCE  SEQUENCE\n\
+                 east      yes           1234    feed         0\n\
+                 west      no               -       -         -\n";
+    let text = shell.run("stat orders");
+    assert!(text.ends_with(table) && text.contains("2 of 3"), "{text}");
 }

@@ -1,7 +1,8 @@
 //! Named producers, their bookmarks, and the marks that show where commits end.
 
-use std::thread;
+use std::os::unix::fs::FileExt;
 use std::time::Duration;
+use std::{fs, thread};
 
 use disruptor_core::raw::binding::{self, Events, Mark};
 use disruptor_core::raw::{Consumer, Producer, Ring};
@@ -261,5 +262,37 @@ fn statistics_show_whole_bookmarks_that_only_rise_while_producers_commit() {
                 latest == [COMMITS; 2]
             });
         });
+    });
+}
+
+#[test]
+fn damage_to_names_and_marks_causes_no_panic_and_no_mark_of_an_unknown_name() {
+    check_both(|producers| {
+        let options = options(producers).layout(Layout::bytes(1).unwrap()).max_stages(1).max_consumers(1);
+        let directory = tempfile::tempdir().unwrap();
+        let path = directory.path().join("ring");
+        let ring = Ring::create(&path, &options).unwrap();
+        publish_at(&mut named(&ring, "east").unwrap(), Events::Packed(b"ab"), 1).unwrap();
+        let (image, file) = (fs::read(&path).unwrap(), fs::File::options().write(true).open(&path).unwrap());
+        // A name's text is 128 bytes into its record. Two records of 256 bytes come before the marks, of 40 each.
+        let names = image.windows(4).position(|bytes| bytes == b"east").unwrap() - 128;
+        let mut refusals = 0;
+        for offset in (names..names + 2 * 256 + 4 * 40).step_by(8) {
+            for value in [0, 2, 3, u64::MAX] {
+                file.write_all_at(&image, 0).unwrap();
+                file.write_all_at(&value.to_le_bytes(), offset as u64).unwrap();
+                let known = ring.stats().names.len();
+                match binding::mark(&ring, 1) {
+                    Ok(Mark::Bookmark { name, .. }) => assert!(name < known),
+                    Err(Error::Corrupt(_)) => refusals += 1,
+                    mark => assert!(mark.is_ok()),
+                }
+                match named(&ring, "east") {
+                    Ok(mut east) => assert_eq!(publish_at(&mut east, Events::One(b"c"), 2).unwrap(), 2),
+                    Err(error) => assert_eq!(error.reason(), Some(Reason::NoRoomForName)),
+                }
+            }
+        }
+        assert!(refusals > 0);
     });
 }

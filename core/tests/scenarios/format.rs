@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use disruptor_core::raw::binding::{self, Mark};
 use disruptor_core::{Bookmark, Error, FORMAT_VERSION, Feed, OpenOptions, Ring, raw};
 use tempfile::NamedTempFile;
 
@@ -119,5 +120,18 @@ fn version_2_with_the_types_that_version_1_lacks() {
         let mut event = [0; 72];
         ring.consumer("reader").unwrap().recv_into(&mut event, PATIENCE).unwrap();
         assert_eq!(event[..], payload(0, 72));
+    });
+}
+
+/// From sequence 100 on, `east` committed two events with a bookmark, and then `west` one without.
+#[test]
+fn version_2_with_named_producers() {
+    check(|| {
+        let (ring, bookmark) = (open_raw("ring-v2-bookmarks"), Bookmark { source: 1 << 100, position: 77 });
+        assert_eq!((ring.format_version(), ring.bookmarks(), ring.cursor()), (2, 3, 103));
+        let names = ring.stats().names.into_iter().map(|name| (name.name, name.bookmark, name.sequence));
+        assert_eq!(Vec::from_iter(names), [("east".into(), Some(bookmark), Some(100)), ("west".into(), None, None)]);
+        let marks = [100, 101, 102].map(|sequence| binding::mark(&ring, sequence).unwrap());
+        assert_eq!(marks, [Mark::Inside, Mark::Bookmark { name: 0, bookmark }, Mark::End]);
     });
 }

@@ -40,7 +40,8 @@ AT(disruptor_ring_options, temporary, 128, 4);
 AT(disruptor_ring_options, max_deliveries, 132, 4);
 AT(disruptor_ring_options, lock_memory, 136, 4);
 AT(disruptor_ring_options, huge_pages, 140, 4);
-SIZE(disruptor_ring_options, 144);
+AT(disruptor_ring_options, bookmarks, 144, 8);
+SIZE(disruptor_ring_options, 152);
 
 AT(disruptor_open_options, struct_size, 0, 8);
 AT(disruptor_open_options, slot_size, 8, 8);
@@ -92,7 +93,8 @@ AT(disruptor_ring_info, temporary, 136, 4);
 AT(disruptor_ring_info, max_deliveries, 140, 4);
 AT(disruptor_ring_info, read_only, 144, 4);
 AT(disruptor_ring_info, reserved2, 148, 4);
-SIZE(disruptor_ring_info, 152);
+AT(disruptor_ring_info, bookmarks, 152, 8);
+SIZE(disruptor_ring_info, 160);
 
 AT(disruptor_wait, kind, 0, 4);
 AT(disruptor_wait, reserved, 4, 4);
@@ -107,7 +109,8 @@ AT(disruptor_producer_options, wait, 8, 40);
 AT(disruptor_producer_options, timeout_ns, 48, 8);
 AT(disruptor_producer_options, needs_consumers, 56, 4);
 AT(disruptor_producer_options, reserved, 60, 4);
-SIZE(disruptor_producer_options, 64);
+AT(disruptor_producer_options, name, 64, 8);
+SIZE(disruptor_producer_options, 72);
 
 AT(disruptor_bookmark, source, 0, 16);
 AT(disruptor_bookmark, position, 16, 8);
@@ -224,7 +227,16 @@ AT(disruptor_stats, slowest, 88, 8);
 AT(disruptor_stats, heap_used, 96, 8);
 AT(disruptor_stats, heap_allocated, 104, 8);
 AT(disruptor_stats, heap_max, 112, 8);
-SIZE(disruptor_stats, 120);
+AT(disruptor_stats, names, 120, 8);
+AT(disruptor_stats, name_count, 128, 8);
+SIZE(disruptor_stats, 136);
+
+AT(disruptor_name_stats, name, 0, 8);
+AT(disruptor_name_stats, bookmark, 8, 8);
+AT(disruptor_name_stats, sequence, 16, 8);
+AT(disruptor_name_stats, attached, 24, 4);
+AT(disruptor_name_stats, reserved, 28, 4);
+SIZE(disruptor_name_stats, 32);
 
 AT(disruptor_poison_event, stage, 0, 8);
 AT(disruptor_poison_event, sequence, 8, 8);

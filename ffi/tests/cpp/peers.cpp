@@ -116,3 +116,19 @@ TEST(select_returns_the_indexes_of_the_handles_that_are_ready) {
     CHECK((select({consumer, tap, producer}) == std::vector<std::size_t>{1, 2}));
     THROWS(InvalidArgument, select({}), "at least one");
 }
+
+TEST(a_names_next_producer_finds_its_bookmark) {
+    auto ring = Numbers::anonymous(RingOptions(8).stages("a").max_producers(2).bookmarks(1));
+    const auto east = ProducerOptions().name("east");
+    const std::array<std::uint64_t, 2> pair{8, 9};
+    CHECK_EQUAL(ring.producer_with(east).publish_with_bookmark(7, Bookmark{{}, 1}), 0);
+    CHECK_EQUAL(ring.producer_with(east).publish_with_bookmark(pair.data(), pair.size(), Bookmark{{}, 3}), 1);
+    auto producer = ring.producer_with(east);
+    CHECK_EQUAL(producer.bookmark().position, 3);
+    THROWS(Busy, ring.producer_with(east), "named \"east\"");
+    THROWS(InvalidArgument, ring.producer_with(ProducerOptions().name("")), "bad producer name");
+    const NameStats name = ring.stats().names.at(0);
+    CHECK(name.name == "east" && name.bookmark->position == 3 && name.sequence == 1u && name.attached);
+    auto consumer = ring.consumer("a");
+    for (std::uint64_t expected : {7u, 8u, 9u}) CHECK_EQUAL(*consumer.recv(30s), expected);
+}

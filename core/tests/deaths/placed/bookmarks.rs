@@ -93,7 +93,7 @@ fn a_name_is_added_whole_or_not_at_all() {
         victim.run(&scene.path);
         let west = scene.ring.producer_with(&ProducerOptions::new().name("west"));
         let names = Vec::from_iter(scene.ring.stats().names.into_iter().map(|name| name.name));
-        match victim.died_at("name.written") {
+        match victim.died_at("graph.locked") || victim.died_at("name.written") {
             true => assert_eq!((west.unwrap().bookmark(), names), (None, vec!["east".into(), "west".into()])),
             false => assert!(matches!(west, Err(Error::Busy(_))) && names == ["east", "a-rather-long-name"]),
         }
