@@ -2370,6 +2370,25 @@ disruptor_status disruptor_recorder_interrupt(const disruptor_recorder *recorder
 disruptor_status disruptor_recorder_clear_interrupt(const disruptor_recorder *recorder);
 
 /**
+ * Attaches to a stage, and gets each event from start on once, in order, wherever the stage stands. The events that
+ * the stage has already released come first, from the journal in directory. If the stage is behind start instead, the
+ * events in between are released unseen. In all else it is an ordinary consumer.
+ *
+ * A batch from the journal is the consumer's own copy, aligned to 128 bytes, and is gone once it has been released or
+ * the consumer is closed. The caller closes it with disruptor_consumer_close(). Threads: any.
+ * Statuses: as disruptor_consumer_open(); DISRUPTOR_INVALID_ARGUMENT for a pool, a start past the cursor or before the
+ * journal's oldest event, and a stage that follows one whose writes the journal has not seen; DISRUPTOR_MISMATCH if
+ * the journal is another ring's or has lost its end; DISRUPTOR_NOT_FOUND if it is needed and is not there.
+ * Its reads can also return DISRUPTOR_CORRUPT, once every event before the damage has been read.
+ */
+disruptor_status disruptor_journal_consumer_open(disruptor_ring *ring,
+                                                 const char *stage,
+                                                 const char *directory,
+                                                 uint64_t start,
+                                                 const disruptor_consumer_options *options,
+                                                 disruptor_consumer **consumer);
+
+/**
  * Opens the journal in directory at DISRUPTOR_OLDEST, or at a sequence, which it finds without a scan. If the ring
  * skipped that sequence, the first event is the next one. It may be the one after the last event, but no later.
  *

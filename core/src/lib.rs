@@ -73,6 +73,7 @@ pub mod raw {
     #[doc(hidden)]
     pub mod binding;
     mod bookmarks;
+    mod catch_up;
     mod claim;
     mod consumer;
     pub(crate) mod drain;

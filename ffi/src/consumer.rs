@@ -55,7 +55,7 @@ unsafe impl Options for disruptor_consumer_options {
 }
 
 impl disruptor_consumer_options {
-    fn to_core(&self) -> Result<ConsumerOptions> {
+    pub(crate) fn to_core(&self) -> Result<ConsumerOptions> {
         let options = ConsumerOptions::new().until(stream::until(self.until)?);
         let options = stream::start(self.start)?.into_iter().fold(options, ConsumerOptions::start);
         Ok(seat_timeout(self.timeout_ns).into_iter().fold(options, ConsumerOptions::timeout))

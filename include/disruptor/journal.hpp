@@ -223,6 +223,18 @@ public:
     void clear_interrupt() const noexcept { disruptor_replay_clear_interrupt(raw()); }
 };
 
+/// Attaches to a stage, and gets each event from start on once, in order: first, from the journal, those that the stage
+/// has already released, and then the ring's. disruptor_journal_consumer_open() says what it refuses.
+template <class T>
+detail::Result<Consumer<T>> consumer(const std::string &directory, const Ring<T> &ring, const std::string &stage,
+                                     std::uint64_t start, const ConsumerOptions &options = {}) {
+    static_assert(alignof(T) <= 128, "a journal's batches are aligned to 128 bytes");
+    DISRUPTOR_DETAIL_LET(about, ring.info());
+    DISRUPTOR_DETAIL_LET(opened, detail::get<disruptor_consumer *>(disruptor_journal_consumer_open, ring.raw(), stage,
+                                                                   directory, start, &options.raw()));
+    return Consumer<T>(opened, about);
+}
+
 using Report = disruptor_journal_report;
 
 /// Reads every byte of a journal and checks it. Throws Corrupt, which names the file and the sequence.

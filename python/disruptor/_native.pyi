@@ -274,6 +274,16 @@ class Ring:
         wait: Wait | None,
         options: dict[str, Any],
     ) -> Consumer: ...
+    def journal_consumer(
+        self,
+        codec: Codec,
+        directory: StrPath,
+        stage: str,
+        start: int,
+        writable: bool,
+        wait: Wait | None,
+        options: dict[str, Any],
+    ) -> Consumer: ...
     def tap(self, codec: Codec, after: list[str], wait: Wait | None, options: dict[str, Any]) -> Tap: ...
     def wait_for_consumers(self, stage: str, count: int, timeout: float | None) -> None: ...
     def add_stage(self, name: str, after: list[str]) -> None: ...

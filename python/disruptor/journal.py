@@ -15,13 +15,14 @@ from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from threading import RLock
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from . import _native
 from ._codec import Codec
 from ._directory import Name
 from ._errors import Empty, Finished, Interrupted, restate_timeout
-from ._native import Recorder, Replay
+from ._native import Consumer, Recorder, Replay, Wait
+from ._ring import Ring
 
 if TYPE_CHECKING:
     import numpy as np
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
     Moment = datetime.datetime | np.datetime64 | float
 
-__all__ = ["Batch", "Reader", "Recorder", "Replay", "Report", "next_sequence", "read", "verify"]
+__all__ = ["Batch", "Reader", "Recorder", "Replay", "Report", "consumer", "next_sequence", "read", "verify"]
 
 
 class Batch:
@@ -307,6 +308,44 @@ def read(
             assert isinstance(batch._events, bytearray)
             events += batch._events[: max(end - batch.first, 0) * reader._codec.size]
         return reader._codec.array(events)
+
+
+def consumer(
+    directory: Name,
+    ring: Ring,
+    stage: str,
+    *,
+    start: int,
+    writable: bool = False,
+    wait: Wait | None = None,
+    until: Literal["finished", "no_producers"] = "finished",
+    timeout: float | None = 0,
+) -> Consumer:
+    """Opens a consumer that gets each event from `start` on once, in order, wherever its stage stands.
+
+    The events that the stage has already released come first, from the journal. If the stage is behind `start` instead,
+    the events in between are released unseen. In all else it is an ordinary consumer.
+
+    Args:
+        directory: The journal's directory. It need not exist while nothing is needed from it.
+        ring: The ring that the journal records.
+        stage: The name of the stage to work on.
+        start: The first sequence that is wanted: the one after the last event that a snapshot holds.
+        writable: As for `Ring.consumer`. A write into an event from the journal changes only a copy.
+        wait: How it waits for events.
+        until: When its stream ends, as for `Ring.consumer`.
+        timeout: How many seconds to wait for the stage's consumer to close or die. By default it does not wait.
+
+    Raises:
+        ValueError: The stage is a pool, or follows one whose writes the journal has not seen. Or `start` is past the
+            cursor, or before the journal's oldest event.
+        Mismatch: The journal is another ring's, or has lost its end.
+        FileNotFoundError: Events are needed from the journal, and there is none.
+    """
+    if not isinstance(ring, Ring):
+        raise TypeError(f"expected a Ring, not {type(ring).__name__}")
+    options = {"until": until, "start": None, "timeout": timeout}
+    return ring._native.journal_consumer(ring._codec, directory, stage, start, writable, wait, options)
 
 
 @dataclass(frozen=True)

@@ -151,7 +151,12 @@ impl Batch {
         let (writable, memory) = match &self.source {
             Source::Handler { writable, memory, .. } => (*writable, memory.clone()),
             Source::Consumer { consumer, .. } => {
-                (consumer.get().writable, self.lock(py, consumer)?.shared_memory(raw::Consumer::memory))
+                let mut lock = self.lock(py, consumer)?;
+                let memory = match binding::is_catching_up(&lock) {
+                    true => SharedMemory::new(lock.memory()),
+                    false => lock.shared_memory(raw::Consumer::memory),
+                };
+                (consumer.get().writable, memory)
             }
         };
         Ok(Slots::all(self.span, writable, memory))

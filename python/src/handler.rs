@@ -117,6 +117,9 @@ impl Handler {
     }
 
     fn shared_memory(&mut self, delivery: &Delivery<'_>) -> SharedMemory {
+        if delivery.is_catching_up() {
+            return SharedMemory::new(delivery.memory());
+        }
         self.memory.get_or_insert_with(|| SharedMemory::new(delivery.memory())).clone()
     }
 

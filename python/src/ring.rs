@@ -4,7 +4,7 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
-use disruptor_core::{Error, Layout, ProducerOptions, directory, raw};
+use disruptor_core::{Error, Layout, ProducerOptions, directory, journal, raw};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -58,6 +58,20 @@ impl Ring {
     pub fn codec(&self, helper: Py<PyAny>) -> PyResult<Codec> {
         let ring = self.raw()?;
         Ok(Codec::new(helper, self.shown(ring.layout()), ring.heap().is_some()))
+    }
+
+    fn open_consumer(
+        &self,
+        py: Python<'_>,
+        codec: Py<PyAny>,
+        writable: bool,
+        wait: Option<Wait>,
+        attach: impl FnOnce(&raw::Ring) -> Result<raw::Consumer, Error> + Send,
+    ) -> PyResult<Py<Consumer>> {
+        let (mut consumer, slots) = self.with(py, |ring| Ok((attach(ring)?, ring.slots())))?;
+        wait.into_iter().for_each(|wait| consumer.set_wait(wait.0));
+        let codec = self.codec(codec)?;
+        closed_at_exit(py, Consumer::new(consumer, codec, writable, slots, self.exceptions.clone_ref(py)))
     }
 
     pub fn open_producer(
@@ -205,16 +219,27 @@ impl Ring {
         options: &Bound<'_, PyDict>,
     ) -> PyResult<Py<Consumer>> {
         let (py, options) = (options.py(), consumer_options(options)?);
-        let (mut consumer, slots) = self.with(py, |ring| {
-            let consumer = match stage {
-                Some(stage) => ring.consumer_with(stage, &options),
-                None => ring.unnamed_consumer_with(&names(&after), &options),
-            };
-            Ok((consumer?, ring.slots()))
-        })?;
-        wait.into_iter().for_each(|wait| consumer.set_wait(wait.0));
-        let codec = self.codec(codec)?;
-        closed_at_exit(py, Consumer::new(consumer, codec, writable, slots, self.exceptions.clone_ref(py)))
+        self.open_consumer(py, codec, writable, wait, |ring| match stage {
+            Some(stage) => ring.consumer_with(stage, &options),
+            None => ring.unnamed_consumer_with(&names(&after), &options),
+        })
+    }
+
+    #[expect(clippy::too_many_arguments, reason = "they are those of `journal.consumer`")]
+    fn journal_consumer(
+        &self,
+        codec: Py<PyAny>,
+        directory: PathBuf,
+        stage: &str,
+        start: Count,
+        writable: bool,
+        wait: Option<Wait>,
+        options: &Bound<'_, PyDict>,
+    ) -> PyResult<Py<Consumer>> {
+        let (py, options) = (options.py(), consumer_options(options)?);
+        self.open_consumer(py, codec, writable, wait, |ring| {
+            journal::consumer_with(directory, ring, stage, start.0 as u64, &options)
+        })
     }
 
     fn tap(

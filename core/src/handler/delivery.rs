@@ -1,6 +1,6 @@
 //! A batch that has been given to a handler.
 
-use crate::raw::{BatchView, Consumer, Memory, Span};
+use crate::raw::{BatchView, Consumer, Memory, Span, binding};
 use crate::wait::HaltScope;
 use crate::{Flow, Hooks, Outcome, Result, Shard};
 
@@ -63,6 +63,13 @@ impl Delivery<'_> {
     /// The consumer that holds the batch, for the typed API.
     pub(crate) fn consumer(&mut self) -> &mut Consumer {
         self.consumer
+    }
+
+    /// Whether the batch may be a copy from a journal, which only its own [`memory`](Self::memory) keeps.
+    #[doc(hidden)]
+    #[inline]
+    pub fn is_catching_up(&self) -> bool {
+        binding::is_catching_up(self.consumer)
     }
 
     /// Keeps the memory of the batch mapped.

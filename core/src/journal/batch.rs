@@ -2,12 +2,14 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::ptr::NonNull;
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use super::format::SegmentHeader;
 use super::memory;
-use crate::{Result, buffer};
+use crate::raw::{Payload, Span};
+use crate::{Layout, Result, buffer};
 
 /// A batch stops growing at this many bytes.
 const CAPACITY: usize = 1 << 20;
@@ -62,8 +64,12 @@ impl Payloads {
 
 #[expect(clippy::len_without_is_empty, reason = "a batch is never empty")]
 impl Batch {
-    pub(super) fn new(SegmentHeader { layout, heap, .. }: &SegmentHeader) -> Self {
-        let (lengths, payloads) = (layout.is_message().then(Vec::new), heap.map(|_| Payloads::default()));
+    pub(super) fn new(header: &SegmentHeader) -> Self {
+        Self::with_layout(&header.layout, header.heap.is_some())
+    }
+
+    pub(super) fn with_layout(layout: &Layout, has_payloads: bool) -> Self {
+        let (lengths, payloads) = (layout.is_message().then(Vec::new), has_payloads.then(Payloads::default));
         Self { first: 0, count: 0, stride: layout.stride(), lengths, blocks: Vec::new(), used: 0, payloads }
     }
 
@@ -114,6 +120,25 @@ impl Batch {
         }
         let length = self.lengths().map_or(self.stride, |lengths| lengths[index] as usize);
         &self.as_bytes()[index * self.stride..][..length]
+    }
+
+    /// Describes the events as a consumer's batch, which may be written to. Any payloads are listed in `list`.
+    pub(super) fn as_span(&mut self, list: &mut Vec<Payload>) -> Result<Span> {
+        let (first, count, stride) = (self.first, self.count, self.stride);
+        // The last message may not fill its slot.
+        memory::grow(&mut self.blocks, (count * stride).div_ceil(size_of::<Block>()), Block::new_zeroed())?;
+        list.clear();
+        if let Some(Payloads { blocks, places }) = &mut self.payloads {
+            buffer::reserve(list, count, "the list of a batch's payloads")?;
+            let start = blocks.as_mut_bytes().as_mut_ptr();
+            list.extend(
+                places.iter().map(|place| Payload { data: start.wrapping_add(place.start), size: place.len() }),
+            );
+        }
+        let data = NonNull::from(&mut self.blocks[..]).cast();
+        let lengths = self.lengths.as_mut().map(|lengths| NonNull::from(&mut lengths[..]).cast());
+        let payloads = self.payloads.is_some().then(|| NonNull::from(&mut list[..]).cast());
+        Ok(Span { data, count, stride, first, lengths, payloads })
     }
 
     /// Empties the batch for events from `first` on, and returns how many it has room for.

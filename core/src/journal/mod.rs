@@ -28,13 +28,18 @@
 // unpacks records into a `batch`, and `replay` publishes batches into a ring.
 //
 // Each segment has a side file of `times`, which `times_writer` writes and `since` searches.
+//
+// Going from the journal to the ring: `consumer` checks that the two fit together, for which `stage_file` names the
+// recorder's stage, and `history` supplies the events that the consumer's stage has already released.
 
 mod batch;
 mod body;
 mod buffered_file;
+mod consumer;
 mod directory;
 mod errors;
 mod format;
+mod history;
 mod memory;
 mod options;
 mod reader;
@@ -45,6 +50,7 @@ mod retention;
 mod segment_reader;
 mod segment_writer;
 mod since;
+mod stage_file;
 #[cfg(all(test, not(loom)))]
 mod tests;
 mod times;
@@ -53,6 +59,7 @@ mod verify;
 mod writer;
 
 pub use batch::Batch;
+pub use consumer::{consumer, consumer_with};
 pub use options::Options;
 pub use reader::Reader;
 pub use recorder::Recorder;

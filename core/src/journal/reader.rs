@@ -232,6 +232,19 @@ impl Reader {
         &self.records.segment.header
     }
 
+    /// Like `next_batch`, into a batch of the caller's that has the journal's layout. Returns whether there were events.
+    pub(super) fn next_batch_into(&mut self, batch: &mut Batch, max_events: usize) -> Result<bool> {
+        std::mem::swap(&mut self.batch, batch);
+        let found = self.next_batch(max_events).map(|batch| batch.is_some());
+        std::mem::swap(&mut self.batch, batch);
+        found
+    }
+
+    /// The sequence at which the records that have been read end.
+    pub(super) fn end_of_records(&self) -> u64 {
+        self.records.segment.next_sequence()
+    }
+
     /// The batch that `next_batch` returned last.
     pub(super) fn batch(&self) -> &Batch {
         &self.batch

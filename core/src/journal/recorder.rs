@@ -5,11 +5,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::Options;
 use super::errors::Context;
 use super::format::Heap;
 use super::times_writer::RESOLUTION;
 use super::writer::{Events, SourceRing, Writer};
+use super::{Options, stage_file};
 use crate::error::invalid;
 use crate::raw::binding::{self, Deadline, SignalCheck, count_failure};
 use crate::raw::{BatchView, Consumer, Ring, Span};
@@ -96,6 +96,7 @@ impl Recorder {
             warnings: Vec::new(),
             failure: None,
         };
+        stage_file::write(directory, stage, source.permissions)?;
         recorder.collect_warnings();
         Ok(recorder)
     }

@@ -49,7 +49,7 @@ pub(crate) mod sequencer;
 pub(crate) mod shared;
 mod single;
 pub(crate) mod skip;
-mod sole;
+pub(crate) mod sole;
 pub(crate) mod stage;
 pub(crate) mod start;
 pub(crate) mod tap;

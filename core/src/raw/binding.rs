@@ -6,6 +6,7 @@ use std::time::Duration;
 
 pub use super::backlog_gauge::BacklogGauge;
 pub use super::bookmarks::Events;
+pub(crate) use super::catch_up::{Copies, History};
 pub use super::payload_runs::PayloadRuns;
 pub use super::positions::{Positions, StageKey};
 pub use super::select::Selected;
@@ -16,7 +17,7 @@ use crate::error::invalid;
 pub(crate) use crate::layout::Upgrade;
 use crate::protocol::backlog::Backlog;
 pub use crate::protocol::mark::Mark;
-use crate::protocol::{event, mark, names, plan, sequencer};
+use crate::protocol::{Gate, event, mark, names, plan, sequencer, sole};
 use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
 pub(crate) use crate::wait::check_thread;
@@ -127,13 +128,19 @@ pub fn set_mark(ring: &Ring, sequence: u64, mark: Mark) -> Result<()> {
 /// The ring's slots are the size of a `T`, any bytes are a `T`, and no stage beside this one writes to them.
 #[inline]
 pub unsafe fn recv_value<T: Copy>(consumer: &mut Consumer, timeout: Duration) -> Result<T> {
-    consumer.recv_with(timeout, |consumer, sequence| {
+    let read = |consumer: &Consumer, slot: *const u8| {
         if consumer.region().has_heap() {
             return Err(event::would_lose_the_payload(&consumer.ring));
         }
-        // SAFETY: the event is readable, slots start on a page, and the caller vouches for the rest.
-        Ok(unsafe { consumer.region().slot_at(sequence, size_of::<T>()).cast::<T>().read() })
-    })
+        // SAFETY: the event is readable, the caller vouches for its type, and a slot or its copy is aligned for that.
+        Ok(unsafe { slot.cast::<T>().read() })
+    };
+    consumer.recv_with(
+        timeout,
+        (),
+        |consumer, sequence, ()| read(consumer, consumer.region().slot_at(sequence, size_of::<T>())),
+        |consumer, copy, ()| read(consumer, copy.bytes.as_ptr()),
+    )
 }
 
 /// Like [`Consumer::recv_into`], into a buffer that is chosen once the event's length is known.
@@ -176,6 +183,28 @@ pub fn report_stopped(consumer: &Consumer, failure: Arc<Failure>) {
 /// What [`Consumer::released`] was `count` events ago, or 0 if that can no longer be told.
 pub fn released_before(consumer: &Consumer, count: u64) -> u64 {
     sequencer::end_of_event_before(consumer.region(), consumer.released(), count)
+}
+
+/// Makes a stage's only consumer, which has not read yet, start at `start`. That is no further than the cursor. The events
+/// from there to the last that the stage has released come from `history`.
+pub(crate) fn start_at(consumer: &mut Consumer, start: u64, history: Box<dyn History>) -> Result<()> {
+    consumer.start_at(start, history)
+}
+
+/// Whether the consumer's batches may be copies, which only a [`Consumer::memory`] that is taken after the read keeps.
+#[inline]
+pub fn is_catching_up(consumer: &Consumer) -> bool {
+    consumer.catch_up.is_some()
+}
+
+/// The oldest event that the ring is keeping from producers.
+pub(crate) fn oldest_unreleased(ring: &Ring) -> u64 {
+    Gate::oldest_unreleased(&ring.ring.region)
+}
+
+/// The end of the gaps that start at `from`, if a stage stands just after them, and otherwise `from`.
+pub(crate) fn end_of_released_gaps(ring: &Ring, from: u64) -> u64 {
+    sole::end_of_released_gaps(&ring.ring.region, from)
 }
 
 /// Whether a layout has a type that format 1 lacks, so that whatever stores it must be in format 2.

@@ -6,6 +6,7 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::catch_up::{CatchUp, CopiedEvent};
 use super::poison::DeliveryCounter;
 use super::reading::{EventsAhead, NextEvents, StageWatch};
 use super::{Memory, Payload, Received, Span};
@@ -19,8 +20,8 @@ use crate::ring::Attachment;
 use crate::ring::failures::Handling;
 use crate::sync::Ordering::Relaxed;
 use crate::sys::fork::ForkGeneration;
-use crate::wait::{Goal, Notifier, Waiter};
-use crate::{Error, Interrupter, Layout, Result, Start, Wait};
+use crate::wait::{Deadline, Goal, Notifier, Waiter};
+use crate::{Interrupter, Layout, Result, Start, Wait};
 
 /// The most messages or payloads in a batch, since they are listed in the handle.
 const MAX_MESSAGES: usize = 4096;
@@ -39,11 +40,13 @@ pub struct Consumer {
     pub(super) payloads: Vec<Payload>,
     /// The sequence of the first of those messages or payloads.
     pub(super) listed_from: u64,
-    /// The generation in which a read may hand out known events with no further check. If deliveries are counted there
-    /// is none, so that the check for a fork serves for both, and other consumers pay nothing.
+    /// The generation in which a read may hand out known events with no further check. While deliveries are counted, or
+    /// the consumer is catching up, there is none. So the check for a fork serves for all, and other consumers pay nothing.
     pub(super) unchecked_reads: ForkGeneration,
     /// Present on a ring with `max_deliveries`.
     pub(super) counter: Option<DeliveryCounter>,
+    /// Present until a consumer that started away from its stage has joined it.
+    pub(super) catch_up: Option<Box<CatchUp>>,
     pub(super) ends_with_producers: bool,
     pub(super) waiter: Waiter,
     pub(super) notifier: Option<Box<Notifier>>,
@@ -83,6 +86,7 @@ impl Consumer {
             listed_from: 0,
             unchecked_reads: if counter.is_some() { ForkGeneration::NONE } else { ForkGeneration::current() },
             counter,
+            catch_up: None,
             ends_with_producers: false,
             waiter: Waiter::new(&region),
             notifier: None,
@@ -92,16 +96,25 @@ impl Consumer {
         })
     }
 
-    /// Returns up to `max_events` events, always from the first unreleased one; [`Error::Finished`] at the stream's end.
+    /// Returns up to `max_events` events, always from the first unreleased one; [`Error::Finished`](crate::Error::Finished) at the stream's end.
     #[inline]
     pub fn next_batch(&mut self, max_events: usize, timeout: Duration) -> Result<Span> {
         if !self.has_known_events(max_events) {
-            if self.counter.is_some() {
-                return self.next_counted_batch(max_events, timeout);
+            if self.checks_every_read() {
+                return self.next_checked_batch(max_events, timeout);
             }
             self.find_more_events(max_events, timeout)?;
         }
         self.hand_out(max_events)
+    }
+
+    #[inline(never)]
+    fn next_checked_batch(&mut self, max_events: usize, timeout: Duration) -> Result<Span> {
+        if self.catch_up.is_none() {
+            return self.next_counted_batch(max_events, timeout);
+        }
+        let deadline = Deadline::after(timeout);
+        self.next_copies(max_events, &deadline)?.map_or_else(|| self.next_batch(max_events, deadline.left()), Ok)
     }
 
     #[inline(always)]
@@ -116,7 +129,7 @@ impl Consumer {
     pub fn release(&mut self, count: usize) -> Result<()> {
         let position = self.reader.ready.start;
         if count as u64 > self.handed_out.saturating_sub(position) || self.generation.has_forked() {
-            return Err(self.bad_release(count as u64));
+            return self.release_copies_or_refuse(count as u64);
         }
         if count != 0 {
             self.move_to(position + count as u64);
@@ -143,9 +156,15 @@ impl Consumer {
         if !self.region.has_heap() {
             return Err(self.ring.no_heap());
         }
-        self.recv_with(timeout, |consumer, sequence| {
-            event::copy_apart(&consumer.ring, sequence, record, payload).map(|copied| Received::new(sequence, copied))
-        })
+        self.recv_with(
+            timeout,
+            (record, payload),
+            |consumer, sequence, (record, payload)| {
+                let copied = event::copy_apart(&consumer.ring, sequence, record, payload)?;
+                Ok(Received::new(sequence, copied))
+            },
+            |consumer, copy, (record, payload)| copy.copy_apart(consumer.layout().size(), record, payload),
+        )
     }
 
     #[inline]
@@ -154,9 +173,17 @@ impl Consumer {
         buffer: &mut (impl Destination + ?Sized),
         timeout: Duration,
     ) -> Result<Received> {
-        self.recv_with(timeout, |consumer, sequence| {
-            event::copy_whole(&consumer.ring, sequence, buffer).map(|copied| Received::new(sequence, copied))
-        })
+        self.recv_with(
+            timeout,
+            buffer,
+            |consumer, sequence, buffer| {
+                event::copy_whole(&consumer.ring, sequence, buffer).map(|copied| Received::new(sequence, copied))
+            },
+            |consumer, copy, buffer| match consumer.region.has_heap() && consumer.region.stride() != 0 {
+                true => Err(event::would_lose_the_payload(&consumer.ring)),
+                false => copy.copy_whole(buffer),
+            },
+        )
     }
 
     /// Returns the next events at or after `from`, and keeps those before them unreleased: for a stage that has several
@@ -170,11 +197,13 @@ impl Consumer {
                 "a pool's worker cannot read ahead: stage {:?} must not be a pool",
                 self.stage().unwrap_or("")
             ));
-        } else if from > self.handed_out.max(self.position()) {
+        } else if from > self.end_of_handed_out().max(self.position()) {
             return Err(invalid!(
                 "cannot read ahead from {from}: only events before {} have been read",
-                self.handed_out
+                self.end_of_handed_out()
             ));
+        } else if self.catch_up.is_some() {
+            return self.read_ahead_of_copies(from, max_events, timeout);
         }
         let mut ahead = EventsAhead { reader: &mut self.reader, from };
         let run = ahead.poll(&self.ring)?.map_or_else(
@@ -248,30 +277,58 @@ impl Consumer {
     /// close it. One thread of the library's serves many descriptors.
     pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
         self.generation.check()?;
-        Notifier::descriptor(&mut self.notifier, &self.ring, self.reader.seat as u64, || {
+        let mark = self.descriptor_mark();
+        Notifier::descriptor(&mut self.notifier, &self.ring, mark, || {
             StageWatch::of(&self.reader, self.ends_with_producers)
         })
     }
 
-    /// Keeps the memory of this handle's batches mapped.
+    /// Keeps the memory of this handle's batches mapped. Batches that come from a journal are not in the ring, and it
+    /// keeps only those of them that the consumer holds now.
     pub fn memory(&self) -> Memory {
-        Memory { _slots: self.region.mapping().clone(), _wrap_buffer: None }
+        let copies = self.catch_up.as_ref().map(|catch_up| catch_up.owners());
+        Memory { _slots: self.region.mapping().clone(), _wrap_buffer: None, _copies: copies.unwrap_or_default() }
     }
 
-    /// Has `read` copy out the next event, and releases it if that succeeds.
+    /// What the thread behind the descriptor needs to know.
+    pub(super) fn descriptor_mark(&self) -> u64 {
+        if self.has_copies_left() { StageWatch::HAS_COPIES } else { self.reader.seat as u64 }
+    }
+
+    /// Has `read` copy the next event into `buffers`, and releases it if that succeeds. If the event is no longer in the
+    /// ring, `read_copy` does it instead.
     #[inline]
-    pub(super) fn recv_with<T>(&mut self, timeout: Duration, read: impl FnOnce(&Self, u64) -> Result<T>) -> Result<T> {
+    pub(super) fn recv_with<B, T>(
+        &mut self,
+        timeout: Duration,
+        buffers: B,
+        read: impl FnOnce(&Self, u64, B) -> Result<T>,
+        read_copy: impl FnOnce(&Self, CopiedEvent<'_>, B) -> Result<T>,
+    ) -> Result<T> {
         if !self.has_known_events(1) {
-            if self.counter.is_some() {
-                self.find_unpoisoned_events(1, timeout)?
-            } else {
-                self.find_more_events(1, timeout)?
+            if !self.checks_every_read() {
+                self.find_more_events(1, timeout)?;
+            } else if self.find_checked_event(timeout)? {
+                return self.recv_copy(buffers, read_copy);
             }
         }
         let sequence = self.reader.ready.start;
-        let copy = read(self, sequence)?;
+        let copy = read(self, sequence, buffers)?;
         self.move_to(sequence + 1);
         Ok(copy)
+    }
+
+    /// Finds an event for a consumer that checks every read. Returns whether it is a copy.
+    #[inline(never)]
+    fn find_checked_event(&mut self, mut timeout: Duration) -> Result<bool> {
+        if self.catch_up.is_some() {
+            let deadline = Deadline::after(timeout);
+            if self.next_copies(1, &deadline)?.is_some() {
+                return Ok(true);
+            }
+            timeout = deadline.left();
+        }
+        self.find_unpoisoned_events(1, timeout).map(|()| false)
     }
 
     #[inline]
@@ -290,6 +347,12 @@ impl Consumer {
     #[inline]
     pub(crate) fn is_interrupted(&self) -> bool {
         self.waiter.interrupter.is_set()
+    }
+
+    /// Whether it counts deliveries or is catching up.
+    #[inline]
+    fn checks_every_read(&self) -> bool {
+        self.unchecked_reads == ForkGeneration::NONE
     }
 
     /// Whether `wanted` events, and at least one, are known to be readable and can be handed out at once.
@@ -375,7 +438,7 @@ impl Consumer {
     }
 
     #[inline]
-    fn move_to(&mut self, position: u64) {
+    pub(super) fn move_to(&mut self, position: u64) {
         self.reader.release_to(&self.region, position);
         if let Some(notifier) = &self.notifier
             && self.reader.ready.is_empty()
@@ -389,13 +452,16 @@ impl Consumer {
         if max_events == 0 { Err(invalid!("max_events must be at least 1")) } else { Ok(()) }
     }
 
+    /// Where a release fails its one check: it is wrong, or the consumer is catching up.
     #[cold]
-    fn bad_release(&self, count: u64) -> Error {
-        let held = self.handed_out.saturating_sub(self.position());
-        self.generation
-            .check()
-            .err()
-            .unwrap_or_else(|| invalid!("cannot release {count} events: the batch has {held} left"))
+    fn release_copies_or_refuse(&mut self, count: u64) -> Result<()> {
+        self.generation.check()?;
+        let held = self.end_of_handed_out().saturating_sub(self.position());
+        if count > held {
+            return Err(invalid!("cannot release {count} events: the batch has {held} left"));
+        }
+        self.release_copies(self.position() + count);
+        Ok(())
     }
 }
 

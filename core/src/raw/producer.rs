@@ -104,7 +104,11 @@ impl Producer {
 
     /// Keeps the memory of this handle's claims mapped.
     pub fn memory(&self) -> Memory {
-        Memory { _slots: self.region.mapping().clone(), _wrap_buffer: Some(self.wrap_buffer.clone()) }
+        Memory {
+            _slots: self.region.mapping().clone(),
+            _wrap_buffer: Some(self.wrap_buffer.clone()),
+            _copies: Vec::new(),
+        }
     }
 
     #[inline]

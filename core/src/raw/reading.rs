@@ -113,6 +113,9 @@ impl Candidate for Consumer {
 
     fn is_ready(&mut self) -> Result<bool> {
         self.generation.check()?;
+        if self.catch_up.is_some() {
+            return self.is_ready_to_catch_up();
+        }
         // This passes any gaps. A worker would take events by it, which others could be working on.
         if !self.reader.is_worker() {
             self.reader.refill(&self.ring, usize::MAX)?;
@@ -142,6 +145,9 @@ pub(super) struct StageWatch {
 }
 
 impl StageWatch {
+    /// In place of a seat: the consumer has copies to hand out, whatever the ring holds.
+    pub const HAS_COPIES: u64 = u64::MAX;
+
     pub fn of(reader: &Reader, ends_with_producers: bool) -> Self {
         Self { stage: reader.stage, barrier: reader.barrier.clone(), is_pool: reader.is_worker(), ends_with_producers }
     }
@@ -153,7 +159,7 @@ impl StageWatch {
 
 impl Watch for StageWatch {
     fn is_ready(&self, ring: &Attachment, seat: u64) -> bool {
-        self.view().has_work_for(ring, seat as usize)
+        seat == Self::HAS_COPIES || self.view().has_work_for(ring, seat as usize)
     }
 
     fn bell<'a>(&self, ring: &'a Attachment, _: u64) -> Bell<'a> {

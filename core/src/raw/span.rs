@@ -3,6 +3,7 @@
 use std::ptr::NonNull;
 use std::sync::{Arc, OnceLock};
 
+use super::catch_up::CopiesOwner;
 use crate::protocol::event::Copied;
 use crate::sys::memory::Mapping;
 
@@ -139,4 +140,5 @@ impl Received {
 pub struct Memory {
     pub(super) _slots: Arc<Mapping>,
     pub(super) _wrap_buffer: Option<Arc<OnceLock<Mapping>>>,
+    pub(super) _copies: Vec<CopiesOwner>,
 }

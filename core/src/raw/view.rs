@@ -1,11 +1,11 @@
 //! Copying events out of a batch without `unsafe`.
 
 use std::ops::Range;
+use std::ptr::NonNull;
 
 use super::{Consumer, Payload, Span};
 use crate::arch::copy_racing;
 use crate::error::invalid;
-use crate::format::Region;
 use crate::{Result, buffer};
 
 /// A batch that its consumer holds, to copy events out of. [`Consumer::view`] makes one.
@@ -13,7 +13,9 @@ use crate::{Result, buffer};
 /// It gives copies and not references, because a stage beside this one may be writing its own fields of the same events.
 #[derive(Debug, Clone, Copy)]
 pub struct BatchView<'a> {
-    region: &'a Region,
+    /// All the slots, in the ring or in a copy.
+    slots: Payload,
+    stride: usize,
     first: u64,
     count: usize,
     lengths: Option<&'a [u32]>,
@@ -38,22 +40,39 @@ impl Consumer {
     pub fn view(&self, batch: &Span) -> Result<BatchView<'_>> {
         self.generation.check()?;
         let (region, &Span { first, count, .. }) = (self.region(), batch);
+        let copies = self.catch_up.as_ref().and_then(|catch_up| catch_up.handed_out(first, count));
+        if let Some(copies) = copies.filter(|_| first >= self.position()) {
+            // SAFETY: the lists have an entry for each copy, and stay as they are until the next read.
+            let (lengths, payloads) = unsafe { (list(copies.lengths, count), list(copies.payloads, count)) };
+            return Ok(BatchView::new(copies.data, copies.stride, batch, lengths, payloads));
+        }
         let lengths = region.is_message().then(|| {
             self.lengths.get(first.wrapping_sub(self.listed_from) as usize..).and_then(|lengths| lengths.get(..count))
         });
-        let is_held = first >= self.position()
+        let is_held = first >= self.position().max(self.end_of_copies())
             && count <= region.until_wrap(first)
-            && count as u64 <= self.handed_out.saturating_sub(first);
+            && count as u64 <= self.end_of_handed_out().saturating_sub(first);
         let payloads =
             self.payloads.get(first.wrapping_sub(self.listed_from) as usize..).and_then(|list| list.get(..count));
         if !is_held || lengths == Some(None) || region.has_heap() && payloads.is_none() {
             return Err(invalid!("the {count} events from {first} on are not this consumer's latest batch"));
         }
-        Ok(BatchView { region, first, count, lengths: lengths.flatten(), payloads: payloads.unwrap_or_default() })
+        Ok(BatchView::new(region.slot(first), region.stride(), batch, lengths.flatten(), payloads))
     }
 }
 
 impl<'a> BatchView<'a> {
+    fn new(
+        start: NonNull<u8>,
+        stride: usize,
+        &Span { first, count, .. }: &Span,
+        lengths: Option<&'a [u32]>,
+        payloads: Option<&'a [Payload]>,
+    ) -> Self {
+        let slots = Payload { data: start.as_ptr(), size: count * stride };
+        Self { slots, stride, first, count, lengths, payloads: payloads.unwrap_or_default() }
+    }
+
     /// The sequence of the first event.
     pub fn first(&self) -> u64 {
         self.first
@@ -82,7 +101,7 @@ impl<'a> BatchView<'a> {
         let mut append = |index, size| unsafe { append(self.slots(index, size), size, target) };
         match self.lengths {
             Some(lengths) => indexes.into_iter().try_for_each(|index| append(index, lengths[index] as usize)),
-            None => append(indexes.start, indexes.len().saturating_mul(self.region.stride())),
+            None => append(indexes.start, indexes.len().saturating_mul(self.stride)),
         }
     }
 
@@ -118,13 +137,20 @@ impl<'a> BatchView<'a> {
     /// The start of `size` bytes of the batch, from the slot at `index` on.
     #[inline]
     fn slots(&self, index: usize, size: usize) -> *const u8 {
-        let (count, stride) = (self.count, self.region.stride());
+        let (count, stride) = (self.count, self.stride);
         assert!(
             index <= count && size <= (count - index) * stride,
             "{size} bytes from slot {index} on pass the end of a batch of {count} events"
         );
-        self.region.slot(self.first + index as u64).as_ptr()
+        self.slots.data.wrapping_add(index * stride)
     }
+}
+
+/// # Safety
+/// Any `start` is that of `count` values, which nothing changes during `'a`.
+unsafe fn list<'a, T>(start: Option<NonNull<T>>, count: usize) -> Option<&'a [T]> {
+    // SAFETY: as the caller says.
+    start.map(|start| unsafe { std::slice::from_raw_parts(start.as_ptr(), count) })
 }
 
 /// # Safety

@@ -21,6 +21,8 @@ impl<T: Plain> Event for T {}
 impl Event for [u8] {}
 
 pub trait Sealed {
+    const ALIGNMENT: usize;
+
     /// The layout of a ring of this type, if the type alone tells.
     fn layout() -> Result<Option<Layout>>;
 
@@ -30,6 +32,8 @@ pub trait Sealed {
 }
 
 impl<T: Plain> Sealed for T {
+    const ALIGNMENT: usize = align_of::<T>();
+
     fn layout() -> Result<Option<Layout>> {
         const { assert!(align_of::<T>() <= 4096, "slots are aligned to a page at most") };
         super::schema::layout_of::<T>().map(Some)
@@ -43,6 +47,8 @@ impl<T: Plain> Sealed for T {
 }
 
 impl Sealed for [u8] {
+    const ALIGNMENT: usize = 1;
+
     fn layout() -> Result<Option<Layout>> {
         Ok(None)
     }

@@ -108,6 +108,11 @@ impl<T: Event + ?Sized> Ring<T> {
         Wiring::new(&self.raw)
     }
 
+    /// Gives the ring's type to a consumer that was opened from this handle.
+    pub(crate) fn with_type(&self, raw: raw::Consumer) -> Consumer<T> {
+        Consumer { raw, event: PhantomData }
+    }
+
     fn complete(options: &RingOptions) -> Result<RingOptions> {
         let layout = options.layout.clone().or(T::layout()?);
         layout.iter().try_for_each(|layout| Self::check(layout, "the new ring", false))?;

@@ -2,6 +2,7 @@
 
 pub(crate) mod recorder;
 
+mod consumer;
 mod reader;
 mod replay;
 

@@ -54,6 +54,18 @@ TEST(a_journal_is_followed_from_a_time) {
     CHECK_EQUAL(next, 50);
 }
 
+TEST(a_consumer_reads_the_journal_and_then_the_ring) {
+    auto ring = stream_of(50);
+    journal::Recorder(home(), ring, "a").run();
+    THROWS(InvalidArgument, journal::consumer(home(), ring, "a", 51), "only reached 50");
+    std::uint64_t next = 15;
+    for (auto &batch : journal::consumer(home(), ring, "a", next, ConsumerOptions().timeout(1s))) {
+        CHECK_EQUAL(batch.first(), next);
+        for (std::uint64_t value : batch) CHECK_EQUAL(value, next++);
+    }
+    CHECK_EQUAL(next, 50);
+}
+
 TEST(recorded_messages_are_read_as_messages_only) {
     auto ring = Ring<Message>::anonymous(RingOptions(4).max_message(8).stages("a"));
     journal::Recorder recorder(home(), ring, "a");

@@ -1,6 +1,7 @@
 //! What the journal's tests share. Those that need no ring drive a `Writer` directly, through a `Sample`.
 
 mod accidents;
+mod catching_up;
 mod damage;
 mod fixture;
 mod following;
