@@ -5,7 +5,7 @@
 //! | Module | Provides | On which the ring relies |
 //! |---|---|---|
 //! | `segment` | `Segment`: the bytes of one ring, which several processes can map | Allocated bytes can be touched without a fault. It lasts until its name and its last handle are gone. |
-//! | `namespace` | `Name`: where a named segment is found; the default directory | A segment gets its name in one step, and only if the name is free. One that never got a name leaves nothing behind. |
+//! | `namespace` | `Name`: where a named segment is found; the default directory | A segment gets its name in one step, and only if the name is free. One that never got a name leaves nothing behind for long. |
 //! | `memory` | `Mapping`, shared or private; the page size; prefaulting, locking and huge pages | A mapping outlives the segment's handle, and never moves. `use_huge_pages` may always fail, and `prefault_code` do nothing. |
 //! | `lock` | `LockGuard`, `RecoveryLock` and `UseLock`, on numbered bytes of a segment; `is_locked`; `if_held_here` | A lock goes when its process dies, and not before. Two guards exclude each other even in one process. |
 //! | `parker` | `wait`, `wait_for_any`, `wake_some` and `wake_all`, on words in segments | A wake reaches sleepers in every process, and is safe in a signal handler. A wait may end early, and `wait_for_any` and `wake_some` may be absent. |
@@ -18,16 +18,21 @@
 //! | `error` | The system's own errors for "absent", "taken" and "out of memory" | They carry the numbers that C callers expect. |
 //! | `crash` | In builds with `--cfg crash_points`, dying or pausing at a named step | |
 //!
-//! `unix` is the provider that ships, over the back end `linux`. `loom` is that with the locks, the parker and the fence
-//! replaced by stand-ins.
+//! `unix` is the provider for Linux and macOS, over the back end `linux` or `portable`. `loom` is that with the locks, the
+//! parker and the fence replaced by stand-ins.
 
-#[cfg(not(all(target_os = "linux", target_pointer_width = "64", target_endian = "little")))]
-compile_error!("libdisruptor supports 64-bit little-endian Linux only");
+#[cfg(not(all(target_pointer_width = "64", target_endian = "little")))]
+compile_error!("libdisruptor supports only 64-bit little-endian processors");
+#[cfg(all(unix, not(any(target_os = "linux", target_os = "macos"))))]
+compile_error!("of the Unix systems, libdisruptor supports only Linux and macOS");
 
-#[cfg_attr(loom, allow(dead_code, reason = "loom's provider replaces some of it"))]
+#[cfg(target_os = "linux")]
+#[cfg_attr(any(loom, portable), allow(dead_code, reason = "these replace some of it"))]
 mod linux;
 #[cfg(loom)]
 mod loom;
+#[cfg(any(portable, target_os = "macos"))]
+mod portable;
 #[cfg_attr(loom, allow(dead_code, unused_imports, reason = "loom's provider replaces some of it"))]
 mod unix;
 

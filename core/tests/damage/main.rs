@@ -85,9 +85,9 @@ fn every_call_survives_any_damaged_word_of_a_heap_with_several_producers() {
 }
 
 fn open(image: &[u8]) -> Result<Ring, Error> {
-    let file = tempfile::tempfile().unwrap();
-    file.write_all_at(image, 0).unwrap();
-    Ring::from_fd(&file, &OpenOptions::new())
+    let file = tempfile::NamedTempFile::new().unwrap();
+    file.as_file().write_all_at(image, 0).unwrap();
+    Ring::from_fd(file.as_file(), &OpenOptions::new())
 }
 
 #[test]

@@ -166,6 +166,7 @@ pub fn page_faults() -> i64 {
 }
 
 #[test]
+#[cfg_attr(portable, ignore = "the first write to a page of a file on a disk is always a fault")]
 fn the_first_lap_takes_no_page_fault() {
     check_alone(|| {
         for producers in [1, 4] {

@@ -1,6 +1,7 @@
 //! Rings that earlier releases wrote. The files are never regenerated: a new format adds its own.
 
 use std::fs;
+use std::path::Path;
 
 use disruptor_core::raw::binding::{self, Mark};
 use disruptor_core::{Bookmark, Error, FORMAT_VERSION, Feed, OpenOptions, Ring, raw};
@@ -14,8 +15,16 @@ fn copy_of(name: &str) -> NamedTempFile {
     copy
 }
 
+/// The copy's name is removed through the library, since some systems cannot otherwise open its file again.
+fn open_copy<R>(name: &str, open: fn(&Path, &OpenOptions) -> disruptor_core::Result<R>) -> R {
+    let copy = copy_of(name).into_temp_path();
+    let ring = open(&copy, &OpenOptions::new()).unwrap();
+    disruptor_core::directory::unlink(&copy).unwrap();
+    ring
+}
+
 fn open<T: disruptor_core::Event + ?Sized>(name: &str) -> Ring<T> {
-    Ring::open(copy_of(name).path(), &OpenOptions::new()).unwrap()
+    open_copy(name, |path, options| Ring::open(path, options))
 }
 
 const _: () = assert!(FORMAT_VERSION == 2, "add rings of the new format, and tests of them");
@@ -60,7 +69,7 @@ fn version_1_with_several_producers_messages_and_a_pool() {
 }
 
 fn open_raw(name: &str) -> raw::Ring {
-    raw::Ring::open(copy_of(name).path(), &OpenOptions::new()).unwrap()
+    open_copy(name, |path, options| raw::Ring::open(path, options))
 }
 
 /// The payload of event `number` in the rings with a heap.

@@ -16,6 +16,8 @@ mod format;
 mod graphs;
 mod handlers;
 mod heap_limits;
+#[cfg(any(portable, target_os = "macos"))]
+mod hidden_names;
 mod layouts;
 mod lifetimes;
 mod payloads;

@@ -4,9 +4,8 @@ use std::fs::File;
 use std::io::ErrorKind;
 use std::os::fd::{AsFd, AsRawFd, RawFd};
 use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
-use std::time::Duration;
 
-use disruptor_core::{Error, Layout, OpenOptions, Ring, RingOptions, Wait, directory};
+use disruptor_core::{Error, Layout, OpenOptions, Ring, RingOptions, directory};
 use rustix::process::{Resource, Rlimit, setrlimit};
 
 use crate::support::*;
@@ -174,6 +173,7 @@ fn a_handle_whose_descriptors_were_closed_leaves_a_newer_handle_to_the_same_ring
 }
 
 /// Makes `calls` end with `verdict` from now on, and all others with `otherwise`.
+#[cfg(all(target_os = "linux", not(portable)))]
 fn filter_system_calls(calls: &[libc::c_long], verdict: u32, otherwise: u32) {
     let step = |code: u32, k, jf| libc::sock_filter { code: code as u16, jt: 0, jf, k };
     let mut steps = vec![step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0)];
@@ -189,6 +189,7 @@ fn filter_system_calls(calls: &[libc::c_long], verdict: u32, otherwise: u32) {
     }
 }
 
+#[cfg(all(target_os = "linux", not(portable)))]
 #[test]
 fn a_finish_that_a_sandbox_forbids_is_refused_whole() {
     check_in_child(|| {
@@ -207,11 +208,13 @@ fn a_finish_that_a_sandbox_forbids_is_refused_whole() {
     });
 }
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(all(target_os = "linux", target_arch = "x86_64", not(portable)))]
 #[test]
 fn the_system_calls_that_the_manual_lists_are_enough() {
+    use std::time::Duration;
+
     use disruptor_core::journal::{Options, Recorder};
-    use disruptor_core::{FOREVER, IfExists, RunOptions};
+    use disruptor_core::{FOREVER, IfExists, RunOptions, Wait};
 
     check_in_child(|| {
         let manual = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/deployment.md")).unwrap();

@@ -49,11 +49,16 @@ pub(in crate::sys) fn without_hidden(_directory: &Path, names: Vec<PathBuf>) -> 
 
 /// A new open file description of the same file.
 pub(in crate::sys) fn reopen(file: BorrowedFd<'_>, writable: bool) -> io::Result<File> {
-    open_any(link_to(file).as_ref(), writable).map_err(|error| match error.kind() {
+    open_any(link_to(file).as_ref(), writable).map_err(blame_missing_proc)
+}
+
+/// For an error from following [`link_to`].
+pub(in crate::sys) fn blame_missing_proc(error: io::Error) -> io::Error {
+    match error.kind() {
         // The file is open, so it exists. To pass the error on would be to say that the ring does not.
         io::ErrorKind::NotFound => explained(Errno::NOTSUP, "/proc is not mounted for this process".into()),
         _ => error,
-    })
+    }
 }
 
 pub(in crate::sys) fn link_to(file: BorrowedFd<'_>) -> String {

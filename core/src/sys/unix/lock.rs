@@ -3,6 +3,7 @@
 //! The kernel drops such a lock when its holder dies, and not before. It belongs to the description, so a forked child
 //! would keep it alive. That is why a [`LockGuard`] has a description of its own, which is closed in the child.
 
+use std::ffi::c_short;
 use std::fs::File;
 use std::io;
 use std::ops::Range;
@@ -21,18 +22,20 @@ pub(crate) enum Access {
 }
 
 impl Access {
-    fn lock_type(self) -> i32 {
+    fn lock_type(self) -> c_short {
         match self {
-            Self::Shared => libc::F_RDLCK,
-            Self::Exclusive => libc::F_WRLCK,
+            Self::Shared => libc::F_RDLCK as _,
+            Self::Exclusive => libc::F_WRLCK as _,
         }
     }
 }
 
-fn request(file: &File, command: i32, lock_type: i32, bytes: &Range<u64>) -> io::Result<libc::flock> {
+const UNLOCKED: c_short = libc::F_UNLCK as _;
+
+fn request(file: &File, command: i32, lock_type: c_short, bytes: &Range<u64>) -> io::Result<libc::flock> {
     let mut lock = libc::flock {
-        l_type: lock_type as i16,
-        l_whence: libc::SEEK_SET as i16,
+        l_type: lock_type,
+        l_whence: libc::SEEK_SET as _,
         l_start: bytes.start as i64,
         l_len: (bytes.end - bytes.start) as i64,
         l_pid: 0,
@@ -54,7 +57,7 @@ pub(in crate::sys) fn try_lock(file: &File, bytes: &Range<u64>, access: Access) 
 
 fn unlock(file: &File, bytes: &Range<u64>) {
     // Unlocking can fail only where it splits a lock in two, and no caller asks for that.
-    let _ = request(file, libc::F_OFD_SETLK, libc::F_UNLCK, bytes);
+    let _ = request(file, libc::F_OFD_SETLK, UNLOCKED, bytes);
 }
 
 /// To the kernel, a range of no length reaches to the end of the file and beyond.
@@ -64,7 +67,7 @@ const EVERY_BYTE: Range<u64> = 0..0;
 /// yes, so that a live process never passes for dead.
 fn is_contended(file: &OwnedFile, bytes: &Range<u64>, access: Access) -> bool {
     let answer = request(file.unchecked(), libc::F_OFD_GETLK, access.lock_type(), bytes);
-    !(answer.is_ok_and(|lock| i32::from(lock.l_type) == libc::F_UNLCK) && file.is_open())
+    !(answer.is_ok_and(|lock| lock.l_type == UNLOCKED) && file.is_open())
 }
 
 /// Whether anyone, in any process, has an exclusive lock on any of `bytes`. If that cannot be told, the answer is yes.

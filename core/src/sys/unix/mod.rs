@@ -26,7 +26,10 @@ mod rlimits;
 pub(crate) mod segment;
 pub(crate) mod thread;
 
+#[cfg(not(any(portable, target_os = "macos")))]
 use super::linux as backend;
+#[cfg(any(portable, target_os = "macos"))]
+use super::portable as backend;
 pub(crate) use backend::{clock, fence, parker, poll, random_id};
 
 /// What a program is lent, to pass a segment on or to poll a flag.

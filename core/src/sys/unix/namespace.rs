@@ -70,6 +70,22 @@ fn checked_directory() -> Result<PathBuf> {
     Err(Error::io(format!("cannot keep rings in {directory:?} ({fault})"), Errno::ACCESS))
 }
 
+/// Makes the directory of names, if it does not exist, for a back end that keeps anonymous segments there.
+#[cfg(any(portable, target_os = "macos"))]
+pub(in crate::sys) fn make_directory() -> io::Result<PathBuf> {
+    let directory = directory();
+    let failed = |cause: io::Error| {
+        let number = Errno::from_io_error(&cause).unwrap_or(Errno::IO);
+        super::error::explained(number, format!("cannot make the directory {directory:?} for its file: {cause}"))
+    };
+    create_private_directory(&directory).map_err(failed)?;
+    checked_directory().map_err(|error| super::error::explained(Errno::ACCESS, error.to_string()))
+}
+
+fn create_private_directory(directory: &Path) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(directory)
+}
+
 /// A name, resolved.
 #[derive(Debug, Clone)]
 pub(crate) struct Name {
@@ -111,12 +127,11 @@ impl Name {
         self.path.is_file()
     }
 
-    /// An empty segment that can later be given this name. If its creator dies first, nothing is left.
+    /// An empty segment that can later be given this name. If its creator dies first, nothing is left for long.
     pub fn create_unnamed(&self, mode: u32) -> Result<Segment> {
         let directory = self.path.parent().unwrap_or(Path::new("/"));
         if !self.is_path {
-            let created = DirBuilder::new().recursive(true).mode(0o700).create(directory);
-            created.map_err(|cause| self.error("make a directory for", cause))?;
+            create_private_directory(directory).map_err(|cause| self.error("make a directory for", cause))?;
             checked_directory()?;
         }
         let create = || {
@@ -171,7 +186,11 @@ impl Name {
         if !self.is_path {
             checked_directory()?;
         }
-        Segment::new(opened).map_err(|cause| self.error("open", cause))
+        Segment::new(opened).map_err(|cause| match cause.kind() {
+            // It was removed just after it was opened.
+            ErrorKind::StaleNetworkFileHandle => self.error("open", Errno::NOENT),
+            _ => self.error("open", cause),
+        })
     }
 
     pub fn remove(&self) -> Result<()> {

@@ -33,7 +33,7 @@ impl FileId {
 
 impl From<rustix::fs::Stat> for FileId {
     fn from(status: rustix::fs::Stat) -> Self {
-        Self(status.st_dev, status.st_ino)
+        Self(status.st_dev as _, status.st_ino)
     }
 }
 

@@ -17,6 +17,11 @@ fn sixteen_creators_agree_on_one_ring_while_another_dies_at_any_step() {
         let directory = directory();
         let path = directory.path().join("ring");
         victim.run(&path);
+        if cfg!(portable) {
+            // That back end leaves a hidden file, until the next ring is created there.
+            Peer::start(&directory.path().join("next"), None).run("create open");
+            std::fs::remove_file(directory.path().join("next")).unwrap();
+        }
         let left = std::fs::read_dir(&directory).unwrap().count();
         assert_eq!(left, usize::from(victim.died_at.is_none() || victim.died_at("create.linked")));
 

@@ -1,0 +1,118 @@
+//! The portable back end, on which a ring that is in use and has no name is a hidden file.
+
+use std::io::ErrorKind;
+use std::os::fd::AsFd;
+use std::path::Path;
+use std::{fs, thread};
+
+use disruptor_core::{Error, OpenOptions, Ring, RingOptions, directory};
+
+use crate::support::*;
+
+/// Runs `test` in a child process, with a directory of rings of its own.
+fn check_in_directory(test: fn(&Path)) {
+    check_alone(move || {
+        let place = tempfile::tempdir().unwrap();
+        let child = fork(|| {
+            // SAFETY: this process has one thread.
+            unsafe { std::env::set_var("DISRUPTOR_DIR", place.path()) };
+            test(place.path());
+        });
+        assert_eq!(child.wait(), 0);
+    });
+}
+
+fn count_files(directory: &Path) -> usize {
+    fs::read_dir(directory).unwrap().count()
+}
+
+fn named(name: impl AsRef<Path>) -> Ring<u64> {
+    Ring::create(name, &RingOptions::new(8).stages("a")).unwrap()
+}
+
+fn unlinked(name: &str) -> Ring<u64> {
+    let ring = named(name);
+    directory::unlink(name).unwrap();
+    ring
+}
+
+fn assert_works(ring: &Ring<u64>) {
+    publish(ring, [7]);
+    assert_eq!(take_ready(&mut ring.consumer("a").unwrap()), [7]);
+}
+
+#[test]
+fn a_hidden_file_is_not_listed_and_goes_with_its_last_handle() {
+    check_in_directory(|place| {
+        for ring in [ring(8, "a", 1), unlinked("ticks")] {
+            let (before, again) = (count_files(place), Ring::from_fd(&ring, &OpenOptions::new()).unwrap());
+            drop(ring);
+            assert_eq!((directory::list().unwrap().len(), count_files(place)), (0, before));
+            assert_works(&again);
+            drop(again);
+            assert_eq!(count_files(place), before - 1);
+        }
+    });
+}
+
+#[test]
+fn a_descriptor_on_its_way_to_another_process_keeps_the_file() {
+    check_in_directory(|place| {
+        let sent = ring(8, "a", 1).as_fd().try_clone_to_owned().unwrap();
+        directory::list().unwrap();
+        assert_works(&Ring::from_fd(sent, &OpenOptions::new()).unwrap());
+        assert_eq!(count_files(place), 0);
+    });
+}
+
+#[test]
+fn what_a_dead_process_left_is_swept_by_the_next_listing_or_creation() {
+    check_in_directory(|place| {
+        let sweeps: [fn(); 2] = [|| drop(directory::list().unwrap()), || drop(unlinked("next"))];
+        fs::write(place.join(".disruptor-notes"), "a user's notes").unwrap();
+        let alive = unlinked("alive");
+        for sweep in sweeps {
+            assert_eq!(fork(|| std::mem::forget((ring(8, "a", 1), unlinked("ticks")))).wait(), 0);
+            assert_eq!(count_files(place), 4);
+            sweep();
+            assert_eq!(count_files(place), 2);
+        }
+        assert_works(&alive);
+    });
+}
+
+#[test]
+fn sweeps_and_renames_never_take_a_file_from_its_user() {
+    check_in_directory(|place| {
+        thread::scope(|scope| {
+            let user = scope.spawn(|| {
+                for _ in 0..100 {
+                    let ring = named("ticks");
+                    thread::scope(|scope| {
+                        scope.spawn(|| directory::unlink("ticks").unwrap());
+                        assert_works(&ring);
+                    });
+                }
+            });
+            while !user.is_finished() {
+                directory::list().unwrap();
+            }
+        });
+        assert_eq!(count_files(place), 0);
+    });
+}
+
+#[test]
+fn a_ring_follows_its_file_when_that_is_moved_and_says_so_when_it_is_deleted() {
+    check_in_directory(|place| {
+        let ring = named("ticks");
+        fs::rename(place.join("ticks"), place.join("moved")).unwrap();
+        let (mut producer, mut consumer) = (ring.producer().unwrap(), ring.consumer("a").unwrap());
+        fs::remove_file(place.join("moved")).unwrap();
+        let _successor = named("moved");
+        let refused = ring.unnamed_consumer(&[]);
+        assert_fails!(refused, Error::Io(error) if error.kind() != ErrorKind::NotFound, "deleted", "disruptor rm");
+        producer.publish(7).unwrap();
+        assert_eq!(consumer.recv().unwrap(), 7);
+    });
+}
