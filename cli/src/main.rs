@@ -69,6 +69,8 @@ enum Command {
     Replay(journal::Replay),
     /// Print a journal's events, from a sequence or a time
     Dump(events::Dump),
+    /// Make a ring again from its journal, after a reboot
+    Restore(journal::Restore),
     /// Check every byte of a journal, and say what it holds
     Verify(journal::Verify),
     /// Carry a ring to another host through NATS JetStream
@@ -99,6 +101,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Record(args) => args.run(),
         Command::Replay(args) => args.run(),
         Command::Dump(args) => args.run(),
+        Command::Restore(args) => args.run(),
         Command::Verify(args) => args.run(),
         #[cfg(feature = "bridge")]
         Command::Bridge(args) => bridge::run(*args),

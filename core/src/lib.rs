@@ -75,7 +75,9 @@ pub mod raw {
     mod bookmarks;
     mod catch_up;
     mod claim;
+    mod commits;
     mod consumer;
+    mod draft;
     pub(crate) mod drain;
     pub(crate) mod options;
     mod payload_runs;
@@ -87,6 +89,7 @@ pub mod raw {
     mod reading;
     mod realtime;
     mod ring;
+    mod ring_watch;
     mod room;
     pub(crate) mod select;
     mod span;

@@ -40,6 +40,9 @@ pub struct Record {
     /// Release events before they are on the disk: faster, but a power failure can lose some that were acted on
     #[arg(long)]
     no_sync: bool,
+    /// Also store what `disruptor restore` needs to make the ring again: its options, stages, positions and bookmarks
+    #[arg(long)]
+    restorable: bool,
     /// Begin a new file at this size
     #[arg(long, value_name = "SIZE", value_parser = units::size, default_value = "256M")]
     segment_size: u64,
@@ -53,7 +56,7 @@ pub struct Record {
 
 impl Record {
     pub fn run(self) -> anyhow::Result<()> {
-        let options = Options::new().sync(!self.no_sync).segment_size(self.segment_size);
+        let options = Options::new().sync(!self.no_sync).restorable(self.restorable).segment_size(self.segment_size);
         let options = self.retain_bytes.into_iter().fold(options, Options::retain_bytes);
         let options = self.retain_age.into_iter().fold(options, Options::retain_age);
         let mut recorder = Recorder::open(&self.directory, &self.ring.open()?, &self.stage, &options)?;

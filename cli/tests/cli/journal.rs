@@ -242,3 +242,30 @@ fn a_replay_of_payloads_creates_a_ring_with_their_heap() {
     shell.run("create small --heap 4K");
     start(&shell, "replay j small").fails("event 2 cannot be replayed");
 }
+
+#[test]
+fn a_ring_is_restored_with_the_events_that_a_stage_had_not_read() {
+    let shell = Shell::new();
+    start(&shell, "restore j r").fails("there is no ring \"r\", and no journal");
+    assert!(notes(&shell, "restore j r --missing-ok").contains("nothing was restored"));
+    shell.run("create r --schema n:u64 --slots 16 --stages journal->logic");
+    shell.start("publish r --finish", lines(0..10)).output();
+    notes(&shell, "record r --stage journal j --restorable");
+    shell.run("skip r logic 4");
+    notes(&shell, "record r --stage journal j --restorable");
+    shell.run("rm r");
+
+    for _ in 0..2 {
+        let said = notes(&shell, "restore j r");
+        assert_eq!(said, "disruptor: ring \"r\" is finished at sequence 10, with 6 sequences unread\n");
+    }
+    assert_eq!(shell.run("tail r --last 16"), lines(4..10));
+    start(&shell, "record r --stage journal j").fails("record it as restorable");
+}
+
+#[test]
+fn restore_refuses_a_plain_journal_even_if_it_may_be_missing() {
+    let shell = recorded(3, "");
+    shell.run("rm r");
+    start(&shell, "restore j r --missing-ok").fails("was not recorded as restorable");
+}

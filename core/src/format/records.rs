@@ -87,6 +87,8 @@ pub(crate) struct Graph {
     pub extent: AtomicU32,
     /// Rung after a change.
     pub bell: BellWord,
+    /// The cursor that a restored ring began with, and 0 in any other. Its first bookmarks are as of that sequence.
+    pub preloaded_end: AtomicU64,
 }
 
 #[derive(Debug, Default)]

@@ -5,8 +5,9 @@ use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
 use super::errors::Context;
+use crate::raw::binding::SignalCheck;
 use crate::sys::disk::{self, DiskFile, FileLock, Permissions};
-use crate::{Error, Result};
+use crate::{Error, Reason, Result};
 
 const SUFFIX: &str = ".journal";
 /// The suffix of a segment's side file.
@@ -19,6 +20,10 @@ const DRAFT: &str = "segment.tmp";
 const LOCK: &str = "writer.lock";
 /// How long to wait for the lock. The kernel takes a moment to drop the locks of a process that was killed.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(1);
+/// Another, which lets one program at a time restore the ring.
+const RESTORE_LOCK: &str = "restore.lock";
+/// How long to wait for that. A ring of many gigabytes is restored in less, so the lock is then in a paused process.
+const RESTORE_TIMEOUT: Duration = Duration::from_secs(120);
 const LOCK_RETRY_INTERVAL: Duration = Duration::from_millis(2);
 
 pub(super) fn segment_path(journal: &Path, first: u64) -> PathBuf {
@@ -65,15 +70,30 @@ pub(super) fn modified(journal: &Path) -> Result<SystemTime> {
 /// Creates the directory if need be, and keeps other writers out until the lock is dropped or its process dies.
 pub(super) fn create_and_lock(journal: &Path, permissions: Permissions) -> Result<FileLock> {
     disk::create_directory(journal, permissions).context("create", journal)?;
-    let (path, started) = (journal.join(LOCK), Instant::now());
-    let mut lock = FileLock::open(&path, permissions).context("create", &path)?;
-    while !lock.try_lock().context("lock", &path)? {
-        if started.elapsed() >= LOCK_TIMEOUT {
-            return Err(crate::Reason::JournalInUse.error(format_args!("journal {journal:?} already has a writer")));
+    let busy = || Reason::JournalInUse.error(format_args!("journal {journal:?} already has a writer"));
+    lock(&journal.join(LOCK), permissions, LOCK_TIMEOUT)?.ok_or_else(busy)
+}
+
+/// Keeps others from restoring the journal's ring, in the same way. The writer's lock cannot serve for that, since a
+/// recorder takes it for good as soon as the ring is there.
+pub(super) fn wait_for_turn_to_restore(journal: &Path, permissions: Permissions) -> Result<FileLock> {
+    lock(&journal.join(RESTORE_LOCK), permissions, RESTORE_TIMEOUT)?.ok_or_else(|| {
+        Reason::ChangeUnderWay
+            .error(format_args!("a process that seems to be paused is restoring from journal {journal:?}"))
+    })
+}
+
+fn lock(path: &Path, permissions: Permissions, timeout: Duration) -> Result<Option<FileLock>> {
+    let (started, mut signals) = (Instant::now(), SignalCheck::start());
+    let mut lock = FileLock::open(path, permissions).context("create", path)?;
+    while !lock.try_lock().context("lock", path)? {
+        if started.elapsed() >= timeout {
+            return Ok(None);
         }
+        signals.check()?;
         thread::sleep(LOCK_RETRY_INTERVAL);
     }
-    Ok(lock)
+    Ok(Some(lock))
 }
 
 /// Creates a segment that holds `header`, in place of any that has the same name, and puts it on the disk.
@@ -89,4 +109,12 @@ pub(super) fn create_segment(journal: &Path, first: u64, header: &[u8], permissi
 
 pub(super) fn sync(journal: &Path) -> Result<()> {
     disk::sync_directory(journal).context("sync", journal)
+}
+
+/// Syncs the directory, also if an earlier sync has failed. After that, a sync does nothing until there is a change.
+pub(super) fn change_and_sync(journal: &Path, permissions: Permissions) -> Result<()> {
+    let draft = journal.join(DRAFT);
+    disk::remove(&draft).context("remove", &draft)?;
+    DiskFile::create(&draft, permissions).context("create", &draft)?;
+    sync(journal)
 }

@@ -3,7 +3,9 @@
 use zerocopy::little_endian::{U32, U64, U128};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
+use super::blueprint::{Blueprint, MAX_BLUEPRINT};
 use super::body::Parts;
+use super::checkpoint::MAX_CHECKPOINT;
 use crate::Layout;
 use crate::limits::MAX_HEAP;
 use crate::raw::binding;
@@ -16,16 +18,19 @@ pub(super) const VERSION: u32 = 2;
 const PAYLOADS: u64 = 1;
 /// The feature of a journal whose schema has a type that format 1 lacks.
 const NEW_TYPES: u64 = 2;
+/// The feature of a segment that has a blueprint, and may have checkpoints.
+const RESTORABLE: u64 = 4;
 
 /// Headers start at multiples of this, so a search for one looks at no other offset.
 pub(super) const ALIGNMENT: usize = 8;
 /// The largest body of a record of several events. A record of one event is as long as it needs to be.
 pub(super) const MAX_BATCH_BODY: usize = 1 << 20;
 /// The longest layout text that a reader accepts.
-pub(super) const MAX_LAYOUT: usize = 4 << 20;
+const MAX_LAYOUT: usize = 4 << 20;
 
 const EVENTS: [u8; 4] = *b"\xD1EVT";
 const MARK: [u8; 4] = *b"\xD1SYN";
+const CHECKPOINT: [u8; 4] = *b"\xD1CKP";
 
 pub(super) fn checksum(seed: u32, bytes: &[u8]) -> u32 {
     // A fuzzer cannot guess checksums, and would never reach the code behind them.
@@ -36,7 +41,7 @@ pub(super) fn checksums_match(stored: u32, computed: u32) -> bool {
     if cfg!(fuzzing) { stored != u32::MAX } else { stored == computed }
 }
 
-/// The fixed start of a segment. The layout's text follows it, after an [`Extension`] in format 2.
+/// The fixed start of a segment. The layout's text follows it, after an [`Extension`] in format 2, and then any blueprint.
 #[derive(FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub(super) struct FixedHeader {
@@ -48,18 +53,27 @@ pub(super) struct FixedHeader {
     first: U64,
     created: U64,
     slots: U64,
-    pub layout_length: U64,
+    layout_length: U64,
 }
 
 impl FixedHeader {
     /// Where the layout's text starts.
-    fn layout_start(&self) -> usize {
+    pub fn layout_start(&self) -> usize {
         size_of::<Self>() + if self.version == 1 { 0 } else { size_of::<Extension>() }
     }
 
-    /// The length of the whole header, padding included.
-    pub fn header_length(&self) -> usize {
-        (self.layout_start() + self.layout_length.get() as usize).next_multiple_of(ALIGNMENT)
+    /// The length of the whole header, padding included, given its `bytes` up to the layout. `None` if it is impossible.
+    pub fn header_length(&self, bytes: &[u8]) -> Option<usize> {
+        let (layout, blueprint) =
+            (self.layout_length.get() as usize, self.extension(bytes).blueprint_length.get() as usize);
+        (layout <= MAX_LAYOUT && blueprint <= MAX_BLUEPRINT)
+            .then(|| (self.layout_start() + layout + blueprint).next_multiple_of(ALIGNMENT))
+    }
+
+    /// Format 1 has no extension, which is as good as one of zeros.
+    fn extension(&self, bytes: &[u8]) -> Extension {
+        let bytes = bytes.get(size_of::<Self>()..self.layout_start()).unwrap_or_default();
+        Extension::read_from_bytes(bytes).unwrap_or_else(|_| Extension::new_zeroed())
     }
 }
 
@@ -71,8 +85,9 @@ struct Extension {
     features: U64,
     heap: U64,
     max_heap: U64,
+    blueprint_length: U64,
     /// Zeros, which later features may use.
-    reserved: [u8; 40],
+    reserved: [u8; 32],
 }
 
 /// The sizes of a recorded ring's heap.
@@ -111,6 +126,8 @@ pub(super) struct SegmentHeader {
     pub layout: Layout,
     /// `None` if the events have no payloads.
     pub heap: Option<Heap>,
+    /// `None` unless the segment was recorded as restorable.
+    pub blueprint: Option<Blueprint>,
 }
 
 impl SegmentHeader {
@@ -119,12 +136,14 @@ impl SegmentHeader {
 
     /// The header's bytes, and their checksum, which is the seed of the checksum of every record's header.
     pub fn encode(&self) -> (Vec<u8>, u32) {
-        let layout = self.layout.to_string();
+        let (layout, blueprint) =
+            (self.layout.to_string(), self.blueprint.as_ref().map_or(Vec::new(), Blueprint::encode));
         let Heap { initial, max } = self.heap.unwrap_or(Heap { initial: 0, max: 0 });
         let extension = Extension {
             features: self.features().into(),
             heap: (initial as u64).into(),
             max_heap: (max as u64).into(),
+            blueprint_length: (blueprint.len() as u64).into(),
             reserved: FromZeros::new_zeroed(),
         };
         let (version, extension) = if self.features() == 0 { (1, &[][..]) } else { (VERSION, extension.as_bytes()) };
@@ -139,7 +158,7 @@ impl SegmentHeader {
             slots: self.slots.into(),
             layout_length: (layout.len() as u64).into(),
         };
-        let mut bytes = [fixed.as_bytes(), extension, layout.as_bytes()].concat();
+        let mut bytes = [fixed.as_bytes(), extension, layout.as_bytes(), &blueprint].concat();
         bytes.resize(bytes.len().next_multiple_of(ALIGNMENT), 0);
         let seed = checksum(0, &bytes[Self::CHECKED..]);
         bytes[Self::CHECKED - size_of::<U32>()..Self::CHECKED].copy_from_slice(&seed.to_le_bytes());
@@ -147,7 +166,11 @@ impl SegmentHeader {
     }
 
     fn features(&self) -> u64 {
-        let features = [(PAYLOADS, self.heap.is_some()), (NEW_TYPES, binding::has_new_types(&self.layout))];
+        let features = [
+            (PAYLOADS, self.heap.is_some()),
+            (NEW_TYPES, binding::has_new_types(&self.layout)),
+            (RESTORABLE, self.blueprint.is_some()),
+        ];
         features.into_iter().filter(|&(_, is_used)| is_used).map(|(bit, _)| bit).sum()
     }
 
@@ -160,14 +183,12 @@ impl SegmentHeader {
         if !checksums_match(fixed.checksum.get(), checksum(0, &bytes[Self::CHECKED..])) {
             return Err(BadHeader::Damaged("the segment's header fails its checksum"));
         }
-        // Format 1 has no extension, which is as good as one of zeros.
-        let extension = Extension::read_from_bytes(&bytes[size_of::<FixedHeader>()..fixed.layout_start()]);
-        let extension = extension.unwrap_or_else(|_| Extension::new_zeroed());
+        let extension = fixed.extension(bytes);
         let features = extension.features.get();
-        if let unknown @ 1.. = features & !(PAYLOADS | NEW_TYPES) {
+        if let unknown @ 1.. = features & !(PAYLOADS | NEW_TYPES | RESTORABLE) {
             return Err(BadHeader::UnknownFeatures(unknown));
         }
-        let text = &bytes[fixed.layout_start()..][..fixed.layout_length.get() as usize];
+        let (text, rest) = bytes[fixed.layout_start()..].split_at(fixed.layout_length.get() as usize);
         let layout = str::from_utf8(text).ok().and_then(|text| text.parse().ok());
         let heap = Heap { initial: extension.heap.get() as usize, max: extension.max_heap.get() as usize };
         let header = Self {
@@ -178,6 +199,7 @@ impl SegmentHeader {
             slots: fixed.slots.get(),
             layout: layout.ok_or(BadHeader::Damaged("the segment's header holds no valid layout"))?,
             heap: (features & PAYLOADS != 0).then_some(heap),
+            blueprint: rest.get(..extension.blueprint_length.get() as usize).and_then(Blueprint::decode),
         };
         let is_possible = match header.heap {
             Some(Heap { initial, max }) => [1, initial, max, MAX_HEAP].is_sorted() && !header.layout.is_message(),
@@ -190,10 +212,19 @@ impl SegmentHeader {
     }
 }
 
-/// The start of a record: a run of events with consecutive sequences, or a sync mark.
-///
-/// A sync mark has no events. It says that all before it was on the disk when it was written. That is how a reader
-/// tells damage from a write that was cut short, and how a new writer knows what it has to write again.
+/// What a record holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// So many events, and at least one, with consecutive sequences.
+    Events(u32),
+    /// Nothing. A sync mark says that all before it was on the disk when it was written. That is how a reader tells
+    /// damage from a write that was cut short, and how a new writer knows what it has to write again.
+    Mark,
+    /// A [checkpoint](super::checkpoint), whose end is the record's first sequence.
+    Checkpoint,
+}
+
+/// The start of a record.
 #[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 pub(super) struct RecordHeader {
@@ -208,10 +239,15 @@ pub(super) struct RecordHeader {
 impl RecordHeader {
     pub const SIZE: usize = size_of::<Self>();
 
-    /// The header for `count` events, or for a mark if there are none. `body` includes its padding.
-    pub fn new(seed: u32, offset: u64, first: u64, count: u32, body: &[u8]) -> Self {
+    /// `body` includes its padding.
+    pub fn new(seed: u32, offset: u64, first: u64, kind: Kind, body: &[u8]) -> Self {
+        let (kind, count) = match kind {
+            Kind::Events(count) => (EVENTS, count),
+            Kind::Mark => (MARK, 0),
+            Kind::Checkpoint => (CHECKPOINT, 0),
+        };
         let mut header = Self {
-            kind: if count == 0 { MARK } else { EVENTS },
+            kind,
             count: count.into(),
             first: first.into(),
             length: (body.len() as u64).into(),
@@ -225,9 +261,8 @@ impl RecordHeader {
     /// The header at the start of `bytes`, if one was written at this very offset of this very segment.
     pub fn decode(seed: u32, offset: u64, bytes: &[u8]) -> Option<Self> {
         let (header, _) = Self::read_from_prefix(bytes).ok()?;
-        let kind = if header.is_mark() { MARK } else { EVENTS };
-        (header.kind == kind && checksums_match(header.checksum.get(), header.own_checksum(seed, offset)))
-            .then_some(header)
+        let is_known = matches!((header.kind, header.count()), (EVENTS, 1..) | (MARK | CHECKPOINT, 0));
+        (is_known && checksums_match(header.checksum.get(), header.own_checksum(seed, offset))).then_some(header)
     }
 
     /// The checksum of this header. It covers the segment and the offset too, so that neither an event which holds a
@@ -238,7 +273,11 @@ impl RecordHeader {
     }
 
     pub fn is_mark(&self) -> bool {
-        self.count() == 0
+        self.kind == MARK
+    }
+
+    pub fn is_checkpoint(&self) -> bool {
+        self.kind == CHECKPOINT
     }
 
     pub fn count(&self) -> usize {
@@ -269,7 +308,10 @@ impl RecordHeader {
 
     /// Whether a writer could have made a body of this length. This is asked before memory is allocated for it.
     pub fn has_possible_length(&self, segment: &SegmentHeader) -> bool {
-        self.length() <= Parts::of(segment, self.count()).longest_body() as u64
-            && self.first().checked_add(self.count() as u64).is_some()
+        let longest = match segment.blueprint {
+            Some(_) if self.is_checkpoint() => MAX_CHECKPOINT,
+            _ => Parts::of(segment, self.count()).longest_body(),
+        };
+        self.length() <= longest as u64 && self.first().checked_add(self.count() as u64).is_some()
     }
 }

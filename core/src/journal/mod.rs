@@ -31,21 +31,29 @@
 //
 // Going from the journal to the ring: `consumer` checks that the two fit together, for which `stage_file` names the
 // recorder's stage, and `history` supplies the events that the consumer's stage has already released.
+//
+// Restoring: a restorable recorder puts a `blueprint` of its ring in each segment's header, and its `checkpointer` works
+// out a `checkpoint` for each batch. `restore` finds the `last_checkpoint`, and makes the ring again from it.
 
 mod batch;
+mod blueprint;
 mod body;
 mod buffered_file;
+mod checkpoint;
+mod checkpointer;
 mod consumer;
 mod directory;
 mod errors;
 mod format;
 mod history;
+mod last_checkpoint;
 mod memory;
 mod options;
 mod reader;
 mod recorder;
 mod records;
 mod replay;
+mod restore;
 mod retention;
 mod segment_reader;
 mod segment_writer;
@@ -64,4 +72,5 @@ pub use options::Options;
 pub use reader::Reader;
 pub use recorder::Recorder;
 pub use replay::Replay;
+pub use restore::restore;
 pub use verify::{Report, next_sequence, verify};

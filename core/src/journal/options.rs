@@ -14,6 +14,7 @@ const SEGMENTS_PER_LIMIT: u32 = 8;
 #[must_use]
 pub struct Options {
     pub(super) sync: bool,
+    pub(super) restorable: bool,
     pub(super) segment_size: u64,
     pub(super) retain_bytes: Option<u64>,
     pub(super) retain_age: Option<Duration>,
@@ -21,7 +22,13 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { sync: true, segment_size: Self::DEFAULT_SEGMENT_SIZE, retain_bytes: None, retain_age: None }
+        Self {
+            sync: true,
+            restorable: false,
+            segment_size: Self::DEFAULT_SEGMENT_SIZE,
+            retain_bytes: None,
+            retain_age: None,
+        }
     }
 }
 
@@ -40,6 +47,16 @@ impl Options {
     /// a kernel crash can lose events of the last segment that later stages have acted on.
     pub fn sync(mut self, sync: bool) -> Self {
         self.sync = sync;
+        self
+    }
+
+    /// Whether the ring can be made again from the journal, by [`restore`](super::restore).
+    ///
+    /// Each batch then ends where a commit does, and is stored together with a *checkpoint*: the ring's stages, their lowest
+    /// position, and the named producers' bookmarks. Retention spares the events that the last checkpoint needs.
+    /// A journal that has been recorded so refuses a recorder without this option.
+    pub fn restorable(mut self, restorable: bool) -> Self {
+        self.restorable = restorable;
         self
     }
 

@@ -5,6 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::blueprint::Blueprint;
+use super::checkpointer::Checkpointer;
 use super::errors::Context;
 use super::format::Heap;
 use super::times_writer::RESOLUTION;
@@ -15,6 +17,8 @@ use crate::raw::binding::{self, Deadline, SignalCheck, count_failure};
 use crate::raw::{BatchView, Consumer, Ring, Span};
 use crate::sys::disk::Permissions;
 use crate::{Error, FOREVER, Failure, Interrupter, Result, Wait};
+
+mod restorable;
 
 /// The most bytes of slots and payloads that share one sync, so that later stages can start on a long backlog before it is all
 /// stored.
@@ -28,6 +32,8 @@ pub struct Recorder {
     writer: Writer,
     consumer: Consumer,
     ring: Ring,
+    /// Present if the journal is restorable.
+    checkpointer: Option<Checkpointer>,
     /// How often an idle recorder applies the limit on age, and when it last did.
     age_check_interval: Duration,
     age_checked: Instant,
@@ -74,6 +80,8 @@ impl Recorder {
         binding::stop_counting_deliveries(&mut consumer);
         let own = stats.stage(stage).filter(|own| own.workers == 1);
         let own = own.ok_or_else(|| invalid!("a journal needs every event, so stage {stage:?} cannot be a pool"))?;
+        let permissions = Permissions::like(ring).context("create", directory)?;
+        let mut checkpointer = options.restorable.then(|| Checkpointer::new(ring, &consumer));
         let source = SourceRing {
             id: ring.id(),
             layout: ring.layout().clone(),
@@ -84,12 +92,19 @@ impl Recorder {
             // The ring does not say which events were skipped, so this assumes that they were the latest.
             stored: binding::released_before(&consumer, own.skipped),
             claimed: stats.claimed,
-            permissions: Permissions::like(ring).context("create", directory)?,
+            permissions,
+            blueprint: checkpointer.as_ref().map(|own| Blueprint::of(ring, stage, own.declared_stages(), permissions)),
+            checkpoint: checkpointer.as_mut().map_or(Ok(None), |own| own.without_events(consumer.position()))?,
         };
+        let writer = Writer::open(directory, &source, options)?;
+        if let Some(checkpointer) = &mut checkpointer {
+            checkpointer.resume(writer.checkpoint(), consumer.position(), writer.next_sequence());
+        }
         let mut recorder = Self {
-            writer: Writer::open(directory, &source, options)?,
+            writer,
             consumer,
             ring: ring.clone(),
+            checkpointer,
             age_check_interval: options.age_check_interval(),
             age_checked: Instant::now(),
             recorded: 0,
@@ -120,9 +135,15 @@ impl Recorder {
     /// written, leaves the batch unreleased and stops the stage: producers from the same ring handle get
     /// [`Error::StageFailed`] rather than wait for it, and every later call repeats the error. Open a new recorder to
     /// go on.
+    ///
+    /// A [restorable](Options::restorable) recorder goes past `max_events` to the end of a commit. Its first batch also
+    /// takes all that an earlier recorder had stored and not released.
     pub fn record_batch(&mut self, max_events: usize, timeout: Duration) -> Result<usize> {
         self.check_usable()?;
         let limit = max_events.min((MAX_BATCH_BYTES / self.consumer.layout().stride().max(1)).max(1));
+        if self.checkpointer.is_some() {
+            return self.record_commits(limit, timeout);
+        }
         let mut span = self.wait_for_events(limit, timeout)?;
         // A span stops at a gap, and where the ring wraps. What is already waiting beyond that can share its sync.
         let (cursor, mut count, mut bytes_left) = (self.ring.cursor(), 0, MAX_BATCH_BYTES);
@@ -139,17 +160,16 @@ impl Recorder {
             let Some(Ok(rest)) = rest else { break };
             span = rest;
         }
-        self.write_or_stop(Writer::commit)?;
-        self.consumer.release_to(span.end())?;
-        self.recorded += count as u64;
-        // After the release, so that later stages do not wait for it.
-        self.write_or_stop(|writer| writer.times.flush_if_due())?;
+        self.commit_and_release(count, span.end())?;
         Ok(count)
     }
 
     /// Puts everything on the disk now, where [`Options::sync`] is off. So do the end of the stream, and dropping.
+    ///
+    /// A restorable recorder also stores a new checkpoint, if the stages have moved or changed since its last.
     pub fn sync(&mut self) -> Result<()> {
         self.check_usable()?;
+        self.renew_checkpoint()?;
         self.write_or_stop(Writer::sync)
     }
 
@@ -190,7 +210,7 @@ impl Recorder {
     fn wait_for_events(&mut self, limit: usize, timeout: Duration) -> Result<Span> {
         // If the stream pauses, the time of its last batch has to be written. A long wait is hardly lengthened by this.
         if self.writer.times.is_behind() && timeout >= 10 * RESOLUTION {
-            match self.consumer.next_batch(limit, RESOLUTION) {
+            match self.read(limit, RESOLUTION) {
                 Err(Error::Empty(_) | Error::Finished) => self.write_or_stop(|writer| writer.times.flush())?,
                 outcome => return outcome,
             }
@@ -199,18 +219,43 @@ impl Recorder {
         loop {
             if interval != FOREVER && self.age_checked.elapsed() >= interval {
                 self.age_checked = Instant::now();
+                // The last batch's checkpoint was made before any later stage had read it, and would spare it for ever.
+                if self.renew_checkpoint()? {
+                    self.write_or_stop(Writer::commit)?;
+                }
                 self.write_or_stop(Writer::apply_age_limit)?;
             }
             // Without a limit on age there is only one wait, whose error quotes the timeout as it was given.
             let wait = if interval == FOREVER { timeout } else { deadline.left().min(interval) };
-            match self.consumer.next_batch(limit, wait) {
+            match self.read(limit, wait) {
                 Err(Error::Empty(_)) if interval != FOREVER && !deadline.has_passed() => {}
                 Err(empty @ Error::Empty(_)) => {
                     return self.write_or_stop(|writer| writer.times.flush_if_idle()).and(Err(empty));
                 }
-                Err(Error::Finished) => return self.write_or_stop(Writer::finish).and(Err(Error::Finished)),
+                Err(Error::Finished) => {
+                    self.renew_checkpoint()?;
+                    return self.write_or_stop(Writer::finish).and(Err(Error::Finished));
+                }
                 outcome => return outcome,
             }
+        }
+    }
+
+    /// Ends a batch of `count` events.
+    fn commit_and_release(&mut self, count: usize, end: u64) -> Result<()> {
+        self.write_or_stop(Writer::commit)?;
+        self.consumer.release_to(end)?;
+        self.recorded += count as u64;
+        // After the release, so that later stages do not wait for it.
+        self.write_or_stop(|writer| writer.times.flush_if_due())
+    }
+
+    /// Waits for the first events of a batch.
+    fn read(&mut self, limit: usize, timeout: Duration) -> Result<Span> {
+        let position = self.consumer.position();
+        match self.checkpointer {
+            Some(_) => binding::read_commits(&mut self.consumer, position, limit, timeout),
+            None => self.consumer.next_batch(limit, timeout),
         }
     }
 

@@ -4,6 +4,7 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::time::SystemTime;
 
+use super::format::SegmentHeader;
 use super::segment_reader::{Record, SegmentReader};
 use super::{directory, errors};
 use crate::sys::disk::Presence;
@@ -85,6 +86,7 @@ impl Records {
             let later = self.find_later_segment(journal)?;
             let later = match self.segment.presence()? {
                 Presence::InPlace { .. } => later,
+                Presence::Removed if self.enter_restored_segment(journal)? => continue,
                 Presence::Removed if later.is_some() => later,
                 Presence::Removed => self.list_later_segment(journal)?,
                 // A new writer replaces an empty segment.
@@ -126,6 +128,18 @@ impl Records {
         let later = self.list_later_segment(journal)?;
         self.listed_at = later.is_none().then_some(modified);
         Ok(later)
+    }
+
+    /// For a current segment that has been removed. If that was by a restore, goes back to where the new ring's events begin.
+    fn enter_restored_segment(&mut self, journal: &Path) -> Result<bool> {
+        let SegmentHeader { first, ring, .. } = self.segment.header;
+        let earlier = directory::segments(journal)?.into_iter().rfind(|&earlier| earlier < first);
+        let is_new = |header: &SegmentHeader| header.ring != ring && header.blueprint.is_some();
+        match earlier.filter(|&earlier| SegmentReader::open(journal, earlier).is_ok_and(|found| is_new(&found.header)))
+        {
+            Some(earlier) => self.enter(journal, earlier).map(|()| true),
+            None => Ok(false),
+        }
     }
 
     fn list_later_segment(&self, journal: &Path) -> Result<Option<u64>> {

@@ -20,6 +20,8 @@ pub(super) struct Retention {
     segments: VecDeque<ClosedSegment>,
     /// The size of `segments` together.
     bytes: u64,
+    /// Events from this sequence on are kept, whatever the limits say.
+    pub spared: u64,
     /// Why the header of a segment could not be read, once for each such segment.
     pub warnings: Vec<Error>,
 }
@@ -43,8 +45,10 @@ enum Created {
 impl Retention {
     /// Takes account of the closed segments that start at `firsts`.
     pub fn new(journal: &Path, firsts: &[u64], options: &Options) -> Result<Self> {
+        // A restorable journal keeps everything until it is known what its last checkpoint needs.
+        let spared = if options.restorable { 0 } else { u64::MAX };
         let mut retention =
-            Self { options: options.clone(), segments: VecDeque::new(), bytes: 0, warnings: Vec::new() };
+            Self { options: options.clone(), segments: VecDeque::new(), bytes: 0, spared, warnings: Vec::new() };
         for &first in firsts.iter().filter(|_| options.has_limit()) {
             let path = directory::segment_path(journal, first);
             if let Some(size) = disk::size_of(&path).context("read", &path)? {
@@ -66,6 +70,7 @@ impl Retention {
     /// Removes the segments that the limits do not keep, leaving room for the `last` one to fill.
     pub fn remove_expired(&mut self, journal: &Path, last: &SegmentHeader) -> Result<()> {
         while let Some(&ClosedSegment { first, size, .. }) = self.segments.front()
+            && self.segments.get(1).map_or(last.first, |next| next.first) <= self.spared
             && self.oldest_has_expired(journal, last)
         {
             // One at a time, oldest first, so that a power failure leaves no hole.

@@ -9,9 +9,10 @@ use zerocopy::FromBytes;
 
 use super::body::Parts;
 use super::buffered_file::{BufferedFile, READ_AHEAD};
+use super::checkpoint::Checkpoint;
 use super::directory;
 use super::errors;
-use super::format::{ALIGNMENT, BadHeader, FixedHeader, MAGIC, MAX_LAYOUT, RecordHeader, SegmentHeader, VERSION};
+use super::format::{ALIGNMENT, BadHeader, FixedHeader, MAGIC, RecordHeader, SegmentHeader, VERSION};
 use crate::sys::disk::Presence;
 use crate::{Error, Result};
 
@@ -67,6 +68,8 @@ pub(super) struct SegmentReader {
     anchor: Option<(u64, RecordHeader)>,
     /// The place just before the last sync mark that was read, or else `start`.
     last_mark: Place,
+    /// The last checkpoint that was read.
+    last_checkpoint: Option<Record>,
     /// The sequence that reading was asked to start near.
     sought: u64,
     events_read: u64,
@@ -88,10 +91,8 @@ impl SegmentReader {
         if !(1..=VERSION).contains(&fixed.version.get()) {
             return Err(errors::unknown_version(&path, fixed.version.get()));
         }
-        if fixed.layout_length > MAX_LAYOUT as u64 {
-            return Err(damage("the segment's header has an impossible length"));
-        }
-        let length = fixed.header_length();
+        let length = fixed.header_length(file.read(0, fixed.layout_start())?);
+        let length = length.ok_or_else(|| damage("the segment's header has an impossible length"))?;
         let bytes = file.read(0, length)?;
         if bytes.len() < length {
             return Err(damage("the file ends inside its header"));
@@ -111,6 +112,7 @@ impl SegmentReader {
             place: start,
             anchor: None,
             last_mark: start,
+            last_checkpoint: None,
             sought: first,
             events_read: 0,
             file,
@@ -227,6 +229,33 @@ impl SegmentReader {
         Ok(())
     }
 
+    /// Moves from the start to the last checkpoint that a sync mark follows, if there is one, by searching from the end.
+    /// No torn tail can begin before that.
+    pub fn skip_to_synced_checkpoint(&mut self) -> Result<()> {
+        if let Some((mark, _)) = self.find_last_header(self.size(), RecordHeader::is_mark)?
+            && let Some((offset, header)) = self.find_last_header(mark, RecordHeader::is_checkpoint)?
+        {
+            (self.place, self.anchor) = (Place { offset, sequence: header.first() }, Some((offset, header)));
+        }
+        Ok(())
+    }
+
+    /// Moves back to just after the last checkpoint that was read. Returns it, and whether a sync mark followed it.
+    pub fn return_to_checkpoint(&mut self) -> Result<Option<(Checkpoint, bool)>> {
+        let Some(record @ Record { first, header, offset, .. }) = self.last_checkpoint else { return Ok(None) };
+        self.place = Place { offset, sequence: first };
+        let body = self.file.read(offset + RecordHeader::SIZE as u64, header.length() as usize)?;
+        let checkpoint =
+            Checkpoint::decode(first, body, self.header.slots).filter(|_| header.matches_checksum_of(body));
+        let checkpoint = checkpoint.ok_or_else(|| self.damaged("a checkpoint describes no possible ring"))?;
+        self.pass(&record);
+        let is_marked = self.last_mark.offset >= self.place.offset;
+        if is_marked {
+            self.last_mark = self.place;
+        }
+        Ok(Some((checkpoint, is_marked)))
+    }
+
     /// Shows `visit` the bytes from the last sync mark, itself included, to the end of the last record, in pieces with
     /// their offsets. The segment must have been read to its end.
     ///
@@ -257,12 +286,15 @@ impl SegmentReader {
     fn start_over(&mut self) -> Result<()> {
         self.refresh()?;
         (self.place, self.anchor, self.last_mark, self.events_read) = (self.start, None, self.start, 0);
+        self.last_checkpoint = None;
         self.skip_towards(self.sought)
     }
 
     fn pass(&mut self, record: &Record) {
         if record.header.is_mark() {
             self.last_mark = self.place;
+        } else if record.header.is_checkpoint() {
+            self.last_checkpoint = Some(*record);
         }
         self.place = Place { offset: record.header.end(record.offset), sequence: record.end() };
         self.anchor = Some((record.offset, record.header));
@@ -298,8 +330,10 @@ impl SegmentReader {
         Ok(if body.len() < length {
             Err(Flaw::Short)
         } else if !header.matches_checksum_of(body) {
-            Err(Flaw::Garbled { what: "a record fails its checksum", resume: header.end(self.place.offset) })
-        } else if !Parts::of(&self.header, header.count()).matches_length_of(body) {
+            let what =
+                if header.is_checkpoint() { "a checkpoint fails its checksum" } else { "a record fails its checksum" };
+            Err(Flaw::Garbled { what, resume: header.end(self.place.offset) })
+        } else if !header.is_checkpoint() && !Parts::of(&self.header, header.count()).matches_length_of(body) {
             Err(Flaw::Impossible("a record's events do not fit the layout"))
         } else {
             Ok(Record { first: header.first(), count: header.count(), header, offset: self.place.offset })
@@ -339,6 +373,29 @@ impl SegmentReader {
             start = boundary;
         }
         Ok(false)
+    }
+
+    /// The last record header that starts before `end`, and is `wanted`.
+    fn find_last_header(
+        &mut self,
+        mut end: u64,
+        wanted: fn(&RecordHeader) -> bool,
+    ) -> Result<Option<(u64, RecordHeader)>> {
+        while end > self.start.offset {
+            let start =
+                (end.saturating_sub(READ_AHEAD as u64) / ALIGNMENT as u64 * ALIGNMENT as u64).max(self.start.offset);
+            let span = (end - start) as usize;
+            let bytes = self.file.read(start, span + RecordHeader::SIZE)?;
+            let found = (0..span.min(bytes.len())).step_by(ALIGNMENT).rev().find_map(|at| {
+                let offset = start + at as u64;
+                RecordHeader::decode(self.seed, offset, &bytes[at..]).filter(wanted).map(|header| (offset, header))
+            });
+            if found.is_some() {
+                return Ok(found);
+            }
+            end = start;
+        }
+        Ok(None)
     }
 
     /// The first record header that starts in `start..end`.

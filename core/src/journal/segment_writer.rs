@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 
 use zerocopy::IntoBytes;
 
+use super::checkpoint::Checkpoint;
 use super::directory;
 use super::errors::{self, Context};
-use super::format::{RecordHeader, SegmentHeader};
+use super::format::{Kind, RecordHeader, SegmentHeader};
 use super::segment_reader::{Place, SegmentReader};
 use crate::Result;
 use crate::sys::disk::{DiskFile, Permissions, Presence};
@@ -25,19 +26,46 @@ pub(super) struct SegmentWriter {
     end: Place,
     /// The end of what may have been released. A failed sync cuts the file back to here, and no further.
     committed: Place,
-    /// Whether there are events after the last sync mark.
+    /// Whether there are events or checkpoints after the last sync mark.
     has_unsynced_events: bool,
+    /// The journal's last checkpoint of this ring, which may be in an earlier segment.
+    pub checkpoint: Option<Checkpoint>,
     /// Writeback has been started for everything before this offset.
     writeback_end: u64,
 }
 
 impl SegmentWriter {
-    pub fn create(journal: &Path, header: SegmentHeader, permissions: Permissions) -> Result<Self> {
-        let (bytes, seed) = header.encode();
+    /// Begins a segment. If it starts where the `opening` checkpoint ends, it has that from the moment that it has its
+    /// name. So it can take the place of a segment that has no events, and outlast the one before it.
+    pub fn create(
+        journal: &Path,
+        header: SegmentHeader,
+        opening: Option<&Checkpoint>,
+        permissions: Permissions,
+    ) -> Result<Self> {
+        let (mut bytes, seed) = header.encode();
+        let mut end = Place { offset: bytes.len() as u64, sequence: header.first };
+        let checkpoint = opening.filter(|checkpoint| checkpoint.end == header.first).cloned();
+        if let Some(checkpoint) = &checkpoint {
+            let mut records = vec![0; record_size(checkpoint) + RecordHeader::SIZE];
+            let (record, mark) = records.split_at_mut(record_size(checkpoint));
+            end = seal_checkpoint(seed, end, checkpoint, record);
+            end = seal(seed, end, end.sequence, Kind::Mark, mark);
+            bytes.extend(records);
+        }
         let file = directory::create_segment(journal, header.first, &bytes, permissions)?;
         let path = directory::segment_path(journal, header.first);
-        let end = Place { offset: bytes.len() as u64, sequence: header.first };
-        Ok(Self { header, seed, path, file, end, committed: end, has_unsynced_events: false, writeback_end: 0 })
+        Ok(Self {
+            header,
+            seed,
+            path,
+            file,
+            end,
+            committed: end,
+            has_unsynced_events: false,
+            checkpoint,
+            writeback_end: 0,
+        })
     }
 
     /// Goes on with a segment that has been read to its end. Cuts off its torn tail, and puts the rest on the disk.
@@ -51,18 +79,33 @@ impl SegmentWriter {
         let same_file = DiskFile::open_to_overwrite(&path).context("open", &path)?;
         segment.visit_unsynced(|bytes, offset| same_file.overwrite(bytes, offset).context("write", &path))?;
 
-        let has_unsynced_events = segment.last_mark().sequence < end.sequence;
+        let has_unsynced_events = segment.last_mark().offset + (RecordHeader::SIZE as u64) < end.offset;
         let (header, seed) = (segment.header, segment.seed);
-        let mut writer = Self { header, seed, path, file, end, committed: end, has_unsynced_events, writeback_end: 0 };
+        let mut writer = Self {
+            header,
+            seed,
+            path,
+            file,
+            end,
+            committed: end,
+            has_unsynced_events,
+            checkpoint: None,
+            writeback_end: 0,
+        };
         if has_unsynced_events { writer.sync_and_mark() } else { writer.sync() }?;
         Ok(writer)
+    }
+
+    /// Tells it the journal's last checkpoint, if that has one.
+    pub fn after(self, checkpoint: Option<Checkpoint>) -> Self {
+        Self { checkpoint: checkpoint.or(self.checkpoint), ..self }
     }
 
     pub fn size(&self) -> u64 {
         self.end.offset
     }
 
-    /// The sequence after the last event.
+    /// The sequence after the last event, or after any gaps that a checkpoint covers.
     pub fn next_sequence(&self) -> u64 {
         self.end.sequence
     }
@@ -75,14 +118,16 @@ impl SegmentWriter {
         self.has_unsynced_events
     }
 
-    /// Appends `record`, which is room for a header and then the padded body of `count` events.
-    pub fn write(&mut self, first: u64, count: u32, record: &mut [u8]) -> Result<()> {
-        let (header, body) = record.split_at_mut(RecordHeader::SIZE);
-        header.copy_from_slice(RecordHeader::new(self.seed, self.end.offset, first, count, body).as_bytes());
-        let outcome = self.file.append(record, self.end.offset).context("write", &self.path);
-        outcome.inspect_err(|_| self.cut_back_to(self.end))?;
-        self.end = Place { offset: self.end.offset + record.len() as u64, sequence: first + u64::from(count) };
-        self.has_unsynced_events = count != 0;
+    /// Appends a record of `count` events, unless that is 0, and then any checkpoint, in one system call.
+    ///
+    /// `records` is room for a header, the events' padded body, and then the checkpoint's [`record_size`].
+    pub fn write(&mut self, first: u64, count: u32, checkpoint: Option<&Checkpoint>, records: &mut [u8]) -> Result<()> {
+        let (events, rest) = records.split_at_mut(records.len() - checkpoint.map_or(0, record_size));
+        let end = if count == 0 { self.end } else { seal(self.seed, self.end, first, Kind::Events(count), events) };
+        let end = checkpoint.map_or(end, |checkpoint| seal_checkpoint(self.seed, end, checkpoint, rest));
+        self.append(records, end)?;
+        self.has_unsynced_events = true;
+        self.checkpoint = checkpoint.cloned().or(self.checkpoint.take());
         Ok(())
     }
 
@@ -110,7 +155,10 @@ impl SegmentWriter {
     pub fn sync_and_mark(&mut self) -> Result<()> {
         if self.has_unsynced_events {
             self.sync()?;
-            self.write(self.next_sequence(), 0, &mut [0; RecordHeader::SIZE])?;
+            let mut mark = [0; RecordHeader::SIZE];
+            let end = seal(self.seed, self.end, self.next_sequence(), Kind::Mark, &mut mark);
+            self.append(&mark, end)?;
+            self.has_unsynced_events = false;
         }
         Ok(())
     }
@@ -132,10 +180,35 @@ impl SegmentWriter {
         }
     }
 
+    fn append(&mut self, records: &[u8], end: Place) -> Result<()> {
+        let outcome = self.file.append(records, self.end.offset).context("write", &self.path);
+        outcome.inspect_err(|_| self.cut_back_to(self.end))?;
+        self.end = end;
+        Ok(())
+    }
+
     /// Tidies up after an error, which is the one to report. If this fails too, the next writer copes with what is
     /// left.
     fn cut_back_to(&mut self, place: Place) {
         self.end = place;
         let _ = self.file.truncate(place.offset);
     }
+}
+
+/// The bytes that a checkpoint takes in a segment.
+pub(super) fn record_size(checkpoint: &Checkpoint) -> usize {
+    RecordHeader::SIZE + checkpoint.length()
+}
+
+/// Fills in the header of a `record` that is to go at `place`, and returns the place after it.
+fn seal(seed: u32, place: Place, first: u64, kind: Kind, record: &mut [u8]) -> Place {
+    let (room, body) = record.split_at_mut(RecordHeader::SIZE);
+    let header = RecordHeader::new(seed, place.offset, first, kind, body);
+    room.copy_from_slice(header.as_bytes());
+    Place { offset: header.end(place.offset), sequence: first + header.count() as u64 }
+}
+
+fn seal_checkpoint(seed: u32, place: Place, checkpoint: &Checkpoint, record: &mut [u8]) -> Place {
+    checkpoint.encode(&mut record[RecordHeader::SIZE..]);
+    seal(seed, place, checkpoint.end, Kind::Checkpoint, record)
 }

@@ -3,15 +3,19 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::blueprint::Blueprint;
 use super::body::{LENGTH_SIZE, Parts};
+use super::checkpoint::Checkpoint;
 use super::errors::Context;
 use super::format::{ALIGNMENT, Heap, MAX_BATCH_BODY, RecordHeader, SegmentHeader};
+use super::last_checkpoint::LastCheckpoint;
 use super::retention::{self, Retention};
 use super::segment_reader::SegmentReader;
-use super::segment_writer::SegmentWriter;
+use super::segment_writer::{SegmentWriter, record_size};
 use super::times::Entry;
 use super::times_writer::TimesWriter;
 use super::{Options, directory, memory};
+use crate::error::invalid;
 use crate::sys::disk::{self, FileLock, Permissions};
 use crate::sys::random_id;
 use crate::{Error, Layout, Result};
@@ -41,13 +45,18 @@ pub(super) struct SourceRing {
     pub claimed: u64,
     /// The permissions of new files.
     pub permissions: Permissions,
+    /// Present if the journal is to be restorable.
+    pub blueprint: Option<Blueprint>,
+    /// For such a journal, the checkpoint at `position`, if the ring alone can tell what that is.
+    pub checkpoint: Option<Checkpoint>,
 }
 
 impl SourceRing {
     /// The header of a segment of the journal with this id, which is begun now at sequence `first`.
     fn header(&self, journal: u128, first: u64) -> SegmentHeader {
         let (ring, slots, layout) = (self.id, self.slots as u64, self.layout.clone());
-        SegmentHeader { journal, ring, first, created: disk::wall_clock(), slots, layout, heap: self.heap }
+        let (created, heap, blueprint) = (disk::wall_clock(), self.heap, self.blueprint.clone());
+        SegmentHeader { journal, ring, first, created, slots, layout, heap, blueprint }
     }
 
     /// The header of a segment that is begun now at sequence `first`, in the journal that `earlier` is of.
@@ -104,8 +113,9 @@ impl Writer {
             times.write_beginning()?;
         }
         let mut writer = Self { directory, options, permissions, segment, times, retention, buffer: Vec::new(), lock };
-        if writer.segment.header.ring != source.id {
-            writer.begin_segment(source.header_after(&writer.segment.header, writer.next_sequence()))?;
+        if writer.segment.header.ring != source.id || writer.segment.header.blueprint != source.blueprint {
+            let header = source.header_after(&writer.segment.header, writer.next_sequence());
+            writer.begin_segment(header, source.checkpoint.as_ref())?;
         }
         Ok(writer)
     }
@@ -113,6 +123,11 @@ impl Writer {
     /// The sequence after the last stored event.
     pub fn next_sequence(&self) -> u64 {
         self.segment.next_sequence()
+    }
+
+    /// The last checkpoint that the journal has of its ring.
+    pub fn checkpoint(&self) -> Option<&Checkpoint> {
+        self.segment.checkpoint.as_ref()
     }
 
     /// Whether this process is a forked child of the one that opened the journal, and so must not write to it.
@@ -160,7 +175,7 @@ impl Writer {
         if self.is_segment_too_old() {
             self.roll()?;
         }
-        self.retention.remove_expired(&self.directory, &self.segment.header)
+        self.remove_expired()
     }
 
     /// Tries to save, after an error, the events that were released without a sync. Nothing may be written afterwards.
@@ -171,20 +186,38 @@ impl Writer {
 
     /// Writes those of `events` that are not stored yet.
     pub fn append(&mut self, events: &impl Events) -> Result<()> {
+        self.append_with(events, None)
+    }
+
+    /// The same, and then any `checkpoint`, which shares a system call with the last of them.
+    pub fn append_with(&mut self, events: &impl Events, mut checkpoint: Option<&Checkpoint>) -> Result<()> {
         // The last writer may have died between storing a batch and releasing it.
         let mut index = usize::try_from(self.next_sequence().saturating_sub(events.first())).unwrap_or(usize::MAX);
         while index < events.count() {
             self.segment.start_writeback(if self.options.sync { WRITE_BEHIND } else { WRITE_BEHIND_UNSYNCED });
             let (count, length) = self.pack(events, index)?;
-            // Leave room for a sync mark.
-            let size = self.segment.size() + (length + RecordHeader::SIZE) as u64 + self.room_for_times();
-            if size > self.options.segment_limit() || self.is_segment_too_old() {
-                self.roll()?;
-            }
-            self.segment.write(events.first() + index as u64, count as u32, &mut self.buffer[..length])?;
+            let first = events.first() + index as u64;
             index += count;
+            self.write(first, count, length, checkpoint.take_if(|_| index == events.count()))?;
         }
-        Ok(())
+        checkpoint.map_or(Ok(()), |checkpoint| self.append_checkpoint(checkpoint))
+    }
+
+    /// Writes a checkpoint by itself. It must not end before the journal does.
+    pub fn append_checkpoint(&mut self, checkpoint: &Checkpoint) -> Result<()> {
+        self.write(checkpoint.end, 0, 0, Some(checkpoint))
+    }
+
+    /// Writes the record of `count` events that is the first `length` bytes of the buffer, and then any checkpoint.
+    fn write(&mut self, first: u64, count: usize, length: usize, checkpoint: Option<&Checkpoint>) -> Result<()> {
+        let length = length + checkpoint.map_or(0, record_size);
+        memory::grow(&mut self.buffer, length, 0)?;
+        // Leave room for a sync mark.
+        let size = self.segment.size() + (length + RecordHeader::SIZE) as u64 + self.room_for_times();
+        if size > self.options.segment_limit() || self.is_segment_too_old() {
+            self.roll()?;
+        }
+        self.segment.write(first, count as u32, checkpoint, &mut self.buffer[..length])
     }
 
     /// Copies a record's worth of events from `index` on into the buffer. Returns their number and the record's length.
@@ -253,19 +286,30 @@ impl Writer {
             return Ok(());
         }
         let (first, created) = (self.next_sequence(), disk::wall_clock());
-        self.begin_segment(SegmentHeader { first, created, ..self.segment.header.clone() })
+        self.begin_segment(SegmentHeader { first, created, ..self.segment.header.clone() }, None)
     }
 
-    /// Closes the current segment, which has events, and goes on in a new one.
-    fn begin_segment(&mut self, header: SegmentHeader) -> Result<()> {
+    /// Closes the current segment, which has events, and goes on in a new one. That opens with the ring's last
+    /// checkpoint, or else with `first_checkpoint`.
+    fn begin_segment(&mut self, header: SegmentHeader, first_checkpoint: Option<&Checkpoint>) -> Result<()> {
         // Even if the options ask for no syncs, so that only the last segment can ever have a torn tail.
         self.segment.sync()?;
         self.segment.check_in_place()?;
         self.times.note(self.segment.next_sequence()).and_then(|()| self.times.flush())?;
-        let next = SegmentWriter::create(&self.directory, header, self.permissions)?;
+        let next =
+            SegmentWriter::create(&self.directory, header, self.checkpoint().or(first_checkpoint), self.permissions)?;
+        let next = next.after(self.segment.checkpoint.take());
         let closed = std::mem::replace(&mut self.segment, next);
         self.retention.add(&closed.header, closed.size() + self.times.size());
         self.times = TimesWriter::open(&self.directory, &self.segment, self.permissions)?;
+        self.remove_expired()
+    }
+
+    fn remove_expired(&mut self) -> Result<()> {
+        // Until a checkpoint is on the disk, a restore may still need what the one before it needed.
+        if let Some(checkpoint) = self.checkpoint().filter(|_| !self.has_unsynced_events()) {
+            self.retention.spared = checkpoint.lowest;
+        }
         self.retention.remove_expired(&self.directory, &self.segment.header)
     }
 }
@@ -280,7 +324,7 @@ fn begin_journal(journal: &Path, source: &SourceRing) -> Result<SegmentWriter> {
     // Also if the directory was there already: whoever created it may have died before syncing its name.
     disk::sync_ancestors(journal).context("sync the directories above", journal)?;
     let id = random_id().context("create", journal)?;
-    SegmentWriter::create(journal, source.header(id, source.position), source.permissions)
+    SegmentWriter::create(journal, source.header(id, source.position), source.checkpoint.as_ref(), source.permissions)
 }
 
 /// Takes over the last segment, which starts at `first`, from a writer that may have died or failed at any point.
@@ -293,19 +337,26 @@ fn continue_journal(
     let mut last = SegmentReader::open(journal, first)?;
     last.read_to_end()?;
     check_continues(journal, &last, source)?;
+    let stored =
+        if source.blueprint.is_some() && last.header.ring == source.id { LastCheckpoint::find(journal)? } else { None };
+    if let Some(stored) = stored.as_ref().filter(|stored| stored.is_synced) {
+        retention.spared = stored.checkpoint.lowest;
+    }
+    let stored = stored.map(|stored| stored.checkpoint);
     // The last writer may have removed a segment without syncing that. It has to be synced before the next is removed.
     directory::sync(journal)?;
     // This comes before any write, so that a lower limit can make room on a full disk.
     retention.remove_expired(journal, &last.header)?;
     if !last.is_at_start() {
-        return SegmentWriter::resume(last);
+        return Ok(SegmentWriter::resume(last)?.after(stored));
     }
     // Events go into a segment only once its name is on the disk. This one has none, so the sync of its name may have
     // failed, and then it takes a new file to make sure. Readers of version 0.1 notice a new file only by its header,
     // which therefore has to differ. It keeps its age, on which the removal of the segment before it depends.
     let header =
         SegmentHeader { created: last.header.created.wrapping_add(1), ..source.header_after(&last.header, first) };
-    SegmentWriter::create(journal, header, source.permissions)
+    let opening = stored.as_ref().or(source.checkpoint.as_ref());
+    Ok(SegmentWriter::create(journal, header, opening, source.permissions)?.after(stored))
 }
 
 /// Accepts the ring that wrote the last segment, or a new one that starts exactly where the journal ends.
@@ -317,9 +368,10 @@ fn check_continues(journal: &Path, last: &SegmentReader, source: &SourceRing) ->
         let (had, has) = if source.heap.is_some() { ("no heap", "one") } else { ("a heap", "none") };
         format!("holds the events of another ring: that had {had}, and this has {has}")
     } else if last.header.ring != source.id && *first_sequence != end {
+        let restore = if last.header.blueprint.is_some() { "restore the ring from it, " } else { "" };
         format!(
             "holds the events of another ring, and this one started at sequence {first_sequence}: \
-             use a new directory, or create the ring with first sequence {end}"
+             {restore}use a new directory, or create the ring with first sequence {end}"
         )
     } else if end < *stored {
         format!(
@@ -332,6 +384,11 @@ fn check_continues(journal: &Path, last: &SegmentReader, source: &SourceRing) ->
             "goes on to sequence {end}, but the ring only to {claimed}: it is an old copy of the one that was \
              recorded, so create a new ring with first sequence {end}"
         )
+    } else if last.header.blueprint.is_some() && source.blueprint.is_none() {
+        return Err(invalid!(
+            "journal {journal:?} is restorable, and would not be after this recorder: \
+             record it as restorable, or use a new directory"
+        ));
     } else {
         return Ok(());
     };

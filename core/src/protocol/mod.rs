@@ -10,6 +10,7 @@
 //! | [`peers`], [`deliveries`] | Have those at the other end gone, and which event makes a stage's consumers fail? |
 //! | [`claimer`], [`reader`], [`tap`] | What does one producer, consumer or tap do next? Each chooses its protocol once. |
 //! | [`names`] | Which producer has which name, and where had it got to? |
+//! | [`commits`], [`preload`] | Where may a restorable recorder stop, and how does a restored ring get its events? |
 //! | [`event`] | What does a copy of an event consist of? |
 //! | [`heap`] | Where does a payload go, and when are its bytes free again? |
 //! | [`recovery`] | What has to be cleared up when someone is held up by a death? |
@@ -29,6 +30,7 @@ pub(crate) mod barrier;
 pub(crate) mod bell;
 pub(crate) mod bookmark;
 pub(crate) mod claimer;
+pub(crate) mod commits;
 pub(crate) mod deliveries;
 pub(crate) mod editor;
 pub(crate) mod event;
@@ -43,6 +45,7 @@ pub(crate) mod names;
 pub(crate) mod peers;
 pub(crate) mod plan;
 mod pool;
+pub(crate) mod preload;
 pub(crate) mod reader;
 pub(crate) mod recovery;
 pub(crate) mod sequencer;

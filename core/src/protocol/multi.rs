@@ -158,6 +158,12 @@ pub(super) fn commit(region: &Region, seat: &ProducerSeat, first: u64, count: us
     bell::ring_after_commit(region.control());
 }
 
+/// Stamps the slots of a ring that no one else can reach yet, each as a claim of its own.
+pub(super) fn preload(region: &Region, gaps: std::ops::Range<u64>, events: std::ops::Range<u64>) {
+    gaps.for_each(|sequence| region.stamp(sequence).store(stamp_of(sequence) | GAP, Relaxed));
+    events.for_each(|sequence| region.stamp(sequence).store(stamp_of(sequence), Relaxed));
+}
+
 #[inline]
 #[cfg_attr(loom, track_caller)]
 fn read_stamp(stamp: &AtomicU64) -> u64 {

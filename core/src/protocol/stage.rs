@@ -134,6 +134,20 @@ impl StageId {
             .map(|index| Self::at(region, index))
     }
 
+    /// This stage, and every stage that it follows, however indirectly.
+    pub fn with_predecessors(self, region: &Region) -> Vec<Self> {
+        let (mut found, mut visited) = (vec![self], 0);
+        while let Some(stage) = found.get(visited) {
+            for before in stage.follows(region) {
+                if found.iter().all(|known| known.index != before.index) {
+                    found.push(before);
+                }
+            }
+            visited += 1;
+        }
+        found
+    }
+
     pub fn is_attached(self, ring: &SharedRing) -> bool {
         ring.is_held(&locks::consumers(self.seats(&ring.region)))
     }

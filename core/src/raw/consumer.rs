@@ -24,7 +24,7 @@ use crate::wait::{Deadline, Goal, Notifier, Waiter};
 use crate::{Interrupter, Layout, Result, Start, Wait};
 
 /// The most messages or payloads in a batch, since they are listed in the handle.
-const MAX_MESSAGES: usize = 4096;
+pub(super) const MAX_MESSAGES: usize = 4096;
 
 /// Reads a stage's events a batch at a time, and releases them. What it does not release goes to the next consumer.
 #[derive(Debug)]
@@ -398,7 +398,7 @@ impl Consumer {
 
     /// The start of a run of readable events, as a span.
     #[inline]
-    fn span(&mut self, run: Range<u64>, max_events: usize) -> Result<Span> {
+    pub(super) fn span(&mut self, run: Range<u64>, max_events: usize) -> Result<Span> {
         let first = run.start;
         let mut count = max_events.min((run.end - first) as usize).min(self.region.until_wrap(first));
         let (mut lengths, mut payloads) = (None, None);

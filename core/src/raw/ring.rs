@@ -31,7 +31,7 @@ pub struct Ring {
 }
 
 impl Ring {
-    fn new(ring: Attachment) -> Self {
+    pub(super) fn new(ring: Attachment) -> Self {
         Self { interrupter: Interrupter::new(&ring.region), ring: Arc::new(ring) }
     }
 

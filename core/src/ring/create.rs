@@ -53,6 +53,12 @@ pub(crate) fn create(name: Option<&Path>, options: &RingOptions, init: Option<In
     Err(name.error("create", sys::error::already_exists()))
 }
 
+/// A ring that is yet to be given `name`, and has none of the stages that it counts as having been created with.
+pub(crate) fn build_without_stages(name: &Name, options: &RingOptions) -> Result<Attachment> {
+    let shape = shape_of(options, &plan::parse(&options.stages)?, true)?;
+    build(name.create_unnamed(options.mode)?, shape, Some(name), &[], None)
+}
+
 /// Deals with whatever has the name. Returns the ring to use instead of a new one, if any.
 /// A ring that is to be replaced stays until its successor `is_built`.
 fn apply_if_exists(name: &Name, shape: &Shape, if_exists: IfExists, is_built: bool) -> Result<Option<Attachment>> {

@@ -41,6 +41,10 @@ impl Handles {
                 return Ok(self.ring.insert(ring).id().to_string());
             }
             ["open"] => return Ok(self.ring()?.id().to_string()),
+            ["restore"] => {
+                let ring = disruptor_core::journal::restore(self.path.with_file_name("journal"), &self.path)?;
+                return Ok(self.ring.insert(ring).id().to_string());
+            }
             ["drop"] => self.ring = None,
             ["list"] => return Ok(format!("{:?}", disruptor_core::directory::list()?)),
             ["create", if_exists] => {

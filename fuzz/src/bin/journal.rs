@@ -1,14 +1,16 @@
 //! Whatever the files hold, they are either refused as a journal, or read as events that are in order, fit their
-//! layout, and agree with what `verify` reports.
+//! layout, and agree with what `verify` reports. A ring that is restored from them has those same events.
 //!
 //! The input is a sequence to seek, and then segment files end to end. A fuzzing build ignores checksums.
 
 #![no_main]
 
 use std::fs;
+use std::path::Path;
+use std::time::Duration;
 
-use disruptor_core::Error;
-use disruptor_core::journal::{Reader, next_sequence, verify};
+use disruptor_core::journal::{Reader, next_sequence, restore, verify};
+use disruptor_core::{Error, Start, TapOptions};
 
 const MAGIC: &[u8] = b"DISRJRNL";
 /// Where a segment's header has its first sequence, after which the file is named.
@@ -17,12 +19,13 @@ const FIRST: usize = 48;
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let [seek, files @ ..] = input else { return };
     let home = tempfile::tempdir_in("/dev/shm").unwrap();
-    let mut rest = files;
+    let (mut rest, mut firsts) = (files, Vec::new());
     while !rest.is_empty() {
         let file;
         (file, rest) = rest.split_at((1..rest.len()).find(|&at| rest[at..].starts_with(MAGIC)).unwrap_or(rest.len()));
         let first = file.get(FIRST..).and_then(<[u8]>::first_chunk).map_or(0, |bytes| u64::from_le_bytes(*bytes));
         fs::write(home.path().join(format!("{first:020}.journal")), file).unwrap();
+        firsts.push(first);
     }
 
     match (Reader::open(&home).and_then(count), verify(&home)) {
@@ -36,7 +39,27 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     if let Err(error) = Reader::open_at(&home, (*seek).into()).and_then(count) {
         assert!(!matches!(&error, Error::Io(_)) || files.is_empty(), "{error:?}");
     }
+    // A restore takes the memory that a header asks for.
+    let is_small =
+        |reader: Reader| reader.slots() <= 64 && reader.layout().size().max(reader.heap().unwrap_or(0)) <= 4096;
+    if firsts.iter().all(|&first| Reader::open_at(&home, first).is_ok_and(is_small)) {
+        check_restore(home.path());
+    }
 });
+
+/// If a ring can be restored, the journal then ends at its cursor, and its events are the journal's last.
+fn check_restore(journal: &Path) {
+    let Ok(ring) = restore(journal, journal.join("ring")) else { return };
+    assert_eq!(next_sequence(journal).ok().filter(|&next| next != ring.cursor()), None);
+    let (mut tap, mut copy) = (ring.tap_with(&[], &TapOptions::new().start(Start::Oldest)).unwrap(), [0; 4096]);
+    // An event that has both a slot and a payload is not read in this way.
+    while let Ok(received) = tap.recv_into(&mut copy, Duration::ZERO) {
+        let Ok(mut reader) = Reader::open_at(journal, received.sequence) else { continue };
+        if let Ok(Some(batch)) = reader.next_batch(1) {
+            assert_eq!((batch.first(), batch.get(0)), (received.sequence, Some(&copy[..received.length])));
+        }
+    }
+}
 
 /// Reads to the end, checking each batch, and returns the number of events.
 fn count(mut reader: Reader) -> Result<u64, Error> {

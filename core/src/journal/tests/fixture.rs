@@ -7,7 +7,7 @@ use crate::journal::verify;
 
 const SCHEMA: &str = "schema 16 time:i64@0,size:u32@8";
 
-fn fixture(name: &str, layout: &str) -> Sample {
+pub(super) fn fixture(name: &str, layout: &str) -> Sample {
     let sample = Sample::segmented(layout);
     let original = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name);
     for file in fs::read_dir(original).unwrap().map(Result::unwrap) {

@@ -9,6 +9,7 @@ mod payloads;
 mod power_failures;
 mod reading;
 mod replaying;
+mod restoring;
 mod retention;
 mod rings;
 mod times;
@@ -104,6 +105,8 @@ impl Sample {
                 stored: 0,
                 claimed: u64::MAX,
                 permissions: Permissions::PRIVATE,
+                blueprint: None,
+                checkpoint: None,
             },
             options,
         }

@@ -148,10 +148,10 @@ fn a_journal_does_not_go_on_with_a_ring_that_gains_or_loses_a_heap() {
 #[test]
 fn an_unknown_feature_is_a_mismatch_and_an_impossible_heap_is_damage() {
     let sample = recorded(heap_ring(2, 100), &[1]);
-    forge_header(&sample, 80, 0b101);
-    assert!(matches!(verify(sample.path()), Err(Error::Mismatch(message)) if message.contains("does not know (0x4)")));
+    forge_header(&sample, 80, 0b1001);
+    assert!(matches!(verify(sample.path()), Err(Error::Mismatch(message)) if message.contains("does not know (0x8)")));
     assert_says(sample.writer(), "does not know");
-    for (at, value) in [(80, 0), (80, 0b11), (88, 0), (96, 99), (96, u64::MAX)] {
+    for (at, value) in [(80, 0), (80, 0b11), (80, 0b101), (88, 0), (96, 99), (96, u64::MAX)] {
         let sample = recorded(heap_ring(2, 100), &[1]);
         forge_header(&sample, at, value);
         assert_says(verify(sample.path()), "describes no possible ring");

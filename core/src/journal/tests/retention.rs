@@ -40,9 +40,9 @@ fn with_ages(hours: &[u32]) -> Sample {
     for (first, hours) in (0..).zip(hours.iter().copied()) {
         let header = SegmentHeader { first, created: now.created - (HOUR * hours).as_nanos() as u64, ..now.clone() };
         let mut record = [vec![0; 32], sample.event(first).1].concat();
-        SegmentWriter::create(sample.path(), header, Permissions::PRIVATE)
+        SegmentWriter::create(sample.path(), header, None, Permissions::PRIVATE)
             .unwrap()
-            .write(first, 1, &mut record)
+            .write(first, 1, None, &mut record)
             .unwrap();
     }
     sample

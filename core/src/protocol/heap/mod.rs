@@ -20,6 +20,7 @@
 //! the head down, and first leaves a high-water mark for them.
 
 pub(crate) mod placement;
+pub(super) mod preload;
 
 use placement::{Block, Placement};
 

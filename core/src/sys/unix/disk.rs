@@ -47,6 +47,15 @@ impl Permissions {
         Ok(if status.st_nlink == 0 { Self::PRIVATE } else { Self(Self::PRIVATE.0 | status.st_mode & 0o066) })
     }
 
+    /// Those of a file with this mode, as far as they are about reading and writing. The owner may always do both.
+    pub fn from_mode(mode: u32) -> Self {
+        Self(Self::PRIVATE.0 | mode & 0o066)
+    }
+
+    pub fn mode(self) -> u32 {
+        self.0
+    }
+
     /// Whoever may read the files may search their directory.
     fn for_directory(self) -> u32 {
         0o700 | self.0 | (self.0 & 0o044) >> 2

@@ -6,6 +6,7 @@ mod lifecycle;
 mod lifetimes;
 mod payloads;
 mod races;
+mod restoring;
 mod stages;
 
 use std::collections::BTreeSet;
@@ -58,12 +59,12 @@ impl Victim<'_> {
     }
 }
 
-/// The text of every source file under `directory`, but for the journal's, which has tests of its own.
+/// The text of every source file under `directory`.
 fn sources(directory: &Path) -> String {
     let paths = std::fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());
     let read =
         |path: std::path::PathBuf| if path.is_dir() { sources(&path) } else { std::fs::read_to_string(path).unwrap() };
-    paths.filter(|path| !path.ends_with("journal")).map(read).collect()
+    paths.map(read).collect()
 }
 
 #[test]

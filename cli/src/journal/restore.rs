@@ -1,0 +1,50 @@
+//! `disruptor restore`.
+
+use std::io::ErrorKind;
+use std::path::PathBuf;
+
+use disruptor_core::{Error, journal};
+
+use crate::output::{count, note};
+
+const EXAMPLES: &str = "\
+The journal must have been recorded with --restorable. If the ring is still there, nothing changes. Several programs may
+restore at once, and any may be killed.
+
+Examples:
+  disruptor restore /var/lib/orders orders
+  disruptor restore /var/lib/orders orders --missing-ok &&
+    disruptor create orders --slot-size 64 --stages 'journal -> engine' --if-exists open";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Restore {
+    /// The journal's directory
+    #[arg(value_name = "DIR")]
+    directory: PathBuf,
+    /// The ring's name or path
+    ring: PathBuf,
+    /// Succeed if there is neither a ring nor a journal, as before the very first start
+    #[arg(long)]
+    missing_ok: bool,
+}
+
+impl Restore {
+    pub fn run(self) -> anyhow::Result<()> {
+        let ring = match journal::restore(&self.directory, &self.ring) {
+            Err(Error::Io(error)) if error.kind() == ErrorKind::NotFound && self.missing_ok => {
+                note(format_args!("nothing was restored: {error}"));
+                return Ok(());
+            }
+            ring => ring?,
+        };
+        let (name, stats) = (&self.ring, ring.stats());
+        anyhow::ensure!(
+            !ring.is_temporary() || ring.is_open_elsewhere(),
+            "ring {name:?} is temporary, so it ends with this command: restore it from a program that uses it"
+        );
+        let (state, unread) = (if stats.finished { "finished" } else { "ready" }, count(stats.unread, "sequence"));
+        note(format_args!("ring {name:?} is {state} at sequence {}, with {unread} unread", stats.cursor));
+        Ok(())
+    }
+}
