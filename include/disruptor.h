@@ -18,6 +18,7 @@
  *            the thread is reading. Nothing else is safe there. If the library was loaded by dlopen, a thread must
  *            have called disruptor_last_error() before its first such signal.
  * Fork       A ring handle survives it. In the child, other handles return DISRUPTOR_FORKED and may only be closed.
+ * Windows    Names and paths are UTF-8. A ring's descriptor is a HANDLE, and one to poll is a SOCKET, each cast to int.
  * Timeouts   Nanoseconds. Zero or less tries once, and DISRUPTOR_FOREVER never runs out.
  * Options    Start from the struct's _INIT, or its _init function. Structs only grow, so a program keeps working
  *            with a newer library.

@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
-use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::Command;
 use std::sync::Arc;
@@ -10,9 +9,9 @@ use std::sync::Arc;
 use anyhow::{Context, anyhow};
 use disruptor_core::raw::Ring;
 use disruptor_core::{Error, IfExists, Layout, Reason, RingOptions};
-use signal_hook::consts::{SIGINT, SIGQUIT};
 
 use crate::journal;
+use crate::system;
 use crate::values::path_of;
 
 const EXAMPLES: &str = "\
@@ -172,9 +171,9 @@ impl Args {
 /// Runs a program, and returns its exit status as a shell would give it.
 fn run_to_end(program: &OsString, arguments: &[OsString]) -> anyhow::Result<i32> {
     // The terminal sends these to the program too, which decides whether they end it.
-    for signal in [SIGINT, SIGQUIT] {
+    for signal in system::KEYBOARD_SIGNALS {
         signal_hook::flag::register(signal, Arc::default())?;
     }
     let status = Command::new(program).args(arguments).status().with_context(|| format!("cannot run {program:?}"))?;
-    Ok(status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or(0)))
+    Ok(system::shell_status(status))
 }

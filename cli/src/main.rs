@@ -10,6 +10,7 @@ mod latency;
 mod manage;
 mod output;
 mod remove;
+mod system;
 mod table;
 mod top;
 mod values;
@@ -19,9 +20,12 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-const AFTER_HELP: &str = "\
-A ring is a file in $DISRUPTOR_DIR, or else in /dev/shm/disruptor-UID. A name with a / is a path.
+const WHERE_RINGS_ARE: &str = match cfg!(windows) {
+    true => r"A ring is a file in %DISRUPTOR_DIR%, or else in %TEMP%\disruptor. A name with a \ or a / is a path.",
+    false => "A ring is a file in $DISRUPTOR_DIR, or else in /dev/shm/disruptor-UID. A name with a / is a path.",
+};
 
+const EXAMPLE: &str = "\
 Example:
   disruptor create logs --max-message 512
   echo hello | disruptor publish logs --finish
@@ -30,7 +34,7 @@ Example:
 
 /// Create, watch and manage shared-memory rings.
 #[derive(Parser)]
-#[command(name = "disruptor", version, after_help = AFTER_HELP)]
+#[command(name = "disruptor", version, after_help = format!("{WHERE_RINGS_ARE}\n\n{EXAMPLE}"))]
 struct Cli {
     #[command(subcommand)]
     command: Command,

@@ -1,7 +1,6 @@
 //! Arguments that several subcommands take.
 
 use std::io::ErrorKind;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -75,7 +74,7 @@ fn monitor_with(name: &Path, options: OpenOptions) -> disruptor_core::Result<Rin
 
 /// The file that a ring's name stands for.
 pub fn path_of(name: &Path) -> PathBuf {
-    if name.as_os_str().as_bytes().contains(&b'/') { name.into() } else { directory::path().join(name) }
+    if name.to_string_lossy().contains(std::path::is_separator) { name.into() } else { directory::path().join(name) }
 }
 
 /// The arguments that name a ring, and say how long to wait for it if it does not exist yet.

@@ -1,5 +1,7 @@
 //! A fork that meets a process's first use of the library. This test has a binary to itself, so that nothing is first.
 
+#![cfg(unix)]
+
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use disruptor_core::{Ring, RingOptions};

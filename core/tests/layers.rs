@@ -123,9 +123,19 @@ fn the_typed_api_and_the_journal_use_only_what_a_binding_could() {
 
 #[test]
 fn only_sys_names_the_operating_system() {
-    for (file, module, code) in sources().into_iter().filter(|(_, module, _)| module != "sys") {
-        let names = ["libc::", "rustix::", "memmap2", "os::unix", "std::fs", "/proc", "/dev/"];
+    for (file, _, code) in sources().into_iter().filter(|(_, module, _)| module != "sys") {
+        let names = [
+            "libc::",
+            "rustix::",
+            "memmap2",
+            "os::unix",
+            "os::fd",
+            "windows_sys",
+            "os::windows",
+            "std::fs",
+            "/proc",
+            "/dev/",
+        ];
         assert_eq!(names.into_iter().find(|name| code.contains(name)), None, "in {file:?}");
-        assert!(!code.contains("os::fd") || depth(&module) <= depth("raw"), "{file:?} is not the public API");
     }
 }

@@ -2,12 +2,11 @@
 
 use std::error::Error;
 use std::ffi::{CString, c_char, c_void};
-use std::os::unix::ffi::OsStrExt;
 use std::{fmt, ptr};
 
 use disruptor_core::Failure;
 
-use crate::pointers::{c_string, or_null, path};
+use crate::pointers::{bytes, c_string, or_null};
 use crate::poison::{PoisonView, disruptor_poison_event};
 use crate::status::{
     DISRUPTOR_OK, DISRUPTOR_POISONED, DISRUPTOR_STAGE_FAILED, Fault, boundary, disruptor_status, take_last,
@@ -152,11 +151,11 @@ pub unsafe extern "C" fn disruptor_fail_with(
 ) -> disruptor_status {
     boundary(|| {
         // SAFETY: the header's terms. They are read as paths are, since a failure must not be refused for its encoding.
-        let (message, payload_type) = unsafe { (path(message), path(payload_type)) };
+        let (message, payload_type) = unsafe { (bytes(message), bytes(payload_type)) };
         Err(Fault::Callback(Box::new(Foreign {
             code: crate::status::DISRUPTOR_CALLBACK_FAILED,
-            message: message.map_or_else(|| "the callback failed".into(), |text| text.to_string_lossy().into()),
-            payload_type: payload_type.map(|text| c_string(text.as_os_str().as_bytes())),
+            message: message.map_or_else(|| "the callback failed".into(), |text| String::from_utf8_lossy(text).into()),
+            payload_type: payload_type.map(c_string),
             payload: Some(Owned { pointer: payload, free: free_payload }),
         })))
     })

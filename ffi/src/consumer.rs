@@ -2,9 +2,9 @@
 
 use std::ffi::{c_char, c_int, c_void};
 use std::mem::{MaybeUninit, offset_of};
-use std::os::fd::AsRawFd;
 use std::ptr;
 
+use disruptor_core::raw::binding::interop;
 use disruptor_core::raw::{Consumer, binding};
 use disruptor_core::{ConsumerOptions, Interrupter};
 
@@ -229,8 +229,12 @@ pub unsafe extern "C" fn disruptor_consumer_fd(
     consumer: *mut disruptor_consumer,
     fd: Option<&mut MaybeUninit<c_int>>,
 ) -> disruptor_status {
-    // SAFETY: the header's terms.
-    boundary(|| output(fd, "fd", || Ok(unsafe { disruptor_consumer::get(consumer) }?.descriptor()?.as_raw_fd())))
+    boundary(|| {
+        // SAFETY: the header's terms.
+        let descriptor =
+            || Ok(unsafe { disruptor_consumer::get(consumer) }?.descriptor().map(interop::pollable_number)?);
+        output(fd, "fd", descriptor)
+    })
 }
 
 /// Gets the first sequence that this consumer has not released. Threads: one.

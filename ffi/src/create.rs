@@ -2,10 +2,9 @@
 
 use std::ffi::{c_char, c_int, c_void};
 use std::mem::{MaybeUninit, offset_of};
-use std::os::fd::BorrowedFd;
-use std::os::unix::ffi::OsStrExt;
 use std::ptr;
 
+use disruptor_core::raw::binding::interop;
 use disruptor_core::raw::{Ring, binding};
 use disruptor_core::{Error, IfExists, Layout, OpenOptions, RingOptions, directory};
 
@@ -242,7 +241,7 @@ pub unsafe extern "C" fn disruptor_ring_create(
 ) -> disruptor_status {
     let create = || {
         // SAFETY: the header's terms.
-        let (name, given) = unsafe { (path(name), Options::read(options)?) };
+        let (name, given) = unsafe { (path(name, "name")?, Options::read(options)?) };
         // SAFETY: the header's terms.
         let options = unsafe { given.to_core() }?;
         let Some(init) = given.init_slot else {
@@ -273,7 +272,7 @@ pub unsafe extern "C" fn disruptor_ring_open(
 ) -> disruptor_status {
     boundary(|| {
         // SAFETY: the header's terms.
-        let (name, options) = unsafe { (required(path(name), "name")?, expectations(options)?) };
+        let (name, options) = unsafe { (required(path(name, "name")?, "name")?, expectations(options)?) };
         output(ring, "ring", || Ok(disruptor_ring::new(Ring::open(name, &options.timeout(timeout(timeout_ns)))?)))
     })
 }
@@ -293,7 +292,7 @@ pub unsafe extern "C" fn disruptor_ring_open_fd(
             return Err(invalid!("{fd} is not a descriptor"));
         }
         // SAFETY: the header's terms. The descriptor is first duplicated, which fails if it is not open.
-        let (fd, options) = unsafe { (BorrowedFd::borrow_raw(fd), expectations(options)?) };
+        let (fd, options) = unsafe { (interop::borrow_descriptor(fd), expectations(options)?) };
         output(ring, "ring", || Ok(disruptor_ring::new(Ring::from_fd(fd, &options)?)))
     })
 }
@@ -304,7 +303,7 @@ pub unsafe extern "C" fn disruptor_ring_open_fd(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_ring_unlink(name: *const c_char) -> disruptor_status {
     // SAFETY: the header's terms.
-    boundary(|| Ok(directory::unlink(required(unsafe { path(name) }, "name")?)?))
+    boundary(|| Ok(directory::unlink(required(unsafe { path(name, "name") }?, "name")?)?))
 }
 
 /// Removes a ring's name, unless any handle has the ring open.
@@ -313,7 +312,7 @@ pub unsafe extern "C" fn disruptor_ring_unlink(name: *const c_char) -> disruptor
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_ring_unlink_unused(name: *const c_char) -> disruptor_status {
     // SAFETY: the header's terms.
-    boundary(|| Ok(directory::unlink_unused(required(unsafe { path(name) }, "name")?)?))
+    boundary(|| Ok(directory::unlink_unused(required(unsafe { path(name, "name") }?, "name")?)?))
 }
 
 /// Calls visit with the name of each ring in the directory of rings, in order.
@@ -323,7 +322,7 @@ pub unsafe extern "C" fn disruptor_ring_unlink_unused(name: *const c_char) -> di
 pub unsafe extern "C" fn disruptor_ring_list(visit: disruptor_name_fn, context: *mut c_void) -> disruptor_status {
     boundary(|| {
         let visit = required(visit, "visit")?;
-        let mut names = directory::list()?.into_iter().map(|name| c_string(name.as_os_str().as_bytes()));
+        let mut names = directory::list()?.into_iter().map(|name| c_string(name.as_os_str().as_encoded_bytes()));
         // SAFETY: the callback gets its own context, and a string that outlives the call.
         names.try_for_each(|name| Foreign::check(unsafe { visit(context, name.as_ptr()) })).map_err(Fault::Callback)
     })

@@ -1,14 +1,14 @@
 //! From what C passes to what Rust takes, and back. Every NULL is caught here.
 
-use std::ffi::{CStr, CString, OsStr, c_char, c_void};
+use std::ffi::{CStr, CString, c_char, c_void};
 use std::mem::MaybeUninit;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::ptr::{self, NonNull};
 use std::slice;
 use std::time::Duration;
 
 use disruptor_core::FOREVER;
+use disruptor_core::raw::binding::interop;
 
 use crate::status::{Fault, Result, invalid};
 
@@ -113,18 +113,19 @@ fn bad_array(is_null: bool, count: usize, name: &str) -> Fault {
 
 /// # Safety
 /// `start` is NULL, or a string that ends in a NUL and lasts throughout `'a`.
-unsafe fn bytes<'a>(start: *const c_char) -> Option<&'a [u8]> {
+pub(crate) unsafe fn bytes<'a>(start: *const c_char) -> Option<&'a [u8]> {
     // SAFETY: as the caller says.
     (!start.is_null()).then(|| unsafe { CStr::from_ptr(start) }.to_bytes())
 }
 
-/// A name of a file, in any encoding.
+/// A name of a file: in any encoding on Unix, and in UTF-8 on Windows.
 ///
 /// # Safety
 /// As for [`bytes`].
-pub(crate) unsafe fn path<'a>(start: *const c_char) -> Option<&'a Path> {
+pub(crate) unsafe fn path<'a>(start: *const c_char, name: &'static str) -> Result<Option<&'a Path>> {
+    let parse = |bytes| interop::path_from_bytes(bytes).ok_or_else(|| invalid!("{name} is not UTF-8"));
     // SAFETY: as the caller says.
-    unsafe { bytes(start) }.map(|bytes| Path::new(OsStr::from_bytes(bytes)))
+    unsafe { bytes(start) }.map(parse).transpose()
 }
 
 /// # Safety

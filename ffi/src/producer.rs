@@ -3,10 +3,10 @@
 use std::cell::Cell;
 use std::ffi::{c_char, c_int};
 use std::mem::{MaybeUninit, offset_of};
-use std::os::fd::AsRawFd;
 use std::ptr;
 
 use disruptor_core::raw::Producer;
+use disruptor_core::raw::binding::interop;
 use disruptor_core::{Bookmark, Interrupter, ProducerOptions};
 
 use crate::handle::Handle;
@@ -217,8 +217,12 @@ pub unsafe extern "C" fn disruptor_producer_fd(
     producer: *mut disruptor_producer,
     fd: Option<&mut MaybeUninit<c_int>>,
 ) -> disruptor_status {
-    // SAFETY: the header's terms.
-    boundary(|| output(fd, "fd", || Ok(unsafe { disruptor_producer::get(producer) }?.descriptor()?.as_raw_fd())))
+    boundary(|| {
+        // SAFETY: the header's terms.
+        let descriptor =
+            || Ok(unsafe { disruptor_producer::get(producer) }?.descriptor().map(interop::pollable_number)?);
+        output(fd, "fd", descriptor)
+    })
 }
 
 /// Gets how many events this handle has committed. It is exact after any failure. Threads: one.

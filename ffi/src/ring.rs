@@ -2,10 +2,9 @@
 
 use std::ffi::{CString, c_char, c_int};
 use std::mem::MaybeUninit;
-use std::os::fd::{AsFd, AsRawFd};
-use std::os::unix::ffi::OsStrExt;
 
 use disruptor_core::raw::Ring;
+use disruptor_core::raw::binding::interop;
 use disruptor_core::{Interrupter, RunOptions};
 
 use crate::pointers::{borrow, c_string, optional_output, or_null, output, required, stage_list, text, timeout};
@@ -72,7 +71,7 @@ pub struct disruptor_ring_info {
 impl disruptor_ring {
     pub(crate) fn new(ring: Ring) -> Box<Self> {
         let layout = ring.layout();
-        let path = ring.path().map(|path| c_string(path.as_os_str().as_bytes()));
+        let path = ring.path().map(|path| c_string(path.as_os_str().as_encoded_bytes()));
         let schema = layout.as_schema().map(|schema| c_string(schema.to_string()));
         let (slot_size, max_message) = if layout.is_message() { (0, layout.size()) } else { (layout.size(), 0) };
         let info = disruptor_ring_info {
@@ -241,7 +240,7 @@ pub extern "C" fn disruptor_ring_fd(
     ring: Option<&disruptor_ring>,
     fd: Option<&mut MaybeUninit<c_int>>,
 ) -> disruptor_status {
-    disruptor_ring::query(ring, fd, |ring| Ok(ring.as_fd().as_raw_fd()))
+    disruptor_ring::query(ring, fd, |ring| Ok(interop::descriptor_number(ring)))
 }
 
 /// Gets the first sequence that is not yet committed or skipped. Threads: any.

@@ -10,6 +10,7 @@ use std::{fmt, ptr};
 
 use disruptor_core::Error;
 use disruptor_core::raw::binding::RoutineError;
+use disruptor_core::raw::binding::interop;
 
 use crate::callback::{FailureView, Foreign, disruptor_failure};
 use crate::pointers::c_string;
@@ -280,8 +281,11 @@ pub extern "C" fn disruptor_last_reason() -> *const c_char {
 /// The errno value behind this thread's last failure, or 0 if it had none. Threads: any.
 #[unsafe(no_mangle)]
 pub extern "C" fn disruptor_last_errno() -> c_int {
-    with_last(|last| if let Fault::Core(Error::Io(error)) = &last.fault { error.raw_os_error() } else { None })
-        .unwrap_or(0)
+    with_last(|last| match &last.fault {
+        Fault::Core(Error::Io(error)) => interop::errno(error.kind(), error.raw_os_error()),
+        _ => None,
+    })
+    .unwrap_or(0)
 }
 
 /// If this thread's last failure was a read whose message or payload did not fit its buffer, how many bytes that has;

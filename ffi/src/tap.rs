@@ -2,9 +2,9 @@
 
 use std::ffi::{c_char, c_int, c_void};
 use std::mem::{MaybeUninit, offset_of};
-use std::os::fd::AsRawFd;
 use std::ptr;
 
+use disruptor_core::raw::binding::interop;
 use disruptor_core::raw::{Tap, binding};
 use disruptor_core::{Interrupter, TapOptions};
 
@@ -208,6 +208,9 @@ pub unsafe extern "C" fn disruptor_tap_fd(
     tap: *mut disruptor_tap,
     fd: Option<&mut MaybeUninit<c_int>>,
 ) -> disruptor_status {
-    // SAFETY: the header's terms.
-    boundary(|| output(fd, "fd", || Ok(unsafe { disruptor_tap::get(tap) }?.descriptor()?.as_raw_fd())))
+    boundary(|| {
+        // SAFETY: the header's terms.
+        let descriptor = || Ok(unsafe { disruptor_tap::get(tap) }?.descriptor().map(interop::pollable_number)?);
+        output(fd, "fd", descriptor)
+    })
 }

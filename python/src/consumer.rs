@@ -1,9 +1,9 @@
 //! The consumer handle.
 
-use std::os::fd::BorrowedFd;
 use std::sync::Arc;
 use std::time::Duration;
 
+use disruptor_core::raw::binding::interop::Pollable;
 use disruptor_core::raw::{self, Span, binding};
 use disruptor_core::{Error, FOREVER, Interrupter, Result};
 use pyo3::exceptions::PyValueError;
@@ -54,7 +54,7 @@ impl CoreHandle for raw::Consumer {
         self.interrupter()
     }
 
-    fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
+    fn descriptor(&mut self) -> Result<Pollable<'_>> {
         self.descriptor()
     }
 

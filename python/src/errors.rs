@@ -3,6 +3,7 @@
 use std::time::Duration;
 use std::{fmt, io};
 
+use disruptor_core::raw::binding::interop;
 use disruptor_core::{Error, Failure, PoisonEvent, SystemError};
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
@@ -118,11 +119,12 @@ pub fn poisoned(py: Python<'_>, poison: &PoisonEvent, codec: &Codec) -> PyResult
 
 fn os_error(error: &SystemError, message: &str) -> PyErr {
     let is_out_of_memory = error.kind() == io::ErrorKind::OutOfMemory;
-    let Some(errno) = error.raw_os_error().or(is_out_of_memory.then_some(libc::ENOMEM)) else {
+    let number = error.raw_os_error();
+    let Some(errno) = interop::errno(error.kind(), number).or(is_out_of_memory.then_some(libc::ENOMEM)) else {
         return io::Error::new(error.kind(), message).into();
     };
     // `OSError` picks the subclass, and shows the number itself.
-    let arguments = (errno, message.trim_end_matches(&format!(" (os error {errno})")).to_owned());
+    let arguments = (errno, message.trim_end_matches(&format!(" (os error {})", number.unwrap_or(errno))).to_owned());
     if is_out_of_memory { OutOfMemory::new_err(arguments) } else { PyOSError::new_err(arguments) }
 }
 

@@ -8,12 +8,12 @@
 use std::cell::UnsafeCell;
 use std::collections::VecDeque;
 use std::ops::{Deref, DerefMut};
-use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
 use disruptor_core::raw::Memory;
+use disruptor_core::raw::binding::interop::{Pollable, pollable_number};
 use disruptor_core::raw::binding::{self, ForkGeneration};
 use disruptor_core::{Error, FOREVER, Interrupter, Result};
 use pyo3::intern;
@@ -42,7 +42,7 @@ pub trait CoreHandle: Send {
 
     fn counters(&self) -> Self::Counters;
     fn interrupter(&self) -> Interrupter;
-    fn descriptor(&mut self) -> Result<BorrowedFd<'_>>;
+    fn descriptor(&mut self) -> Result<Pollable<'_>>;
     /// The exception for a call whose time ran out.
     fn timeout_error(message: String) -> PyErr;
 
@@ -235,8 +235,8 @@ impl<T: CoreHandle> Handle<T> {
         self.cold_state().interrupter.clone().ok_or_else(|| closed(T::NAME))
     }
 
-    pub fn fileno(&self, py: Python<'_>) -> PyResult<RawFd> {
-        self.lock(py, Duration::ZERO)?.descriptor().map(|fd| fd.as_raw_fd()).or_raise(py)
+    pub fn fileno(&self, py: Python<'_>) -> PyResult<i32> {
+        self.lock(py, Duration::ZERO)?.descriptor().map(pollable_number).or_raise(py)
     }
 
     pub fn counters(&self, py: Python<'_>) -> T::Counters {

@@ -40,8 +40,12 @@ impl<T: Copy> GilCell<T> {
 /// A number that tells this thread from all others that are alive. It is never zero.
 #[inline]
 pub fn thread_id() -> usize {
+    #[cfg(unix)]
+    use libc::pthread_self as current;
+    #[cfg(windows)]
+    use windows_sys::Win32::System::Threading::GetCurrentThreadId as current;
     // SAFETY: it has no preconditions.
-    unsafe { libc::pthread_self() as usize }
+    unsafe { current() as usize }
 }
 
 /// The thread on which Python runs signal handlers, or zero until that is known.

@@ -1,9 +1,9 @@
 //! The journal's handles. The Python module `disruptor.journal` exports or wraps them.
 
-use std::os::fd::BorrowedFd;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use disruptor_core::raw::binding::interop::Pollable;
 use disruptor_core::{Error, FOREVER, Interrupter, Result, journal, raw};
 use pyo3::exceptions::PyTypeError;
 use pyo3::intern;
@@ -100,7 +100,7 @@ impl CoreHandle for Recording {
         self.recorder.interrupter()
     }
 
-    fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
+    fn descriptor(&mut self) -> Result<Pollable<'_>> {
         self.recorder.descriptor()
     }
 
@@ -210,7 +210,7 @@ impl CoreHandle for journal::Replay {
         self.interrupter()
     }
 
-    fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
+    fn descriptor(&mut self) -> Result<Pollable<'_>> {
         self.descriptor()
     }
 

@@ -1,7 +1,6 @@
 //! The producer handle.
 
-use std::os::fd::BorrowedFd;
-
+use disruptor_core::raw::binding::interop::Pollable;
 use disruptor_core::raw::binding::{self, Events};
 use disruptor_core::{FOREVER, Interrupter, Result, raw};
 use pyo3::exceptions::{PyTypeError, PyValueError};
@@ -43,7 +42,7 @@ impl CoreHandle for raw::Producer {
         self.interrupter()
     }
 
-    fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
+    fn descriptor(&mut self) -> Result<Pollable<'_>> {
         self.descriptor()
     }
 

@@ -1,9 +1,9 @@
 //! The ring handle, which `disruptor.Ring` wraps.
 
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
+use disruptor_core::raw::binding::interop::{borrow_descriptor, descriptor_number};
 use disruptor_core::{Error, Layout, ProducerOptions, directory, journal, raw};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -169,11 +169,11 @@ impl Ring {
 
     #[staticmethod]
     fn from_fd(py: Python<'_>, fd: Count, layout: LayoutParts, id: Option<u128>, flags: OpenFlags) -> PyResult<Self> {
-        let fd = RawFd::try_from(fd.0).map_err(|_| PyValueError::new_err(format!("{} is not a descriptor", fd.0)))?;
+        let fd = i32::try_from(fd.0).map_err(|_| PyValueError::new_err(format!("{} is not a descriptor", fd.0)))?;
         let shown = layout.1.clone().filter(|_| flags.0);
         let options = open_options(py, layout, id, flags)?;
         // SAFETY: it is not negative, and is only duplicated and reopened, which fails cleanly if it is not open.
-        let fd = unsafe { BorrowedFd::borrow_raw(fd) };
+        let fd = unsafe { borrow_descriptor(fd) };
         Self::new(py, || raw::Ring::from_fd(fd, &options))?.showing_only(py, shown)
     }
 
@@ -318,8 +318,8 @@ impl Ring {
         stats_dict(py, self.with(py, |ring| Ok(ring.stats()))?)
     }
 
-    fn fileno(&self) -> PyResult<RawFd> {
-        Ok(self.raw()?.as_fd().as_raw_fd())
+    fn fileno(&self) -> PyResult<i32> {
+        Ok(descriptor_number(&self.raw()?))
     }
 
     fn close(&self) {

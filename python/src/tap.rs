@@ -1,8 +1,8 @@
 //! The tap handle.
 
-use std::os::fd::BorrowedFd;
 use std::time::Duration;
 
+use disruptor_core::raw::binding::interop::Pollable;
 use disruptor_core::{FOREVER, Interrupter, Result, raw};
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -66,7 +66,7 @@ impl CoreHandle for Reader {
         self.tap.interrupter()
     }
 
-    fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
+    fn descriptor(&mut self) -> Result<Pollable<'_>> {
         self.tap.descriptor()
     }
 

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 use std::fmt;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -12,10 +11,8 @@ use serde::Serialize;
 
 use super::format_size;
 use crate::output::{count, printable};
+use crate::system;
 use crate::values::monitor;
-
-/// The unit in which `fstat` counts a file's blocks.
-const BLOCK_SIZE: u64 = 512;
 
 #[derive(Serialize)]
 pub struct Snapshot {
@@ -151,7 +148,7 @@ pub enum ListEntry {
 }
 
 fn path_text(path: &Path) -> String {
-    path.to_str().map_or_else(|| printable(path.as_os_str().as_bytes()), String::from)
+    path.to_str().map_or_else(|| printable(path.as_os_str().as_encoded_bytes()), String::from)
 }
 
 impl ListEntry {
@@ -172,7 +169,7 @@ impl Snapshot {
     pub fn take(name: &Path) -> Result<Self> {
         let ring = monitor(name)?;
         let (stats, layout, file) = (ring.stats(), ring.layout(), ring.path().unwrap_or(name));
-        let status = rustix::fs::fstat(&ring).with_context(|| format!("cannot read the size of {file:?}"))?;
+        let status = system::status_of(&ring).with_context(|| format!("cannot read the size of {file:?}"))?;
         let stages = Stage::list(&stats.stages);
         Ok(Self {
             name: path_text(name),
@@ -180,8 +177,8 @@ impl Snapshot {
             file: file.into(),
             id: Self::id_of(&ring),
             format_version: ring.format_version(),
-            bytes: status.st_size as u64,
-            memory: status.st_blocks as u64 * BLOCK_SIZE,
+            bytes: status.bytes,
+            memory: status.allocated,
             slots: ring.slots(),
             slot_size: (!layout.is_message() && !layout.is_payloads()).then(|| layout.size()),
             max_message: layout.is_message().then(|| layout.size()),
@@ -202,7 +199,7 @@ impl Snapshot {
             bookmarks: ring.bookmarks(),
             temporary: ring.is_temporary(),
             // A path such as /proc/PID/fd/N still leads to a file that has no name of its own.
-            unlinked: status.st_nlink == 0 || ring.is_unlinked()?,
+            unlinked: status.links == 0 || ring.is_unlinked()?,
             read_only: ring.is_read_only(),
             in_use: ring.is_open_elsewhere(),
             feed: stats.feed.name(),

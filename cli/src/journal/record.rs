@@ -7,10 +7,10 @@ use std::time::Duration;
 
 use disruptor_core::journal::{Options, Recorder};
 use disruptor_core::{Error, set_wait_check};
-use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::units;
 use crate::output::{count, note};
+use crate::system;
 use crate::values::Awaited;
 
 const EXAMPLES: &str = "\
@@ -61,7 +61,7 @@ impl Record {
         let options = self.retain_age.into_iter().fold(options, Options::retain_age);
         let mut recorder = Recorder::open(&self.directory, &self.ring.open()?, &self.stage, &options)?;
 
-        for signal in [SIGINT, SIGTERM] {
+        for signal in system::STOP_SIGNALS {
             signal_hook::flag::register_usize(signal, SIGNAL.clone(), signal as usize)?;
         }
         set_wait_check(Some(|| SIGNAL.load(Relaxed) == 0));
@@ -74,7 +74,7 @@ impl Record {
         if stopped {
             // The stream has not ended, so the status must not say that it has.
             drop(recorder);
-            signal_hook::low_level::emulate_default_handler(SIGNAL.load(Relaxed) as i32)?;
+            system::end_by_signal(SIGNAL.load(Relaxed) as i32)?;
         }
         Ok(())
     }

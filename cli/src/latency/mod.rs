@@ -9,10 +9,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use signal_hook::consts::{SIGINT, SIGTERM};
 pub use watch::{Report, Watch};
 
 use crate::output::{self, json_line};
+use crate::system;
 use crate::values::{Awaited, duration};
 
 const AFTER_HELP: &str = "\
@@ -54,7 +54,7 @@ impl Args {
         drop(ring);
 
         let stop_requested = Arc::new(AtomicBool::new(false));
-        for signal in [SIGINT, SIGTERM] {
+        for signal in system::STOP_SIGNALS {
             signal_hook::flag::register(signal, stop_requested.clone())?;
         }
         output::note(format_args!("watching ring {name:?}; Ctrl-C ends that early"));

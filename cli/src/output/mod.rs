@@ -6,8 +6,9 @@ use std::fmt::Display;
 use std::io::{self, BufWriter, ErrorKind, Write};
 
 pub use escape::{Printable, needs_escape, printable, write_json};
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use serde::Serialize;
+
+pub use crate::system::is_stdout_closed;
 
 /// Standard output. When its reader has gone, the command has nothing left to do, and ends quietly.
 pub struct Stdout(io::StdoutLock<'static>);
@@ -32,12 +33,6 @@ pub fn exit_if_pipe_closed(error: io::Error) -> io::Error {
         ErrorKind::BrokenPipe => std::process::exit(0),
         kind => io::Error::new(kind, format!("cannot write to standard output: {error}")),
     }
-}
-
-/// Whether the reader of standard output has gone. A command with nothing to write would otherwise never find out.
-pub fn is_stdout_closed() -> bool {
-    let stdout = io::stdout();
-    poll(&mut [PollFd::new(&stdout, PollFlags::empty())], Some(&Timespec::default())).is_ok_and(|ready| ready > 0)
 }
 
 /// Writes to standard output, and flushes it.

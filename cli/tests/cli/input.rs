@@ -102,6 +102,7 @@ fn invisible_and_direction_changing_characters_are_escaped() {
 
 /// Runs the command with a limit on its heap, which does not count the ring's shared memory.
 /// Returns its status and its errors.
+#[cfg(unix)]
 fn with_heap_limit(shell: &Shell, mebibytes: usize, line: &str, input: &str) -> (Option<i32>, String) {
     fs::write(shell.path("input"), input).unwrap();
     let script = format!("ulimit -d {} && exec timeout 60 \"$0\" {line}", mebibytes << 10);

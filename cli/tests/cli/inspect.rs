@@ -1,7 +1,6 @@
 //! `ls` and `stat`.
 
 use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::process::Command;
 use std::time::Duration;
 
@@ -20,6 +19,14 @@ pub fn full_ring() -> Shell {
     shell
 }
 
+/// How many of a file's bytes have memory, where it is not sparse.
+fn memory_of(file: &std::fs::Metadata) -> u64 {
+    #[cfg(unix)]
+    return std::os::unix::fs::MetadataExt::blocks(file) * 512;
+    #[cfg(windows)]
+    return file.len().next_multiple_of(4096);
+}
+
 #[test]
 fn stat_says_how_a_ring_stands_and_who_is_attached() {
     let shell = full_ring();
@@ -32,7 +39,7 @@ fn stat_says_how_a_ring_stands_and_who_is_attached() {
     };
     let expected = json!({
         "name": "ticks", "path": shell.path("ticks"), "id": format!("{:032x}", ring.id()),
-        "format_version": 1, "bytes": file.len(), "memory": file.blocks() * 512, "heap": null,
+        "format_version": 1, "bytes": file.len(), "memory": memory_of(&file), "heap": null,
         "slots": 4, "slot_size": 16, "max_message": null, "schema": "price:i64@0,size:u32@8", "overwrite": false,
         "first_sequence": 0, "max_producers": 1, "max_stages": 256, "max_consumers": 512,
         "max_deliveries": null, "bookmarks": 0, "names": [], "temporary": false, "unlinked": false, "read_only": false,
@@ -149,6 +156,7 @@ fn a_ring_that_is_open_only_briefly_can_still_be_removed() {
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn a_ring_that_cannot_be_opened_without_proc_is_not_taken_for_absent() {
     let shell = full_ring();
@@ -170,6 +178,7 @@ fn a_ring_that_cannot_be_opened_without_proc_is_not_taken_for_absent() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn running_out_of_descriptors_does_not_look_like_an_empty_directory() {
     let shell = full_ring();

@@ -2,9 +2,11 @@
 
 use std::fs;
 use std::ops::Range;
+#[cfg(unix)]
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 
+#[cfg(unix)]
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::json;
 
@@ -92,6 +94,7 @@ fn a_replay_says_how_far_it_is_and_what_it_waits_for() {
     assert_eq!(replay.end().code, Some(0));
 }
 
+#[cfg(unix)]
 #[test]
 fn record_goes_on_after_being_stopped_or_killed() {
     let shell = Shell::new();

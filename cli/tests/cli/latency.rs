@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+#[cfg(unix)]
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
@@ -20,6 +21,7 @@ fn report_of(job: Job) -> Value {
     serde_json::from_str(&ended.stdout).unwrap()
 }
 
+#[cfg(unix)]
 fn send(job: &Job, signal: Signal) {
     kill_process(Pid::from_child(&job.child), signal).unwrap();
 }
@@ -78,6 +80,7 @@ fn each_stages_delay_is_reported_to_within_the_resolution() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_watcher_that_was_paused_owns_up_to_it_in_the_resolution() {
     let shell = Shell::new();
@@ -94,6 +97,7 @@ fn a_watcher_that_was_paused_owns_up_to_it_in_the_resolution() {
     assert_within_resolution(&report, &report["stages"][0]["total"], vec![between(commit, release)]);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_stuck_stage_shows_how_long_its_oldest_event_has_waited() {
     let shell = Shell::new();
@@ -112,6 +116,7 @@ fn a_stuck_stage_shows_how_long_its_oldest_event_has_waited() {
     assert_eq!(first_words, ["Watched", "Resolution:", "STAGE", "stuck", "later", "own"]);
 }
 
+#[cfg(unix)]
 #[test]
 fn stages_may_come_and_go_and_the_watched_ring_is_not_in_use() {
     let shell = Shell::new();

@@ -1,6 +1,8 @@
 //! The command, run as a user runs it.
 
-#[cfg(feature = "bridge")]
+#![cfg_attr(windows, allow(unused_imports, dead_code, reason = "the tests that need Unix use the rest"))]
+
+#[cfg(all(unix, feature = "bridge"))]
 mod bridge;
 mod csv;
 mod dump;

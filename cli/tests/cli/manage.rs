@@ -1,6 +1,7 @@
 //! `create`, `finish`, `skip`, `stage`, `rm` and `gc`.
 
 use std::fs;
+#[cfg(unix)]
 use std::os::unix::fs::PermissionsExt;
 
 use disruptor_core::Layout;
@@ -18,6 +19,7 @@ fn create_passes_on_every_option() {
     let ring = shell.open("r");
     assert_eq!((ring.slots(), ring.max_producers(), ring.max_stages(), ring.max_consumers()), (8, 3, 5, 7));
     assert_eq!((ring.layout(), ring.cursor(), ring.overwrites()), (&Layout::bytes(24).unwrap(), 99, true));
+    #[cfg(unix)]
     assert_eq!(fs::metadata(shell.path("r")).unwrap().permissions().mode() & 0o777, 0o660);
 }
 

@@ -114,6 +114,7 @@ fn a_real_feed_is_held_whole_in_a_ring_of_under_three_mebibytes() {
     assert!(shell.json("stat r --json")["memory"].as_u64().unwrap() < 3 << 20);
 }
 
+#[cfg(unix)]
 #[test]
 fn no_buffer_is_as_large_as_the_heap_may_become() {
     let shell = Shell::new();

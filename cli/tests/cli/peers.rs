@@ -2,7 +2,9 @@
 
 use std::fs::{self, Permissions};
 use std::io::Write;
+#[cfg(unix)]
 use std::os::fd::{AsFd, AsRawFd};
+#[cfg(unix)]
 use std::os::unix::fs::{PermissionsExt, chown};
 use std::process::Stdio;
 
@@ -28,6 +30,7 @@ fn fail_at(ring: &Ring, stage: &str, max_events: usize) {
     ring.consumer(stage).unwrap().next_batch(max_events, PATIENCE).unwrap();
 }
 
+#[cfg(unix)]
 #[test]
 fn a_temporary_ring_lasts_as_long_as_the_command_that_it_was_made_for() {
     let shell = Shell::new();
@@ -142,6 +145,7 @@ fn tail_can_end_with_the_producers_and_tells_a_death_from_a_close() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_ring_that_may_only_be_read_can_be_inspected_and_is_left_by_gc() {
     let shell = Shell::new();
@@ -193,6 +197,7 @@ fn publish_waits_for_consumers_and_can_give_up_when_they_go() {
     publisher.fails("line 2 (after 1 event): ring \"r\" is full, and every consumer of");
 }
 
+#[cfg(unix)]
 #[test]
 fn stat_and_tail_say_when_a_ring_is_unlinked() {
     let shell = Shell::new();

@@ -83,6 +83,7 @@ impl Drop for Terminal<'_> {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn in_a_terminal_it_scrolls_fits_the_window_and_puts_everything_back() {
     if Command::new("tmux").arg("-V").output().is_err() {

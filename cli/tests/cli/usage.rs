@@ -47,6 +47,7 @@ fn a_closed_pipe_ends_the_command_quietly() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_full_disk_is_an_error() {
     let full = File::options().write(true).open("/dev/full").unwrap();
@@ -72,6 +73,7 @@ fn durations_take_units() {
     shell.refuses("tail r --wait 5parsecs", "such as 500ms");
 }
 
+#[cfg(unix)]
 #[test]
 fn help_that_cannot_be_written_is_an_error() {
     let full = File::options().write(true).open("/dev/full").unwrap();

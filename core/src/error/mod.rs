@@ -171,7 +171,7 @@ impl SystemError {
         self.0.1.kind()
     }
 
-    /// The `errno` value, where there is one.
+    /// The `errno` value, or on Windows that of `GetLastError`, where there is one.
     pub fn raw_os_error(&self) -> Option<i32> {
         number_of(&self.0.1)
     }

@@ -1,6 +1,5 @@
 //! The journal as a stage of a ring.
 
-use std::os::fd::BorrowedFd;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -13,6 +12,7 @@ use super::times_writer::RESOLUTION;
 use super::writer::{Events, SourceRing, Writer};
 use super::{Options, stage_file};
 use crate::error::invalid;
+use crate::raw::binding::interop::Pollable;
 use crate::raw::binding::{self, Deadline, SignalCheck, count_failure};
 use crate::raw::{BatchView, Consumer, Ring, Span};
 use crate::sys::disk::Permissions;
@@ -197,7 +197,7 @@ impl Recorder {
     }
 
     /// A descriptor that is readable while there is something to record: see [`Consumer::descriptor`].
-    pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
+    pub fn descriptor(&mut self) -> Result<Pollable<'_>> {
         self.consumer.descriptor()
     }
 

@@ -1,6 +1,5 @@
 //! Publishing a journal into a ring.
 
-use std::os::fd::BorrowedFd;
 use std::path::Path;
 use std::time::Duration;
 
@@ -8,6 +7,7 @@ use super::format::SegmentHeader;
 use super::records::Records;
 use super::{Batch, Reader};
 use crate::error::invalid;
+use crate::raw::binding::interop::Pollable;
 use crate::raw::binding::{self, PayloadRuns, SignalCheck, Upgrade};
 use crate::raw::{Producer, Ring, Span};
 use crate::{Bookmark, Error, FOREVER, Interrupter, Reason, Result};
@@ -122,7 +122,7 @@ impl Replay {
     }
 
     /// A descriptor to poll after [`Error::Full`]: see [`Producer::descriptor`].
-    pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
+    pub fn descriptor(&mut self) -> Result<Pollable<'_>> {
         self.producer.descriptor()
     }
 

@@ -80,7 +80,7 @@ impl<'a> Bell<'a> {
     fn wake(self, seen: u32) {
         if self.disarm(seen) {
             crash_point!("wake.disarmed");
-            parker::wake_all(self.0);
+            parker::wake_all(self.0, seen);
         }
     }
 
@@ -158,7 +158,8 @@ pub(crate) fn set_wake_delay(region: &Region, delay: Duration) {
     // Whoever went to sleep without knowing of the delay has to learn of it. Another producer's commit may already have
     // disarmed the bell under them, so this wakes them whatever it shows.
     ring_all(region);
-    parker::wake_all(&region.control().signals.events);
+    let events = &region.control().signals.events;
+    parker::wake_all(events, events.load(Relaxed).wrapping_sub(1) | 1);
 }
 
 /// How long to sleep, for a caller who has armed a bell and would otherwise sleep for `wanted`.
@@ -176,6 +177,6 @@ pub(crate) fn ring_all(region: &Region) {
     let of_stage = |stage| [Bell::of_stage(stage), Bell::of_taking(stage), Bell::of_reserves(stage)];
     let of_stages = region.used_stages().iter().flat_map(of_stage);
     for bell in [Bell::of_producers(region.control()), Bell::of_graph(region.control())].into_iter().chain(of_stages) {
-        if region.is_writable() { bell.ring() } else { parker::wake_all(bell.0) }
+        if region.is_writable() { bell.ring() } else { parker::wake_all(bell.0, bell.0.load(Relaxed)) }
     }
 }

@@ -23,6 +23,7 @@ pub use crate::protocol::mark::Mark;
 use crate::protocol::{Gate, event, mark, names, plan, sequencer, sole};
 use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
+pub use crate::sys::interop;
 pub(crate) use crate::wait::check_thread;
 pub use crate::wait::{Deadline, SignalCheck, check_halt};
 use crate::{Bookmark, Failure, NameStats, OpenOptions, ProducerOptions, Result};

@@ -1,7 +1,6 @@
 //! The consumer handle.
 
 use std::ops::Range;
-use std::os::fd::BorrowedFd;
 use std::ptr::NonNull;
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,6 +18,7 @@ use crate::protocol::{Attempts, Editor, Phase, RESTART_GRACE, StageId, editor, e
 use crate::ring::Attachment;
 use crate::ring::failures::Handling;
 use crate::sync::Ordering::Relaxed;
+use crate::sys::Pollable;
 use crate::sys::fork::ForkGeneration;
 use crate::wait::{Deadline, Goal, Notifier, Waiter};
 use crate::{Interrupter, Layout, Result, Start, Wait};
@@ -275,7 +275,7 @@ impl Consumer {
 
     /// A descriptor that is readable while this consumer has work, or the stream has ended. Poll it, and never read or
     /// close it. One thread of the library's serves many descriptors.
-    pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
+    pub fn descriptor(&mut self) -> Result<Pollable<'_>> {
         self.generation.check()?;
         let mark = self.descriptor_mark();
         Notifier::descriptor(&mut self.notifier, &self.ring, mark, || {

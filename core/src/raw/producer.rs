@@ -1,6 +1,5 @@
 //! The producer handle. Its ways to publish are in `publish`, `claim` and `bookmarks`, and its wait for room is in `room`.
 
-use std::os::fd::BorrowedFd;
 use std::sync::{Arc, OnceLock};
 
 use super::room::RoomRules;
@@ -10,6 +9,7 @@ use crate::format::Region;
 use crate::protocol::claimer::Claimer;
 use crate::protocol::{Attempts, Gate, sequencer};
 use crate::ring::Attachment;
+use crate::sys::Pollable;
 use crate::sys::fork::ForkGeneration;
 use crate::sys::memory::Mapping;
 use crate::wait::{Notifier, Waiter};
@@ -97,7 +97,7 @@ impl Producer {
 
     /// A descriptor to poll after [`Error::Full`]: it turns readable when there is room for one event, or the stream has
     /// finished, and stays so until the next `Full`. Never read or close it. One thread of the library's serves many descriptors.
-    pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
+    pub fn descriptor(&mut self) -> Result<Pollable<'_>> {
         self.claimer.generation.check()?;
         Notifier::descriptor(&mut self.notifier, &self.ring, self.gate_for_bytes, || self.rules.clone())
     }

@@ -2,7 +2,6 @@
 
 use std::io::ErrorKind;
 use std::ops::Range;
-use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,6 +13,7 @@ use crate::format::locks;
 use crate::protocol::plan::StagePlan;
 use crate::protocol::{Attempts, Editor, Gate, editor, names, reader, retry, sequencer, stage};
 use crate::ring::{Attachment, create, stats};
+use crate::sys::interop::{AsDescriptor, Descriptor, descriptor_of};
 use crate::sys::namespace::Name;
 use crate::wait::check_thread;
 use crate::{
@@ -70,8 +70,8 @@ impl Ring {
     }
 
     /// Opens the ring behind another handle's descriptor, which stays the caller's.
-    pub fn from_fd(fd: impl AsFd, options: &OpenOptions) -> Result<Self> {
-        create::check_expected(create::open_descriptor(fd.as_fd(), options.purpose())?, options).map(Self::new)
+    pub fn from_fd(fd: impl AsDescriptor, options: &OpenOptions) -> Result<Self> {
+        create::check_expected(create::open_descriptor(descriptor_of(&fd), options.purpose())?, options).map(Self::new)
     }
 
     /// The absolute path by which the ring was created or opened, if it was by name.
@@ -306,9 +306,16 @@ impl Ring {
     }
 }
 
-/// The descriptor to pass to [`Ring::from_fd`] elsewhere. It closes on `exec`.
-impl AsFd for Ring {
-    fn as_fd(&self) -> BorrowedFd<'_> {
+/// The descriptor to pass to [`Ring::from_fd`] elsewhere. It closes on `exec`. On Windows it is a handle, which no child
+/// inherits.
+impl AsDescriptor for Ring {
+    #[cfg(unix)]
+    fn as_fd(&self) -> Descriptor<'_> {
+        self.ring.segment.descriptor()
+    }
+
+    #[cfg(windows)]
+    fn as_handle(&self) -> Descriptor<'_> {
         self.ring.segment.descriptor()
     }
 }

@@ -1,6 +1,5 @@
 //! The tap handle.
 
-use std::os::fd::BorrowedFd;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,6 +9,7 @@ use crate::protocol::event::{self, Copied};
 use crate::protocol::tap::Progress;
 use crate::protocol::{Barrier, Bell, editor, explain, peers, recovery, sequencer};
 use crate::ring::Attachment;
+use crate::sys::Pollable;
 use crate::sys::fork::ForkGeneration;
 use crate::wait::{Candidate, Deadline, Goal, NeedsPeers, Notifier, Waiter, Watch, check_thread};
 use crate::{Error, Interrupter, Layout, Result, Start, TapOptions, Until, Wait};
@@ -110,7 +110,7 @@ impl Tap {
 
     /// A descriptor that is readable while this tap has an event to read, or the stream has ended. Poll it, and never
     /// read or close it. One thread of the library's serves many descriptors.
-    pub fn descriptor(&mut self) -> Result<BorrowedFd<'_>> {
+    pub fn descriptor(&mut self) -> Result<Pollable<'_>> {
         self.generation.check()?;
         Notifier::descriptor(&mut self.notifier, &self.ring, self.progress.position, || TapWatch {
             barrier: self.progress.barrier.clone(),

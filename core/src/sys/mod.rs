@@ -8,18 +8,19 @@
 //! | `namespace` | `Name`: where a named segment is found; the default directory | A segment gets its name in one step, and only if the name is free. One that never got a name leaves nothing behind for long. |
 //! | `memory` | `Mapping`, shared or private; the page size; prefaulting, locking and huge pages | A mapping outlives the segment's handle, and never moves. `use_huge_pages` may always fail, and `prefault_code` do nothing. |
 //! | `lock` | `LockGuard`, `RecoveryLock` and `UseLock`, on numbered bytes of a segment; `is_locked`; `if_held_here` | A lock goes when its process dies, and not before. Two guards exclude each other even in one process. |
-//! | `parker` | `wait`, `wait_for_any`, `wake_some` and `wake_all`, on words in segments | A wake reaches sleepers in every process, and is safe in a signal handler. A wait may end early, and `wait_for_any` and `wake_some` may be absent. |
+//! | `parker` | `wait`, `wait_for_any`, `wake_some` and `wake_all`, on words in segments | A wake reaches those who slept on a given value, in every process, and is safe in a signal handler. A wait may end early, and `wait_for_any` and `wake_some` may be absent. |
 //! | `poll` | `PollFlag`: something that an event loop can wait on | It is ready exactly while it is set. |
 //! | `fence` | A fence that one thread imposes on all others of its process | It may be absent, if `can_fence_all_threads` says so. |
 //! | `fork` | `ForkGeneration` | It changes in a forked child, which holds none of its parent's guards. |
 //! | `thread` | Pinning, the process id, and starting a thread that takes no signals | The id is for display alone. |
 //! | `clock` | `Tick`: a coarse clock that is cheap to read | It changes every few milliseconds. |
-//! | `disk` | Files and directories that outlive the machine, for the journal | What a sync has covered survives a power cut. |
+//! | `storage` | The calls from which `disk` makes the journal's files and directories | What a sync has covered survives a power cut. |
 //! | `error` | The system's own errors for "absent", "taken" and "out of memory" | They carry the numbers that C callers expect. |
+//! | `interop` | The types of descriptors, and the forms in which other languages take them, paths and errors | |
 //! | `crash` | In builds with `--cfg crash_points`, dying or pausing at a named step | |
 //!
 //! `unix` is the provider for Linux and macOS, over the back end `linux` or `portable`. `loom` is that with the locks, the
-//! parker and the fence replaced by stand-ins.
+//! parker and the fence replaced by stand-ins. `windows` is the provider for Windows.
 
 #[cfg(not(all(target_pointer_width = "64", target_endian = "little")))]
 compile_error!("libdisruptor supports only 64-bit little-endian processors");
@@ -33,16 +34,27 @@ mod linux;
 mod loom;
 #[cfg(any(portable, target_os = "macos"))]
 mod portable;
+#[cfg(unix)]
 #[cfg_attr(loom, allow(dead_code, unused_imports, reason = "loom's provider replaces some of it"))]
 mod unix;
+#[cfg(windows)]
+mod windows;
+
+#[cfg(crash_points)]
+pub(crate) mod crash;
+pub(crate) mod disk;
 
 #[cfg(loom)]
 pub(crate) use self::loom::{fence, lock, parker};
-#[cfg(crash_points)]
-pub(crate) use unix::crash;
-pub(crate) use unix::{Descriptor, clock, disk, error, fork, memory, namespace, poll, random_id, segment, thread};
+#[cfg(unix)]
+use self::unix as provider;
+#[cfg(windows)]
+use self::windows as provider;
+pub use provider::interop;
+pub(crate) use provider::interop::{Descriptor, Pollable};
+pub(crate) use provider::{clock, error, fork, memory, namespace, poll, random_id, segment, thread};
 #[cfg(not(loom))]
-pub(crate) use unix::{fence, lock, parker};
+pub(crate) use provider::{fence, lock, parker};
 
 /// Marks a step of a protocol at which a test build (`--cfg crash_points`) can be made to die.
 macro_rules! crash_point {

@@ -49,7 +49,7 @@ macro_rules! handle_methods {
         }
 
         #[doc = concat!("A descriptor for an event loop: see [`raw::", stringify!($raw), "::descriptor`].")]
-        pub fn descriptor(&mut self) -> crate::Result<std::os::fd::BorrowedFd<'_>> {
+        pub fn descriptor(&mut self) -> crate::Result<crate::raw::binding::interop::Pollable<'_>> {
             self.raw.descriptor()
         }
 

@@ -2,10 +2,10 @@
 
 use std::marker::PhantomData;
 use std::ops::Deref;
-use std::os::fd::{AsFd, BorrowedFd};
 use std::path::Path;
 
 use super::{Consumer, Event, Plain, Producer, Tap, Wiring};
+use crate::raw::binding::interop::{AsDescriptor, Descriptor};
 use crate::{ConsumerOptions, Layout, OpenOptions, ProducerOptions, Reason, Result, RingOptions, TapOptions, raw};
 
 /// A handle to a ring of `T`. Its clones are the same handle.
@@ -36,7 +36,7 @@ impl<T: Event + ?Sized> Ring<T> {
     }
 
     /// Opens the ring behind another handle's descriptor, which stays the caller's.
-    pub fn from_fd(fd: impl AsFd, options: &OpenOptions) -> Result<Self> {
+    pub fn from_fd(fd: impl AsDescriptor, options: &OpenOptions) -> Result<Self> {
         Self::opened(raw::Ring::from_fd(fd, options)?, options.partial)
     }
 
@@ -158,8 +158,14 @@ impl<T: ?Sized> Deref for Ring<T> {
     }
 }
 
-impl<T: ?Sized> AsFd for Ring<T> {
-    fn as_fd(&self) -> BorrowedFd<'_> {
+impl<T: ?Sized> AsDescriptor for Ring<T> {
+    #[cfg(unix)]
+    fn as_fd(&self) -> Descriptor<'_> {
         self.raw.as_fd()
+    }
+
+    #[cfg(windows)]
+    fn as_handle(&self) -> Descriptor<'_> {
+        self.raw.as_handle()
     }
 }

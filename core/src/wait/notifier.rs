@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::watched::{Flag, Watch, Watched};
 use super::watcher::Watcher;
 use crate::ring::Attachment;
-use crate::sys::Descriptor;
+use crate::sys::Pollable;
 use crate::sys::fork::ForkGeneration;
 use crate::{Error, Result};
 
@@ -26,7 +26,7 @@ impl Notifier {
         ring: &Arc<Attachment>,
         mark: u64,
         watch: impl FnOnce() -> W,
-    ) -> Result<Descriptor<'a>> {
+    ) -> Result<Pollable<'a>> {
         let failed = |cause| Error::io(format!("cannot make a descriptor for {}", ring.label), cause);
         let notifier = match slot.take() {
             Some(notifier) => notifier,

@@ -12,8 +12,8 @@ use crate::sync::{AtomicU32, Instant, fence};
 use crate::sys::fork::ForkGeneration;
 use crate::sys::thread::with_signals_blocked;
 
-/// Linux sleeps on up to 128 words, and one of them is the watcher's own.
-const MOST_HANDLES: usize = 127;
+/// Linux sleeps on up to 128 words and Windows on 64, and one of them is the watcher's own.
+const MOST_HANDLES: usize = if cfg!(windows) { 63 } else { 127 };
 /// How often a watcher of several handles looks at them all, if a sandbox has since forbidden it to sleep on them.
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
 

@@ -3,12 +3,12 @@
 #[allow(dead_code, reason = "the fuzzers use the rest")]
 mod rig;
 
-use std::os::unix::fs::FileExt;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use disruptor_core::{Error, OpenOptions, raw::Ring};
 use rig::Rig;
+use rig::system::FileExt;
 
 /// What a word becomes: off by a little, off by a lap of the heap, off by more than a lap of the slots,
 /// and at the edges of its fields.

@@ -3,15 +3,17 @@
 //! A call may return anything, but it must return, and whatever it hands out must lie within the ring's slots and
 //! its heap.
 
+#[path = "../system/mod.rs"]
+pub mod system;
+
 use std::fs::File;
 use std::hint::black_box;
 use std::ops::Range;
-use std::os::fd::AsFd;
-use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
 use disruptor_core::raw::{Consumer, Payload, Producer, Ring, Span, Tap};
 use disruptor_core::{Bookmark, Layout, RingOptions, Wait};
+use system::FileExt;
 
 /// A heap that may grow starts with a quarter of this.
 const MAX_HEAP: usize = 256;
@@ -55,7 +57,7 @@ impl Rig {
     }
 
     pub fn around(ring: Ring) -> Self {
-        let file = File::from(ring.as_fd().try_clone_to_owned().unwrap());
+        let file = system::file_of(&ring);
         let buffer = vec![0; ring.layout().size()];
         let mut alignment = [0; 4];
         file.read_exact_at(&mut alignment, ALIGNMENT_OFFSET).unwrap();

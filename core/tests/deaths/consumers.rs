@@ -1,8 +1,8 @@
 //! Consumers and workers that die, and ones that only pause.
 
 use disruptor_core::Error;
-use rustix::process::Signal;
 
+use crate::peer::Signal;
 use crate::scene::*;
 
 #[test]
@@ -203,6 +203,7 @@ fn skip_reaches_an_event_behind_a_dead_producers_claim() {
     assert_eq!(scene.rest("risk"), [2]);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_pool_goes_on_when_the_workers_that_watch_for_its_events_are_killed_or_paused() {
     for signal in [Signal::KILL, Signal::STOP] {

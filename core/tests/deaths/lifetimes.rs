@@ -130,6 +130,7 @@ fn the_event_that_kills_its_consumers_is_found_in_the_middle_of_a_batch() {
 
 /// Kills a producer after its stream has been silent for `silence`. Returns how long `notice` then took to return, and
 /// the share of a core that it used in the last two thirds of the silence.
+#[cfg(unix)]
 fn react_to_a_kill(silence: Duration, notice: fn(&Ring)) -> (Duration, f64) {
     let scene = Scene::with(&options(1, "").overwrite(true));
     let mut victim = scene.peer("producer; publish 0");
@@ -156,6 +157,7 @@ fn react_to_a_kill(silence: Duration, notice: fn(&Ring)) -> (Duration, f64) {
     })
 }
 
+#[cfg(unix)]
 #[test]
 #[ignore = "a measurement, for a quiet machine"]
 fn reaction_times() {

@@ -1,8 +1,8 @@
 //! Producers that die, and ones that only pause.
 
 use disruptor_core::{Error, Feed};
-use rustix::process::Signal;
 
+use crate::peer::Signal;
 use crate::scene::*;
 
 #[test]
@@ -49,15 +49,13 @@ fn a_reader_that_only_ever_tries_gets_past_a_dead_claim() {
 
 #[test]
 fn a_reader_that_polls_its_descriptor_gets_past_a_dead_claim() {
-    use rustix::event::{PollFd, PollFlags, poll};
     let scene = Scene::new(2, "reader");
     let mut victim = scene.peer("producer; claim 3 from 666");
     scene.publish([1]);
     let mut reader = scene.ring.consumer("reader").unwrap();
     let descriptor = reader.descriptor().unwrap();
     victim.kill();
-    let timeout = PATIENCE.try_into().unwrap();
-    assert_eq!(poll(&mut [PollFd::new(&descriptor, PollFlags::IN)], Some(&timeout)), Ok(1));
+    assert!(crate::system::is_readable(descriptor, PATIENCE));
     assert_eq!(take(&mut reader, 8, NOW).unwrap(), [1]);
 }
 
@@ -167,6 +165,7 @@ fn producers_seats_are_reused() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn of_two_producers_that_are_both_process_1_only_the_dead_one_is_skipped() {
     let scene = Scene::new(2, "reader");
@@ -194,6 +193,7 @@ fn of_two_producers_that_are_both_process_1_only_the_dead_one_is_skipped() {
     assert_eq!((read(&mut reader, 2), scene.ring.stats().abandoned), (vec![1, 2], 1));
 }
 
+#[cfg(unix)]
 #[test]
 fn a_parents_death_is_found_though_its_forked_child_lives_on() {
     for max_producers in [1, 2] {

@@ -27,7 +27,7 @@ pub fn options(max_producers: usize, stages: &str) -> RingOptions {
 }
 
 pub fn directory() -> TempDir {
-    tempfile::tempdir_in("/dev/shm").unwrap()
+    tempfile::tempdir_in(crate::system::memory_directory()).unwrap()
 }
 
 impl Scene {

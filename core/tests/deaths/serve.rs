@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use disruptor_core::raw::{Consumer, Producer, Ring};
 use disruptor_core::{Bookmark, ConsumerOptions, Error, FOREVER, IfExists, OpenOptions, ProducerOptions, Result};
 
+use crate::peer::say;
 use crate::scene::{self, options};
 
 #[test]
@@ -17,11 +18,6 @@ fn orders() {
         say(&answer.unwrap_or_else(|error| format!("error {error:?}")));
     }
     std::process::exit(0);
-}
-
-/// Standard input is a socket, and unlike standard output it is not shared with the test harness.
-pub fn say(answer: &str) {
-    rustix::io::write(std::io::stdin(), format!("{answer}\n").as_bytes()).unwrap();
 }
 
 struct Handles {
@@ -92,7 +88,7 @@ impl Handles {
             ["work", "dying", "at", _] => loop {
                 let batch = scene::take(self.consumer(), usize::MAX, FOREVER)?;
                 if batch.contains(&number(3)) {
-                    rustix::process::kill_process(rustix::process::getpid(), rustix::process::Signal::KILL).unwrap();
+                    crate::system::kill_this_process();
                 }
                 self.consumer().release(batch.len())?;
             },
@@ -109,6 +105,7 @@ impl Handles {
             ["finish"] => self.ring()?.finish()?,
             ["close"] => (self.producer, self.consumer) = (None, None),
             ["pid"] => return Ok(std::process::id().to_string()),
+            #[cfg(unix)]
             ["fork"] => hand_over_to_a_child(),
             ["storm", role, _] => crate::storm::play(&self.path, role, number(2)),
             _ => panic!("unknown order {order:?}"),
@@ -133,6 +130,7 @@ impl Handles {
 }
 
 /// The child takes the orders from here on, until they end. The parent keeps its handles, and waits to be killed.
+#[cfg(unix)]
 fn hand_over_to_a_child() {
     // SAFETY: the only other thread is the test harness's, which is waiting and holds no lock.
     let child = unsafe { libc::fork() };

@@ -2,12 +2,15 @@
 //!
 //! `PROPTEST_CASES` sets how many sequences, and `SEED` which. A failure is shrunk to a short one.
 
+#[cfg(unix)]
 mod c_api;
 mod call;
 mod payloads;
 mod reading;
 mod rules;
 mod rust_api;
+#[path = "../system/mod.rs"]
+mod system;
 mod writing;
 
 use call::{Answer, Api, Call, HANDLES, Refusal, Shape, Verb};
@@ -20,6 +23,7 @@ fn the_rust_api_follows_the_model() {
     follows_the_model(rust_api::RustApi::default);
 }
 
+#[cfg(unix)]
 #[test]
 #[ignore = "needs the C library: run `make test-model`"]
 fn the_c_api_follows_the_model() {
@@ -37,8 +41,7 @@ fn follows_the_model<A: Api>(start: fn() -> A) {
         ..Config::default()
     };
     let outcome = TestRunner::new(config).run(&(call::shapes(), call::calls()), |(shape, calls)| {
-        // SAFETY: it only sets a timer, which ends the process if a call hangs.
-        unsafe { libc::alarm(60) };
+        system::set_deadline(60);
         let mut trial = Trial::new(start(), &shape);
         for call in calls {
             // A call that its handle cannot make goes to the next that can, so that few are wasted.

@@ -1,6 +1,5 @@
 //! Named producers, their bookmarks, and the marks that show where commits end.
 
-use std::os::unix::fs::FileExt;
 use std::time::Duration;
 use std::{fs, thread};
 

@@ -192,6 +192,7 @@ fn producers_that_time_out_leave_no_gap_and_the_others_sleep() {
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn a_producer_with_room_to_spare_is_still_refused_in_a_forked_child() {
     check_alone(|| {

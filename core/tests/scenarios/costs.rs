@@ -2,8 +2,6 @@
 
 use std::alloc::{GlobalAlloc, Layout as Block, System};
 use std::cell::Cell;
-use std::fs::File;
-use std::os::fd::AsFd;
 
 use disruptor_core::{Flow, Handler, Layout, Ring, RingOptions, raw};
 
@@ -86,6 +84,7 @@ fn a_try_that_fails_allocates_nothing() {
 }
 
 /// The numbers of the system calls that a child process makes after `prepare`: in `act`, and in ending.
+#[cfg(unix)]
 pub fn system_calls<T>(prepare: impl FnOnce() -> T, act: impl FnOnce(&mut T)) -> Vec<String> {
     let child = fork(|| {
         let mut prepared = std::mem::ManuallyDrop::new(prepare());
@@ -105,6 +104,7 @@ pub fn system_calls<T>(prepare: impl FnOnce() -> T, act: impl FnOnce(&mut T)) ->
     stops.into_iter().skip(1).step_by(2).collect()
 }
 
+#[cfg(unix)]
 #[test]
 fn events_make_no_system_call() {
     check_alone(|| {
@@ -119,6 +119,7 @@ fn events_make_no_system_call() {
 }
 
 /// Returns a function that sends so many bursts of payloads, in every way there is, through a heap that has grown.
+#[cfg(unix)]
 fn stream_of_payloads(producers: usize) -> impl FnMut(u64) {
     let options = RingOptions::new(64).heap(4096).max_heap(1 << 30).max_producers(producers).stages("copy -> batch");
     let ring = raw::Ring::anonymous(&options).unwrap();
@@ -145,6 +146,7 @@ fn stream_of_payloads(producers: usize) -> impl FnMut(u64) {
     send
 }
 
+#[cfg(unix)]
 #[test]
 fn payloads_in_a_heap_that_has_stopped_growing_allocate_nothing_and_make_no_system_call() {
     check_alone(|| {
@@ -156,6 +158,7 @@ fn payloads_in_a_heap_that_has_stopped_growing_allocate_nothing_and_make_no_syst
     });
 }
 
+#[cfg(unix)]
 pub fn page_faults() -> i64 {
     // SAFETY: all zeros is an `rusage`, and the call only fills it.
     unsafe {
@@ -165,6 +168,7 @@ pub fn page_faults() -> i64 {
     }
 }
 
+#[cfg(unix)]
 #[test]
 #[cfg_attr(portable, ignore = "the first write to a page of a file on a disk is always a fault")]
 fn the_first_lap_takes_no_page_fault() {
@@ -181,6 +185,7 @@ fn the_first_lap_takes_no_page_fault() {
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn a_claim_of_messages_that_wraps_costs_by_their_lengths() {
     check_alone(|| {
@@ -201,6 +206,7 @@ fn a_claim_of_messages_that_wraps_costs_by_their_lengths() {
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn attaching_takes_no_more_system_calls_among_many_than_among_fewer() {
     check_alone(|| {
@@ -226,13 +232,14 @@ fn a_ring_takes_little_more_than_its_slots() {
                 let layout = layout.clone().unwrap();
                 let most = slots * (layout.size() + 24) + 256 * 1024;
                 let ring = raw::Ring::anonymous(&RingOptions::new(slots).layout(layout).max_producers(producers));
-                let file = File::from(ring.unwrap().as_fd().try_clone_to_owned().unwrap());
+                let file = file_of(&ring.unwrap());
                 assert!(file.metadata().unwrap().len() <= most as u64);
             }
         }
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn closing_leaks_no_descriptor() {
     check_alone(|| {

@@ -1,19 +1,13 @@
 //! Descriptors for event loops.
 
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::time::Duration;
 
 use disruptor_core::{Consumer, Error, Result};
-use rustix::event::{PollFd, PollFlags, poll};
 
 use crate::support::*;
 
-fn own(descriptor: Result<BorrowedFd<'_>>) -> OwnedFd {
+fn own(descriptor: Result<Pollable<'_>>) -> OwnedPollable {
     descriptor.unwrap().try_clone_to_owned().unwrap()
-}
-
-pub fn is_readable(descriptor: impl AsFd, within: Duration) -> bool {
-    poll(&mut [PollFd::new(&descriptor, PollFlags::IN)], Some(&within.try_into().unwrap())).unwrap() == 1
 }
 
 #[test]

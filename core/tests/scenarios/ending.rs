@@ -90,6 +90,7 @@ fn a_finished_producer_costs_a_tap_nothing_however_often_it_tries() {
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn only_the_process_with_the_single_producer_may_finish() {
     check_alone(|| {

@@ -1,11 +1,10 @@
 //! Named rings, and files that are not what an opener expects.
 
-use std::ffi::CString;
 use std::io::ErrorKind;
-use std::os::unix::ffi::OsStrExt;
+#[cfg(unix)]
 use std::os::unix::fs::{MetadataExt, chown};
 use std::path::{Path, PathBuf};
-use std::{fs, ptr, thread};
+use std::{fs, thread};
 
 use disruptor_core::{Error, IfExists, OpenOptions, Result, Ring, RingOptions, directory};
 use tempfile::TempDir;
@@ -29,9 +28,11 @@ fn open(path: &Path) -> Result<Ring<u64>> {
 #[test]
 fn a_ring_outlives_its_handles_and_is_private_unless_asked() {
     check(|| {
-        for (options, mode) in [(options(), 0o600), (options().mode(0o666), 0o666)] {
+        for mode in [0o600, 0o666] {
+            let options = if mode == 0o600 { options() } else { options().mode(mode) };
             let (_directory, path) = scratch();
             publish(&Ring::create(&path, &options).unwrap(), 0..3);
+            #[cfg(unix)]
             assert_eq!(fs::metadata(&path).unwrap().mode() & 0o777, mode);
             assert_eq!(take_ready(&mut open(&path).unwrap().consumer("a").unwrap()), [0, 1, 2]);
         }
@@ -121,6 +122,15 @@ fn each_wrong_file_has_its_own_error_with_what_was_expected_and_found() {
         assert_fails!(open_changed(&|bytes| bytes[32] = 4), Error::Corrupt(_), "checksum");
 
         open_changed(&|_| {}).unwrap();
+    });
+}
+
+#[cfg(unix)]
+#[test]
+fn another_users_ring_is_refused_with_both_users_named() {
+    check(|| {
+        let (_directory, path) = scratch();
+        Ring::<u64>::create(&path, &options()).unwrap();
         if chown(&path, Some(54321), None).is_err() {
             return skip("giving a file to another user needs root");
         }
@@ -130,16 +140,19 @@ fn each_wrong_file_has_its_own_error_with_what_was_expected_and_found() {
 }
 
 /// Mounts a tmpfs of 64 MiB that only this thread sees, and that ends with it.
+#[cfg(unix)]
 fn mount_privately(directory: &Path) -> bool {
-    let (target, private) = (CString::new(directory.as_os_str().as_bytes()).unwrap(), libc::MS_REC | libc::MS_PRIVATE);
+    let (target, private) =
+        (std::ffi::CString::new(directory.as_os_str().as_encoded_bytes()).unwrap(), libc::MS_REC | libc::MS_PRIVATE);
     // SAFETY: the strings outlive the calls.
     unsafe {
         libc::unshare(libc::CLONE_NEWNS) == 0
-            && libc::mount(ptr::null(), c"/".as_ptr(), ptr::null(), private, ptr::null()) == 0
+            && libc::mount(std::ptr::null(), c"/".as_ptr(), std::ptr::null(), private, std::ptr::null()) == 0
             && libc::mount(c"none".as_ptr(), target.as_ptr(), c"tmpfs".as_ptr(), 0, c"size=64m".as_ptr().cast()) == 0
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_ring_too_large_for_its_file_system_is_an_error_and_leaves_nothing() {
     let (directory, path) = scratch();

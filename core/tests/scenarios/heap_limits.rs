@@ -1,14 +1,9 @@
 //! A heap at its edges: the largest sizes, memory that runs out, damage, forks and the end of the stream.
 
-use std::fs::File;
-use std::io::ErrorKind;
-use std::os::fd::AsFd;
-use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
 use disruptor_core::raw::{Consumer, Producer, Ring};
 use disruptor_core::{Error, RingOptions};
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use crate::support::*;
 
@@ -22,10 +17,6 @@ fn options(heap: usize, max_heap: usize, producers: usize) -> RingOptions {
 fn handles(options: &RingOptions) -> (Producer, Consumer, Ring) {
     let ring = Ring::anonymous(options).unwrap();
     (ring.producer().unwrap(), ring.consumer("a").unwrap(), ring)
-}
-
-fn file_of(ring: &Ring) -> File {
-    ring.as_fd().try_clone_to_owned().unwrap().into()
 }
 
 fn receive(consumer: &mut Consumer) -> Vec<u8> {
@@ -67,6 +58,7 @@ fn a_payload_of_over_2_gib_arrives_whole() {
 }
 
 /// Runs `test` on a ring in a file system of 4 MiB, which only this process can see.
+#[cfg(unix)]
 fn in_a_small_file_system(producers: usize, test: fn(&Ring)) {
     let directory = tempfile::tempdir().unwrap();
     let place = std::ffi::CString::new(directory.path().to_str().unwrap()).unwrap();
@@ -85,6 +77,7 @@ fn in_a_small_file_system(producers: usize, test: fn(&Ring)) {
     assert_eq!(unsafe { libc::umount2(place.as_ptr(), libc::MNT_DETACH) }, 0);
 }
 
+#[cfg(unix)]
 #[test]
 fn memory_that_the_file_system_refuses_is_an_error_and_loses_nothing() {
     check_in_child(|| {
@@ -95,7 +88,7 @@ fn memory_that_the_file_system_refuses_is_an_error_and_loses_nothing() {
                 producer.publish(&payloads[0], NOW).unwrap();
                 assert_fails!(
                     producer.publish(&vec![0; 2 * MIB], PATIENCE),
-                    Error::Io(error) if error.kind() == ErrorKind::StorageFull,
+                    Error::Io(error) if error.kind() == std::io::ErrorKind::StorageFull,
                     "cannot grow the heap"
                 );
                 assert_eq!(producer.publish(&payloads[1], NOW).unwrap(), 1);
@@ -105,6 +98,7 @@ fn memory_that_the_file_system_refuses_is_an_error_and_loses_nothing() {
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn memory_that_another_producer_got_for_the_heap_is_not_asked_for_twice() {
     check_in_child(|| {
@@ -154,20 +148,17 @@ fn a_descriptor_waits_for_bytes_after_a_publish_has_found_too_few() {
     check_both(|producers| {
         let (mut producer, mut consumer, _ring) = handles(&options(128, 128, producers));
         let descriptor = producer.descriptor().unwrap().try_clone_to_owned().unwrap();
-        let is_readable = |within: Duration| {
-            let within = Timespec::try_from(within).unwrap();
-            poll(&mut [PollFd::new(&descriptor, PollFlags::IN)], Some(&within)).unwrap() == 1
-        };
         for round in 0..20 {
             producer.publish(&[round; 100], NOW).unwrap();
             assert_fails!(producer.publish(&[0; 100], NOW), Error::Full(_));
-            assert!(!is_readable(NOW));
+            assert!(!is_readable(&descriptor, NOW));
             assert_eq!(receive(&mut consumer), [round; 100]);
-            assert!(is_readable(PATIENCE));
+            assert!(is_readable(&descriptor, PATIENCE));
         }
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn a_forked_child_can_neither_take_nor_give_back_its_parents_bytes() {
     check_alone(|| {

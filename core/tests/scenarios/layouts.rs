@@ -1,9 +1,5 @@
 //! Schemas, and what an opener may expect of one.
 
-use std::fs::File;
-use std::os::fd::AsFd;
-use std::os::unix::fs::FileExt;
-
 use disruptor_core::{Error, Layout, OpenOptions, Ring, RingOptions, Scalar, raw};
 
 use crate::support::*;
@@ -136,7 +132,7 @@ fn a_ring_is_in_format_2_only_if_its_schema_needs_it() {
         let layout = Layout::schema(schema).unwrap();
         let ring = raw::Ring::anonymous(&RingOptions::new(8).layout(layout.clone())).unwrap();
         let mut stored = [0; 4];
-        File::from(ring.as_fd().try_clone_to_owned().unwrap()).read_exact_at(&mut stored, 8).unwrap();
+        file_of(&ring).read_exact_at(&mut stored, 8).unwrap();
         assert_eq!(u32::from_le_bytes(stored), version, "{schema}");
         assert_eq!(raw::Ring::from_fd(&ring, &OpenOptions::new()).unwrap().layout(), &layout);
     }

@@ -1,7 +1,6 @@
 //! Temporary rings, unlinked ones, and handles that may only read.
 
 use std::io::ErrorKind::{AlreadyExists, NotFound, PermissionDenied};
-use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::thread;
 
@@ -12,7 +11,7 @@ use tempfile::TempDir;
 use crate::support::*;
 
 fn new_path() -> (TempDir, PathBuf) {
-    let directory = tempfile::tempdir_in("/dev/shm").unwrap();
+    let directory = tempfile::tempdir_in(memory_directory()).unwrap();
     let path = directory.path().join("ring");
     (directory, path)
 }
@@ -42,6 +41,7 @@ fn a_temporary_ring_goes_with_the_last_handle_of_its_last_user() {
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn a_forked_child_and_its_parent_each_keep_a_temporary_ring_alive() {
     check_alone(|| {
@@ -80,7 +80,7 @@ fn a_name_that_is_taken_is_refused_with_advice() {
         let _ring = Ring::<u64>::create(&path, &temporary()).unwrap();
         assert_fails!(
             Ring::<u64>::create(&path, &temporary()),
-            Error::Io(error) if error.kind() == AlreadyExists && error.raw_os_error() == Some(libc::EEXIST),
+            Error::Io(error) if error.kind() == AlreadyExists && error.raw_os_error() == Some(ALREADY_EXISTS),
             "if_exists",
             "temporary"
         );
@@ -151,6 +151,7 @@ fn a_read_only_handle_gives_statistics_and_taps_and_refuses_every_change() {
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn another_user_who_may_only_read_the_file_can_tap_an_overwriting_ring() {
     check_alone(|| {
@@ -158,7 +159,7 @@ fn another_user_who_may_only_read_the_file_can_tap_an_overwriting_ring() {
             return; // Only root can become another user. The test above covers the rest.
         }
         let (directory, path) = new_path();
-        std::fs::set_permissions(&directory, PermissionsExt::from_mode(0o755)).unwrap();
+        std::fs::set_permissions(&directory, std::os::unix::fs::PermissionsExt::from_mode(0o755)).unwrap();
         let options = RingOptions::new(4).overwrite(true).max_producers(2).mode(0o644).temporary(true);
         let ring = Ring::<u64>::create(&path, &options).unwrap();
         publish(&ring, 0..6);

@@ -1,5 +1,7 @@
 //! What the ring promises, shown through its public API. Most tests run once for each sequencer.
 
+#![cfg_attr(windows, allow(unused_imports, dead_code, reason = "the tests that need Unix use the rest"))]
+
 #[macro_use]
 mod support;
 
@@ -29,9 +31,14 @@ mod realtime;
 mod selecting;
 mod stages;
 mod structs;
+#[cfg(unix)]
 mod surroundings;
+#[path = "../system/mod.rs"]
+mod system;
 mod taps;
 mod threads;
 mod typed_payloads;
 mod waits;
+#[cfg(windows)]
+mod windows;
 mod wirings;

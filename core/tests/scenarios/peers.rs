@@ -1,13 +1,10 @@
 //! Handles that end with their peers, wait for them, or choose where to begin. `deaths` has the peers that are killed.
 
-use std::os::fd::BorrowedFd;
 use std::thread;
-use std::time::Duration;
 
 use disruptor_core::{
     ConsumerOptions, Error, FOREVER, Feed, ProducerOptions, Reason, Ring, RingOptions, Start, TapOptions, Until,
 };
-use rustix::event::{PollFd, PollFlags, poll};
 
 use crate::support::*;
 
@@ -17,10 +14,6 @@ fn until_no_producers() -> ConsumerOptions {
 
 fn needs_consumers() -> ProducerOptions {
     ProducerOptions::new().needs_consumers(true)
-}
-
-fn is_readable(descriptor: BorrowedFd<'_>, timeout: Duration) -> bool {
-    poll(&mut [PollFd::new(&descriptor, PollFlags::IN)], Some(&timeout.try_into().unwrap())).unwrap() == 1
 }
 
 #[test]

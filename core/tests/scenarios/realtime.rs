@@ -102,7 +102,7 @@ fn readers_that_sleep_in_any_way_get_its_events_within_the_wake_delay() {
                     match way {
                         "select" => drop(disruptor_core::select(&mut [&mut consumer], FOREVER).unwrap()),
                         "descriptor" => {
-                            assert!(crate::descriptors::is_readable(consumer.descriptor().unwrap(), PATIENCE))
+                            assert!(is_readable(consumer.descriptor().unwrap(), PATIENCE))
                         }
                         _ => {}
                     }

@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 
 use disruptor_core::{Consumer, Error, Flow, Handler, Result, Ring, RingOptions};
 
+pub use crate::system::*;
+
 /// Longer than any wait that should succeed.
 pub const PATIENCE: Duration = Duration::from_secs(30);
 /// How long a wait that should fail is given.
@@ -30,6 +32,7 @@ pub fn check_alone(test: impl FnOnce() + Send + 'static) {
 }
 
 /// Like [`check_alone`], in a child process, for a test that changes the process for good.
+#[cfg(unix)]
 pub fn check_in_child(test: fn()) {
     check_alone(move || assert_eq!(fork(test).wait(), 0));
 }
@@ -59,6 +62,7 @@ macro_rules! assert_fails {
 }
 
 /// Passes over a test that cannot run here, unless this is CI, where it must.
+#[cfg(unix)]
 pub fn skip(reason: &str) {
     use std::io::Write;
     assert!(std::env::var_os("CI").is_none(), "{reason}");
@@ -141,20 +145,8 @@ impl Log<u64> {
     }
 }
 
-/// Confines this thread, and those that it starts, to the core that it is on. Returns that core.
-pub fn stay_on_one_core() -> usize {
-    let (core, mut set) = (rustix::thread::sched_getcpu(), rustix::thread::CpuSet::new());
-    set.set(core);
-    rustix::thread::sched_setaffinity(None, &set).unwrap();
-    core
-}
-
-/// The processor time that this thread has used.
-pub fn cpu_time() -> Duration {
-    rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime).try_into().unwrap()
-}
-
 /// Runs `child` in a forked process, which ends with status 0 unless it panics, or when this thread does.
+#[cfg(unix)]
 pub fn fork(child: impl FnOnce()) -> Child {
     // SAFETY: the test runs alone, so no other thread holds a lock that the child needs.
     match unsafe { libc::fork() } {
@@ -169,9 +161,11 @@ pub fn fork(child: impl FnOnce()) -> Child {
     }
 }
 
+#[cfg(unix)]
 #[must_use]
 pub struct Child(pub libc::pid_t);
 
+#[cfg(unix)]
 impl Child {
     /// Waits for the child to end or, if it is traced, to stop. Returns its wait status.
     pub fn wait(&self) -> i32 {

@@ -30,6 +30,7 @@ impl EventHandler<u64> for Framed {
     }
 }
 
+#[cfg(unix)]
 fn threads_named(name: &str) -> usize {
     let names = std::fs::read_dir("/proc/self/task").unwrap().flatten().map(|task| task.path().join("comm"));
     names.filter(|path| std::fs::read_to_string(path).is_ok_and(|found| found.trim_end() == name)).count()
@@ -52,6 +53,7 @@ fn a_shutdown_straight_after_the_start_handles_everything() {
     });
 }
 
+#[cfg(unix)]
 #[test]
 fn a_halt_straight_after_the_start_leaves_no_thread() {
     check(|| {
@@ -121,13 +123,12 @@ fn a_handler_runs_on_a_thread_with_its_name_and_its_core() {
         let (ring, core, log) = (ring(8, "", 1), thread::spawn(stay_on_one_core).join().unwrap(), Log::new());
         let entries = log.clone();
         let handler = Handler::each(move |_, _, _| {
-            let cores = rustix::thread::sched_getaffinity(None)?;
-            entries.push((thread::current().name().map(str::to_owned), cores.count(), cores.is_set(core)));
+            entries.push((thread::current().name().map(str::to_owned), allowed_cores()));
             Ok(Flow::Continue)
         });
         let running = ring.wire().handle_with([("pinned", handler.options(RunOptions::new().core(core)))]).start();
         publish(&ring, [0]);
         running.unwrap().shutdown(PATIENCE).unwrap();
-        assert_eq!(log.entries(), [(Some("pinned".into()), 1, true)]);
+        assert_eq!(log.entries(), [(Some("pinned".into()), vec![core])]);
     });
 }

@@ -115,6 +115,7 @@ fn the_default_wait_sleeps_when_idle_when_traffic_is_sparse_and_behind_a_slow_st
 }
 
 /// A wake-up that is lost for good would cost the longest sleep, 180 ms.
+#[cfg(unix)]
 #[test]
 fn no_round_trip_between_processes_waits_for_the_long_timer() {
     check_alone(|| {

@@ -19,7 +19,7 @@ use crate::status::{Result, boundary, disruptor_status};
 /// `start` is NULL, or a string that ends in a NUL and lasts throughout `'a`.
 unsafe fn journal_path<'a>(start: *const c_char) -> Result<&'a Path> {
     // SAFETY: as the caller says.
-    required(unsafe { path(start) }, "directory")
+    required(unsafe { path(start, "directory") }?, "directory")
 }
 
 /// A sequence to start at, unless it is `DISRUPTOR_OLDEST`.

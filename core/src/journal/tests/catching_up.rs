@@ -3,8 +3,6 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-
 use super::*;
 use crate::journal::consumer;
 use crate::raw::{Consumer, Span};
@@ -92,9 +90,8 @@ fn take_all(consumer: &mut Consumer, most: usize) -> Vec<Event> {
     events
 }
 
-fn is_readable(consumer: &mut Consumer, seconds: i64) -> bool {
-    let mut fds = [PollFd::from_borrowed_fd(consumer.descriptor().unwrap(), PollFlags::IN)];
-    poll(&mut fds, Some(&Timespec { tv_sec: seconds, tv_nsec: 0 })).unwrap() == 1
+fn is_readable(consumer: &mut Consumer, seconds: u64) -> bool {
+    system::is_readable(consumer.descriptor().unwrap(), Duration::from_secs(seconds))
 }
 
 #[test]

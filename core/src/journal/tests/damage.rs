@@ -141,6 +141,7 @@ fn a_newer_format_is_named_and_left_alone() {
     assert_says(sample.writer(), "format version 3");
 }
 
+#[cfg(unix)]
 #[test]
 fn a_pipe_with_a_segment_s_name_is_refused_without_a_wait() {
     let sample = Sample::segmented(FIXED);

@@ -12,6 +12,8 @@ mod replaying;
 mod restoring;
 mod retention;
 mod rings;
+#[path = "../../../tests/system/mod.rs"]
+mod system;
 mod times;
 mod writing;
 
@@ -91,7 +93,7 @@ impl Events for Slots {
 impl Sample {
     fn new(layout: &str, options: Options) -> Self {
         // In memory: these tests sync thousands of times, and no disk could make them any stricter.
-        let home = tempfile::tempdir_in("/dev/shm").unwrap();
+        let home = tempfile::tempdir_in(system::memory_directory()).unwrap();
         let (layout, max) = layout.split_once(" + ").map_or((layout, None), |(layout, max)| (layout, max.parse().ok()));
         Self {
             home,
@@ -274,7 +276,7 @@ fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
 /// Puts another file with the same bytes in a file's place, as a program that restores or mirrors files does.
 fn replace_with_copy(path: &Path) {
     let copy = path.with_extension("copy");
-    fs::copy(path, &copy).and_then(|_| fs::rename(&copy, path)).unwrap();
+    fs::copy(path, &copy).and_then(|_| crate::sys::disk::rename(&copy, path)).unwrap();
 }
 
 fn size(path: &Path) -> usize {

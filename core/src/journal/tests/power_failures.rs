@@ -9,7 +9,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::journal::format::MAGIC;
-use crate::sys::disk::injector::run_until_death;
+use crate::sys::disk::injector::{INJECTED_ERROR, run_until_death};
 use crate::sys::disk::simulation::SimulatedDisk;
 
 const FAULTS: [Fault; 3] = [Fault::Fail, Fault::FailAndDie, Fault::Die];
@@ -112,7 +112,7 @@ impl Trial {
             let has_met_fault = self.faults.get() > earlier_faults;
             match outcome {
                 None => break,
-                Some(Err(Error::Io(error))) if has_met_fault && error.raw_os_error() == Some(libc::EIO) => break,
+                Some(Err(Error::Io(error))) if has_met_fault && error.raw_os_error() == Some(INJECTED_ERROR) => break,
                 Some(Err(error)) if !matches!(error, Error::Finished) => return Err(format!("it stopped: {error}")),
                 Some(_) if has_met_fault => return Err("an error was swallowed".into()),
                 Some(Err(_)) => return Ok(true),
@@ -142,7 +142,7 @@ impl Trial {
             }
         };
         for is_lucky in [false, true] {
-            let copy = tempfile::tempdir_in("/dev/shm").unwrap();
+            let copy = tempfile::tempdir_in(system::memory_directory()).unwrap();
             self.disk.copy_after_power_failure(copy.path(), is_lucky.then_some(&mut self.luck));
             let (events, error) = match Reader::open(copy.path().join(JOURNAL)) {
                 Ok(mut reader) => drain(&mut reader),

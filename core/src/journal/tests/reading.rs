@@ -23,6 +23,7 @@ fn reading_starts_at_any_sequence_or_just_after_a_gap() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn finding_a_sequence_reads_a_small_part_of_its_segment() {
     let bytes_read = || -> usize {
@@ -162,6 +163,7 @@ fn an_idle_reader_notices_that_the_segment_after_its_own_has_come_and_gone() {
     let sample = Sample::segmented("bytes 3000");
     sample.record(batches(0..1, 1));
     // On a file system with coarse times, the changes below might otherwise leave the directory's time as it is.
+    #[cfg(unix)]
     fs::File::open(sample.path()).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
     let mut reader = Reader::open_at(sample.path(), 1).unwrap();
     assert!(reader.next_batch(1).unwrap().is_none());

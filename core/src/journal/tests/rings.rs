@@ -1,7 +1,6 @@
 //! The recorder as a stage of a real ring.
 
 use std::cell::RefCell;
-use std::os::unix::fs::PermissionsExt;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::Relaxed};
 use std::thread;
 
@@ -251,8 +250,10 @@ fn an_interrupt_ends_a_run() {
     sample.assert_holds(0..100);
 }
 
+#[cfg(unix)]
 #[test]
 fn the_journal_of_a_private_ring_is_private() {
+    use std::os::unix::fs::PermissionsExt;
     let sample = Sample::new(FIXED, Options::new());
     let ring = Ring::anonymous(&sample.ring_options(8)).unwrap();
     let journal = sample.path().join("new/journal");

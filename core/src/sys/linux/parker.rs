@@ -36,6 +36,6 @@ pub(crate) fn wake_some(word: &AtomicU32, count: u32) -> bool {
 }
 
 /// Safe in a signal handler: a bare system call that leaves `errno` alone.
-pub(crate) fn wake_all(word: &AtomicU32) {
+pub(crate) fn wake_all(word: &AtomicU32, _slept_on: u32) {
     let _ = futex::wake(word, Flags::empty(), i32::MAX as u32);
 }

@@ -12,7 +12,7 @@ use std::path::Path;
 use rustix::fs::{AtFlags, CWD, RawDir, StatxFlags};
 use rustix::io::Errno;
 
-use crate::sys::unix::disk::FileId;
+use crate::sys::unix::storage::FileId;
 
 pub(in crate::sys) fn start_writeback(file: &File, bytes: Range<u64>) {
     let (offset, length) = (bytes.start as i64, (bytes.end - bytes.start) as i64);

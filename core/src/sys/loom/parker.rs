@@ -22,7 +22,7 @@ pub(crate) fn wake_some(_: &AtomicU32, _: u32) -> bool {
 }
 
 #[track_caller]
-pub(crate) fn wake_all(word: &AtomicU32) {
+pub(crate) fn wake_all(word: &AtomicU32, _slept_on: u32) {
     execution::may_die();
     if !std::thread::panicking() && !is_omitted(Location::caller()) {
         execution::wake(word.as_futex().1);

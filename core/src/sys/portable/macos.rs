@@ -32,7 +32,7 @@ pub(crate) fn wait(word: &AtomicU32, expected: u32, timeout: Duration) {
 }
 
 /// Safe in a signal handler: a bare system call, after which `errno` is put back.
-pub(crate) fn wake_all(word: &AtomicU32) {
+pub(crate) fn wake_all(word: &AtomicU32, _slept_on: u32) {
     // SAFETY: the word is as in `wait`, and `__error` gives the address of this thread's `errno`.
     unsafe {
         let errno = libc::__error().read();

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use crate::sys::unix::disk::FileId;
+use crate::sys::unix::storage::FileId;
 
 /// There is no such call, so the next sync does all the writing.
 pub(in crate::sys) fn start_writeback(_file: &File, _bytes: Range<u64>) {}

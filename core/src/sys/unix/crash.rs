@@ -1,36 +1,15 @@
-//! Deaths and pauses placed inside the protocols. Only builds with `--cfg crash_points` have this.
-//!
-//! `DISRUPTOR_CRASH_AT=point:n` kills the process the n-th time that it reaches the point, and `DISRUPTOR_PAUSE_AT` stops
-//! it there until `SIGCONT`. The point `*` is any.
+//! Ending or pausing this process at a crash point.
 
-use std::io::Write;
-use std::sync::LazyLock;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
-struct Plan {
-    point: String,
-    visits_left: AtomicU64,
-    signal: i32,
+pub(crate) fn die() {
+    raise(libc::SIGKILL);
 }
 
-static PLANS: LazyLock<Vec<Plan>> = LazyLock::new(|| {
-    let read = |(variable, signal)| {
-        let plan = std::env::var(variable).ok()?;
-        let (point, visits) = plan.split_once(':')?;
-        Some(Plan { point: point.to_owned(), visits_left: AtomicU64::new(visits.parse().ok()?), signal })
-    };
-    [("DISRUPTOR_PAUSE_AT", libc::SIGSTOP), ("DISRUPTOR_CRASH_AT", libc::SIGKILL)]
-        .into_iter()
-        .filter_map(read)
-        .collect()
-});
+/// Stops every thread until `SIGCONT`.
+pub(crate) fn pause() {
+    raise(libc::SIGSTOP);
+}
 
-pub(crate) fn reach(point: &str) {
-    for plan in PLANS.iter().filter(|plan| plan.point == point || plan.point == "*") {
-        if plan.visits_left.fetch_sub(1, Relaxed) == 1 {
-            let _ = writeln!(std::io::stderr(), "crash point {point}");
-            // SAFETY: neither signal has a handler. Sent to this thread, it takes effect before the next instruction.
-            unsafe { libc::raise(plan.signal) };
-        }
-    }
+fn raise(signal: i32) {
+    // SAFETY: neither signal has a handler. Sent to this thread, it takes effect before the next instruction.
+    unsafe { libc::raise(signal) };
 }

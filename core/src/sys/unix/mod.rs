@@ -13,17 +13,18 @@
 //! It also has `pin`, `random_id`, and the flags of a descriptor's `PLACEHOLDER`.
 
 #[cfg(crash_points)]
-pub(crate) mod crash;
+pub(super) mod crash;
 pub(super) mod descriptor;
-pub(crate) mod disk;
 pub(crate) mod error;
 pub(crate) mod fork;
+pub mod interop;
 pub(crate) mod lock;
 pub(crate) mod memory;
 pub(crate) mod namespace;
 pub(super) mod registry;
 mod rlimits;
 pub(crate) mod segment;
+pub(super) mod storage;
 pub(crate) mod thread;
 
 #[cfg(not(any(portable, target_os = "macos")))]
@@ -31,6 +32,3 @@ use super::linux as backend;
 #[cfg(any(portable, target_os = "macos"))]
 use super::portable as backend;
 pub(crate) use backend::{clock, fence, parker, poll, random_id};
-
-/// What a program is lent, to pass a segment on or to poll a flag.
-pub(crate) type Descriptor<'a> = std::os::fd::BorrowedFd<'a>;

@@ -8,7 +8,7 @@ use rustix::process::{Resource, getrlimit};
 use super::error::explained;
 
 /// Fails if a file may not grow to `size` bytes. Growing it all the same would raise `SIGXFSZ`.
-pub(crate) fn check_file_size(size: u64) -> io::Result<()> {
+pub(in crate::sys) fn check_file_size(size: u64) -> io::Result<()> {
     match getrlimit(Resource::Fsize).current {
         Some(limit) if size > limit => {
             Err(explained(Errno::FBIG, format!("this process's limit on file size (ulimit -f) is {limit} bytes")))

@@ -86,6 +86,6 @@ fn one_who_is_joining_a_temporary_ring_keeps_it_from_a_finder_though_its_last_us
     finder.run("pid");
     finder.tell("open");
     finder.await_state('S');
-    joiner.signal(rustix::process::Signal::CONT);
+    joiner.signal(crate::peer::Signal::CONT);
     assert_eq!([joiner.answer().unwrap(), finder.answer().unwrap()], [&*id, &*id]);
 }

@@ -1,9 +1,8 @@
 //! A process is paused inside a protocol while others go on, or die.
 
 use disruptor_core::Error;
-use rustix::process::Signal;
 
-use crate::peer::Peer;
+use crate::peer::{Peer, Signal};
 use crate::scene::*;
 
 /// A peer that has carried out `before`, and is paused at `point` in `order`.

@@ -15,10 +15,10 @@ use fastrand::Rng;
 use ledger::{FULL, Ledger, PRODUCERS, STAGES};
 use payloads::{HEAP, MAX_HEAP};
 pub use roles::play;
-use rustix::process::Signal;
 
-use crate::peer::Peer;
+use crate::peer::{Peer, Signal};
 use crate::scene::{PATIENCE, Scene, eventually};
+use crate::system::was_killed;
 
 const SLOTS: u64 = 64;
 /// Each round has a new ring, and ends with an audit.
@@ -292,7 +292,7 @@ impl<'a> Round<'a> {
         while ring.position("last").unwrap() < target.min(FULL) {
             if started.elapsed() > Duration::from_secs(1) {
                 for (role, peer) in &mut self.cast {
-                    assert!(peer.exit_status().is_none_or(|end| end.code().is_none()), "{role}: {}", peer.last_words());
+                    assert!(peer.exit_status().is_none_or(was_killed), "{role}: {}", peer.last_words());
                 }
                 assert!(started.elapsed() < PATIENCE, "the ring has stalled: {:#?}", ring.stats());
             }

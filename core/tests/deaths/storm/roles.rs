@@ -10,8 +10,8 @@ use fastrand::Rng;
 
 use super::ledger::{Book, FULL, Id, Ledger, STAGES};
 use super::payloads;
+use crate::peer::say;
 use crate::scene;
-use crate::serve::say;
 
 pub const GRAPH: &str = "left, right -> join -> pool*3 -> last";
 /// How many of [`STAGES`], from the first, each one follows.

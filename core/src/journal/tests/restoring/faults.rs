@@ -160,7 +160,7 @@ impl Trial {
     fn check_disk(&mut self) -> Result<(), String> {
         self.promised.0 = self.promised.0.max(self.ring.position("journal").unwrap());
         for is_lucky in [false, true] {
-            let copy = tempfile::tempdir_in("/dev/shm").unwrap();
+            let copy = tempfile::tempdir_in(crate::journal::tests::system::memory_directory()).unwrap();
             self.disk.copy_after_power_failure(copy.path(), is_lucky.then_some(&mut self.luck));
             let checked = match restore(copy.path(), copy.path().join("ring")) {
                 Err(error) if error.is_io(std::io::ErrorKind::NotFound) && self.promised.0 == 0 => Ok(()),

@@ -25,7 +25,10 @@ impl Site {
     }
 
     fn with(layout: &str, options: Options) -> Self {
-        Self { sample: Sample::new(layout, options.restorable(true)), rings: tempfile::tempdir_in("/dev/shm").unwrap() }
+        Self {
+            sample: Sample::new(layout, options.restorable(true)),
+            rings: tempfile::tempdir_in(crate::journal::tests::system::memory_directory()).unwrap(),
+        }
     }
 
     fn name(&self) -> PathBuf {

@@ -6,18 +6,15 @@ pub(crate) mod injector;
 pub(crate) mod simulation;
 
 use std::ffi::OsStr;
-use std::fs::{self, DirBuilder, File, OpenOptions};
+use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
-use std::os::fd::AsFd;
-use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::backend::storage::{self, id_and_size};
 use super::fork::ForkGeneration;
-use super::lock::{Access, LockGuard};
-use super::{descriptor, rlimits};
+use super::interop::{AsDescriptor, descriptor_of};
+use super::provider::storage::{self, Directory, FileId, appending, check_file_size, id_and_size, open};
 
 /// Makes a system call. In a test it goes through the [`injector`], which is told what the call is and may fail it.
 macro_rules! system_call {
@@ -42,9 +39,9 @@ impl Permissions {
     pub const PRIVATE: Self = Self(0o600);
 
     /// Their owner may, and so may whoever can open `file` by its name. If it has no name, they are private.
-    pub fn like(file: impl AsFd) -> io::Result<Self> {
-        let status = system_call!(Inspect, rustix::fs::fstat(file).map_err(io::Error::from))?;
-        Ok(if status.st_nlink == 0 { Self::PRIVATE } else { Self(Self::PRIVATE.0 | status.st_mode & 0o066) })
+    pub fn like(file: impl AsDescriptor) -> io::Result<Self> {
+        let mode = system_call!(Inspect, storage::mode_if_named(descriptor_of(&file)))?;
+        Ok(Self(Self::PRIVATE.0 | mode.unwrap_or(0) & 0o066))
     }
 
     /// Those of a file with this mode, as far as they are about reading and writing. The owner may always do both.
@@ -73,19 +70,6 @@ pub(crate) enum Presence {
     Removed,
 }
 
-/// Tells a file from every other that exists at the same time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::sys) struct FileId {
-    pub device: u64,
-    pub inode: u64,
-}
-
-impl FileId {
-    pub fn of(metadata: &fs::Metadata) -> Self {
-        Self { device: metadata.dev(), inode: metadata.ino() }
-    }
-}
-
 /// An open regular file.
 #[derive(Debug)]
 pub(crate) struct DiskFile {
@@ -99,7 +83,7 @@ impl DiskFile {
     }
 
     pub fn open_to_append(path: &Path) -> io::Result<Self> {
-        Self::new(system_call!(Open(path), open(path, OpenOptions::new().append(true)))?)
+        Self::new(system_call!(Open(path), open(path, &mut appending(Permissions::PRIVATE.0)))?)
     }
 
     pub fn open_to_overwrite(path: &Path) -> io::Result<Self> {
@@ -108,15 +92,13 @@ impl DiskFile {
 
     /// Creates a file to append to, or fails if the name is taken.
     pub fn create(path: &Path, permissions: Permissions) -> io::Result<Self> {
-        let mut options = OpenOptions::new();
-        Self::new(system_call!(Create(path), open(path, options.append(true).create_new(true).mode(permissions.0)))?)
+        Self::new(system_call!(Create(path), open(path, appending(permissions.0).create_new(true)))?)
     }
 
     fn new(file: File) -> io::Result<Self> {
-        let metadata = system_call!(Inspect, file.metadata())?;
-        match metadata.is_file() {
-            true => Ok(Self { file, id: FileId::of(&metadata) }),
-            false => Err(io::Error::new(ErrorKind::InvalidInput, "it is not a regular file")),
+        match system_call!(Inspect, storage::identify(&file))? {
+            Some(id) => Ok(Self { file, id }),
+            None => Err(io::Error::new(ErrorKind::InvalidInput, "it is not a regular file")),
         }
     }
 
@@ -132,7 +114,11 @@ impl DiskFile {
             // The process has given up its privileges since the open. It can still see whether the file has any name.
             Err(error) if error.kind() == ErrorKind::PermissionDenied => {
                 let metadata = system_call!(Inspect, self.file.metadata())?;
-                Ok(if metadata.nlink() == 0 { Presence::Removed } else { Presence::InPlace { size: metadata.len() } })
+                Ok(if storage::has_name(&metadata) {
+                    Presence::InPlace { size: metadata.len() }
+                } else {
+                    Presence::Removed
+                })
             }
             Err(error) => Err(error),
         }
@@ -142,7 +128,7 @@ impl DiskFile {
     pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         let mut filled = 0;
         while filled < buffer.len() {
-            match system_call!(Read, self.file.read_at(&mut buffer[filled..], offset + filled as u64)) {
+            match system_call!(Read, storage::read_at(&self.file, &mut buffer[filled..], offset + filled as u64)) {
                 Ok(0) => break,
                 Ok(read) => filled += read,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -156,14 +142,14 @@ impl DiskFile {
     ///
     /// They go to its real end. So if someone else has cut or extended the file, its size shows that afterwards.
     pub fn append(&self, bytes: &[u8], size: u64) -> io::Result<()> {
-        rlimits::check_file_size(size + bytes.len() as u64)?;
-        system_call!(Append(&self.file, bytes), io::Write::write_all(&mut &self.file, bytes))
+        check_file_size(size + bytes.len() as u64)?;
+        system_call!(Append(&self.file, bytes), storage::append(&self.file, bytes))
     }
 
     /// Replaces bytes of a file that was opened to overwrite.
     pub fn overwrite(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
-        rlimits::check_file_size(offset + bytes.len() as u64)?;
-        system_call!(Overwrite(&self.file, bytes, offset), self.file.write_all_at(bytes, offset))
+        check_file_size(offset + bytes.len() as u64)?;
+        system_call!(Overwrite(&self.file, bytes, offset), storage::write_all_at(&self.file, bytes, offset))
     }
 
     /// Cuts off whatever the file has beyond `size` bytes. It never makes the file longer.
@@ -185,35 +171,28 @@ impl DiskFile {
     }
 }
 
-/// Opens without blocking, whatever the path turns out to be.
-fn open(path: &Path, options: &mut OpenOptions) -> io::Result<File> {
-    descriptor::open(|| options.custom_flags(libc::O_NONBLOCK | libc::O_NOCTTY).open(path))
-}
-
-fn open_directory(path: &Path) -> io::Result<File> {
-    let mut options = OpenOptions::new();
-    system_call!(Open(path), descriptor::open(|| options.read(true).custom_flags(libc::O_DIRECTORY).open(path)))
+fn open_directory(path: &Path) -> io::Result<Directory> {
+    system_call!(Open(path), Directory::open(path))
 }
 
 /// An exclusive lock on a file. It ends when it is dropped or its process dies, and a forked child does not share it.
 #[derive(Debug)]
 pub(crate) struct FileLock {
-    guard: LockGuard,
+    guard: storage::Lock,
     generation: ForkGeneration,
 }
 
 impl FileLock {
     /// Opens the file at `path`, creating it if need be. It is not locked yet.
     pub fn open(path: &Path, permissions: Permissions) -> io::Result<Self> {
-        let mut options = OpenOptions::new();
-        let file = system_call!(Open(path), open(path, options.append(true).create(true).mode(permissions.0)))?;
+        let file = system_call!(Open(path), open(path, appending(permissions.0).create(true)))?;
         let file = DiskFile::new(file)?.file;
-        Ok(Self { guard: system_call!(Open(path), LockGuard::on_file(&file))?, generation: ForkGeneration::current() })
+        Ok(Self { guard: system_call!(Open(path), storage::Lock::new(file))?, generation: ForkGeneration::current() })
     }
 
     /// Takes the lock, or returns `false` if someone else has it.
     pub fn try_lock(&mut self) -> io::Result<bool> {
-        system_call!(Lock, self.guard.try_lock(0..1, Access::Exclusive))
+        system_call!(Lock, self.guard.try_lock())
     }
 
     /// Whether this process is a forked child of the one that opened the file, and so does not have the lock.
@@ -225,7 +204,7 @@ impl FileLock {
 /// Shows `visit` every name in a directory. Names that come or go meanwhile may be left out.
 pub(crate) fn list(directory: &Path, visit: impl FnMut(&OsStr)) -> io::Result<()> {
     let directory = open_directory(directory)?;
-    system_call!(List, storage::list(directory, visit))
+    system_call!(List, directory.list(visit))
 }
 
 /// When a file was last written, or a directory last gained or lost a name.
@@ -252,16 +231,13 @@ pub(crate) fn absolute(path: &Path) -> io::Result<PathBuf> {
 
 /// Creates a directory, and any that are missing above it. A power failure can undo that until [`sync_ancestors`].
 pub(crate) fn create_directory(path: &Path, permissions: Permissions) -> io::Result<()> {
-    system_call!(
-        CreateDirectory(path),
-        DirBuilder::new().recursive(true).mode(permissions.for_directory()).create(path)
-    )
+    system_call!(CreateDirectory(path), storage::create_directory(path, permissions.for_directory()))
 }
 
 /// Puts a directory's list of names on the disk.
 pub(crate) fn sync_directory(path: &Path) -> io::Result<()> {
     let directory = open_directory(path)?;
-    system_call!(SyncDirectory(path), directory.sync_all())
+    system_call!(SyncDirectory(path), directory.sync())
 }
 
 /// Puts on the disk the names that lead to a directory from the root of its file system, whoever created them.
@@ -284,12 +260,12 @@ pub(crate) fn sync_ancestors(directory: &Path) -> io::Result<()> {
 
 /// Gives a file another name in the same directory, in place of any file that has it.
 pub(crate) fn rename(from: &Path, to: &Path) -> io::Result<()> {
-    system_call!(Rename(from, to), fs::rename(from, to))
+    system_call!(Rename(from, to), storage::rename(from, to))
 }
 
 /// Removes a file, unless there is none.
 pub(crate) fn remove(path: &Path) -> io::Result<()> {
-    match system_call!(Remove(path), fs::remove_file(path)) {
+    match system_call!(Remove(path), storage::remove(path)) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
         outcome => outcome,
     }

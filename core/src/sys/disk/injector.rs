@@ -2,12 +2,13 @@
 
 use std::cell::Cell;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
 use std::thread;
 
 use super::simulation::SimulatedDisk;
+use super::storage;
 
 /// A system call that is about to be made.
 #[derive(Clone, Copy, Debug)]
@@ -29,10 +30,13 @@ pub(crate) enum Call<'a> {
     SyncDirectory(&'a Path),
 }
 
+/// The number of a fault of the device: `ERROR_IO_DEVICE` or `EIO`.
+pub(crate) const INJECTED_ERROR: i32 = if cfg!(windows) { 1117 } else { libc::EIO };
+
 /// What goes wrong with a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fault {
-    /// It fails with `EIO`. An append writes half of its bytes first.
+    /// It fails with [`INJECTED_ERROR`]. An append writes half of its bytes first.
     Fail,
     /// It fails, and the process dies before it can do anything about that.
     FailAndDie,
@@ -85,7 +89,7 @@ pub(crate) fn run_until_death<T>(process: impl FnOnce() -> T) -> Option<T> {
 }
 
 pub(super) fn intercept<T>(call: Call<'_>, make: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
-    let failure = || Err(io::Error::from_raw_os_error(libc::EIO));
+    let failure = || Err(io::Error::from_raw_os_error(INJECTED_ERROR));
     if thread::panicking() {
         // The destructors of a dead process must not tidy up its files.
         return failure();
@@ -96,9 +100,9 @@ pub(super) fn intercept<T>(call: Call<'_>, make: impl FnOnce() -> io::Result<T>)
         None | Some(Fault::Die) => make().inspect(|_| disk.iter().for_each(|disk| disk.succeeded(call))),
         Some(Fault::Omit) => make(),
         Some(Fault::Fail | Fault::FailAndDie) => {
-            if let Call::Append(mut file, bytes) = call {
+            if let Call::Append(file, bytes) = call {
                 let half = &bytes[..bytes.len() / 2];
-                file.write_all(half).unwrap();
+                storage::append(file, half).unwrap();
                 disk.iter().for_each(|disk| disk.succeeded(Call::Append(file, half)));
             }
             disk.iter().for_each(|disk| disk.failed(call));

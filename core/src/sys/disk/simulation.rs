@@ -12,16 +12,16 @@
 //! The name of a new directory is the exception to the last rule. No program could write that again, so it stays dirty.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs::{self, File};
 use std::ops::Range;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use fastrand::Rng;
 
 use super::injector::Call;
+use super::storage::{self, FileId};
 
 const SECTOR: usize = 512;
 
@@ -34,8 +34,8 @@ struct State {
     directories: BTreeMap<PathBuf, Directory>,
     /// Every file that there has ever been.
     files: Vec<Contents>,
-    /// The index in `files` of the latest file with each inode number.
-    inodes: BTreeMap<u64, usize>,
+    /// The index in `files` of the latest file with each id.
+    inodes: HashMap<FileId, usize>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -67,7 +67,7 @@ impl SimulatedDisk {
     /// A disk that holds the empty directory `root`.
     pub fn new(root: &Path) -> Self {
         let directories = BTreeMap::from([(root.to_owned(), Directory::default())]);
-        let state = State { root: root.to_owned(), directories, files: Vec::new(), inodes: BTreeMap::new() };
+        let state = State { root: root.to_owned(), directories, files: Vec::new(), inodes: HashMap::new() };
         Self(Rc::new(RefCell::new(state)))
     }
 
@@ -109,7 +109,7 @@ impl SimulatedDisk {
             Call::Create(path) => {
                 let index = state.files.len();
                 state.files.push(Contents::default());
-                state.inodes.insert(fs::metadata(path).unwrap().ino(), index);
+                state.inodes.insert(storage::id_and_size(path).unwrap().0, index);
                 state.parent(path).cached.insert(path.to_owned(), Entry::File(index));
             }
             Call::Append(file, bytes) => {
@@ -141,7 +141,7 @@ impl SimulatedDisk {
 
 impl State {
     fn file(&mut self, file: &File) -> &mut Contents {
-        &mut self.files[self.inodes[&file.metadata().unwrap().ino()]]
+        &mut self.files[self.inodes[&storage::identify(file).unwrap().unwrap()]]
     }
 
     fn parent(&mut self, path: &Path) -> &mut Directory {

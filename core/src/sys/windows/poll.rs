@@ -1,0 +1,46 @@
+//! A socket that is readable or not, as its owner says. Sockets are all that `select` and `WSAPoll` take here.
+
+use std::io::{self, Read, Write};
+use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::os::windows::io::{AsSocket, BorrowedSocket};
+use std::time::Duration;
+
+/// How long a byte may take to cross. It takes microseconds, unless the program has read the socket against the rules.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// The two ends of a connection within this process. It holds one byte while the flag is set.
+#[derive(Debug)]
+pub(crate) struct PollFlag {
+    // First, so that it is closed first: the end with an unread byte resets the connection, and no port stays taken.
+    polled: TcpStream,
+    written: TcpStream,
+}
+
+impl PollFlag {
+    pub fn new() -> io::Result<Self> {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
+        let written = TcpStream::connect(listener.local_addr()?)?;
+        written.set_nodelay(true)?;
+        loop {
+            // Another program may have connected first.
+            let (polled, peer) = listener.accept()?;
+            if peer == written.local_addr()? {
+                return polled.set_read_timeout(Some(PATIENCE)).map(|()| Self { polled, written });
+            }
+        }
+    }
+
+    /// Changes the flag, which must be in the other state.
+    pub fn set(&self, readable: bool) {
+        // These fail only on a broken connection, which stays readable, so that no event is missed.
+        let _ = match readable {
+            // Delivery is not part of the write, so the peek waits for it.
+            true => (&self.written).write(&[1]).and_then(|_| self.polled.peek(&mut [0])),
+            false => (&self.polled).read(&mut [0; 8]),
+        };
+    }
+
+    pub fn descriptor(&self) -> BorrowedSocket<'_> {
+        self.polled.as_socket()
+    }
+}

@@ -1,0 +1,146 @@
+//! The calls behind [`disk`](crate::sys::disk) that differ between Windows and Unix.
+//!
+//! A new file inherits the access list of its directory, so modes are not used.
+
+use std::ffi::OsStr;
+use std::fs::{self, File, Metadata, OpenOptions};
+use std::io::{self, ErrorKind};
+use std::ops::Range;
+use std::os::windows::fs::{FileExt, OpenOptionsExt};
+use std::os::windows::io::BorrowedHandle;
+use std::path::{Path, PathBuf};
+
+use windows_sys::Win32::Storage::FileSystem::{FILE_FLAG_BACKUP_SEMANTICS, FILE_FLAG_DELETE_ON_CLOSE};
+
+pub(in crate::sys) use super::win32::FileId;
+use super::{hidden, win32};
+
+/// As the offset of a write, this stands for the end of the file, wherever that is by then.
+const END_OF_FILE: u64 = u64::MAX;
+
+/// `None` if it is not a regular file.
+pub(in crate::sys) fn identify(file: &File) -> io::Result<Option<FileId>> {
+    (win32::is_on_a_disk(file)? && file.metadata()?.is_file()).then(|| FileId::of(file)).transpose()
+}
+
+pub(in crate::sys) fn id_and_size(path: &Path) -> io::Result<(FileId, u64)> {
+    // A directory's own record of a size may lag behind the file's.
+    let file = win32::open_to_inspect(path)?;
+    Ok((FileId::of(&file)?, file.metadata()?.len()))
+}
+
+pub(in crate::sys) fn mode_if_named(_: BorrowedHandle<'_>) -> io::Result<Option<u32>> {
+    Ok(None)
+}
+
+/// This is asked of an open file whose path may not be opened. Here that means that another program has deleted it.
+pub(in crate::sys) fn has_name(_: &Metadata) -> bool {
+    false
+}
+
+/// Windows puts no limit of a process's own on the size of a file.
+pub(in crate::sys) fn check_file_size(_: u64) -> io::Result<()> {
+    Ok(())
+}
+
+/// How to open a file for [`append`]. With no more than the right to append, it could not be truncated.
+pub(in crate::sys) fn appending(_mode: u32) -> OpenOptions {
+    let mut options = OpenOptions::new();
+    options.read(true).write(true);
+    options
+}
+
+/// Opens a file so that others can still rename or delete it.
+pub(in crate::sys) fn open(path: &Path, options: &mut OpenOptions) -> io::Result<File> {
+    options.open(path).map_err(|cause| match cause.kind() {
+        ErrorKind::PermissionDenied if path.is_dir() => io::Error::new(ErrorKind::IsADirectory, "it is a directory"),
+        _ => cause,
+    })
+}
+
+pub(in crate::sys) fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    file.seek_read(buffer, offset)
+}
+
+pub(in crate::sys) fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
+    write_all(file, bytes, |written| offset + written as u64)
+}
+
+pub(in crate::sys) fn append(file: &File, bytes: &[u8]) -> io::Result<()> {
+    write_all(file, bytes, |_| END_OF_FILE)
+}
+
+fn write_all(file: &File, bytes: &[u8], offset_after: impl Fn(usize) -> u64) -> io::Result<()> {
+    let mut written = 0;
+    while written < bytes.len() {
+        match file.seek_write(&bytes[written..], offset_after(written))? {
+            0 => return Err(ErrorKind::WriteZero.into()),
+            count => written += count,
+        }
+    }
+    Ok(())
+}
+
+/// Windows takes no such hint.
+pub(in crate::sys) fn start_writeback(_: &File, _: Range<u64>) {}
+
+pub(in crate::sys) fn create_directory(path: &Path, _mode: u32) -> io::Result<()> {
+    fs::create_dir_all(path)
+}
+
+/// Replaces any file that has the name. That is one step, unless that file is open and its file system is not NTFS.
+pub(in crate::sys) fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    match fs::rename(from, to) {
+        Err(cause) if cause.kind() == ErrorKind::PermissionDenied && from.is_file() && to.is_file() => {
+            remove(to).and_then(|()| fs::rename(from, to))
+        }
+        outcome => outcome,
+    }
+}
+
+/// A deleted file may keep its name until its last reader closes it, so it is given another.
+pub(in crate::sys) fn remove(path: &Path) -> io::Result<()> {
+    let (path, file) = (std::path::absolute(path)?, win32::open_to_rename(path, FILE_FLAG_DELETE_ON_CLOSE)?);
+    win32::rename(&file, &hidden::after_removal(&path, FileId::of(&file)?))
+}
+
+/// A directory, to be listed or synced.
+pub(in crate::sys) struct Directory(PathBuf);
+
+impl Directory {
+    pub fn open(path: &Path) -> io::Result<Self> {
+        Ok(Self(path.to_owned()))
+    }
+
+    pub fn list(self, mut visit: impl FnMut(&OsStr)) -> io::Result<()> {
+        fs::read_dir(self.0)?.try_for_each(|entry| entry.map(|entry| visit(&entry.file_name())))
+    }
+
+    pub fn sync(self) -> io::Result<()> {
+        OpenOptions::new().write(true).custom_flags(FILE_FLAG_BACKUP_SEMANTICS).open(self.0)?.sync_all()
+    }
+}
+
+/// The means to lock a file, until it is dropped or its process dies.
+#[derive(Debug)]
+pub(in crate::sys) struct Lock(File);
+
+impl Lock {
+    /// Far beyond the end, so that the file can still be read, as by a backup.
+    const BYTE: Range<u64> = 1 << 62..(1 << 62) + 1;
+
+    pub fn new(file: File) -> io::Result<Self> {
+        Ok(Self(file))
+    }
+
+    pub fn try_lock(&mut self) -> io::Result<bool> {
+        win32::try_lock(&self.0, &Self::BYTE, true)
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // Closing would do it too, but Windows does not promise how soon.
+        win32::unlock(&self.0, &Self::BYTE);
+    }
+}
