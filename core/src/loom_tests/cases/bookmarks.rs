@@ -40,17 +40,21 @@ fn a_dead_producers_bookmark_and_marks_never_pass_to_later_events() {
         check(NARROW, options.bookmarks(1), |rig| {
             let (mut victim, mut consumer) = (away(|| named(rig, "east")), rig.consumer("a"));
             Race::new().victim(move || commit_at(rig, &mut victim, &[1, 2], 2)).run();
-            let committed = (rig.rest(&mut consumer) == [1, 2]).then_some(at(2));
-            let sequence = rig.producer().publish(&[0; 16], TRY).unwrap();
-            assert_eq!(binding::mark(rig, sequence).unwrap(), Mark::End);
-            assert_eq!(named(rig, "east").bookmark(), committed);
+            Race::new()
+                .thread(|| {
+                    let committed = (rig.rest(&mut consumer) == [1, 2]).then_some(at(2));
+                    let sequence = rig.producer().publish(&[0; 16], TRY).unwrap();
+                    assert_eq!(binding::mark(rig, sequence).unwrap(), Mark::End);
+                    assert_eq!(named(rig, "east").bookmark(), committed);
+                })
+                .run();
         });
     }
 }
 
 #[test]
 fn a_slow_recovery_leaves_the_bookmark_of_the_names_next_producer() {
-    check(USUAL, multi(2, "a").bookmarks(1), |rig| {
+    check(NARROW, multi(2, "a").bookmarks(1), |rig| {
         let (mut victim, mut consumer) = (away(|| named(rig, "east")), rig.consumer("a"));
         Race::new().victim(move || commit_at(rig, &mut victim, &[1], 1)).run();
         Race::new()
