@@ -48,7 +48,7 @@
 #define DISRUPTOR_PRODUCER_OPTIONS_INIT {sizeof(disruptor_producer_options), DISRUPTOR_WAIT_INIT, 0, 0, 0, NULL}
 #define DISRUPTOR_CONSUMER_OPTIONS_INIT {sizeof(disruptor_consumer_options), NULL, DISRUPTOR_WAIT_INIT, 0, 0, 0}
 #define DISRUPTOR_TAP_OPTIONS_INIT {sizeof(disruptor_tap_options), NULL, DISRUPTOR_WAIT_INIT, 0, 0}
-#define DISRUPTOR_RECORDER_OPTIONS_INIT {sizeof(disruptor_recorder_options), 0, 0, 0, 0, 0, DISRUPTOR_WAIT_INIT}
+#define DISRUPTOR_RECORDER_OPTIONS_INIT {sizeof(disruptor_recorder_options), 0, 0, 0, 0, 0, DISRUPTOR_WAIT_INIT, 0, 0}
 #define DISRUPTOR_RUN_OPTIONS_INIT \
     {sizeof(disruptor_run_options), 0, DISRUPTOR_FOREVER, -1, 0, 1, DISRUPTOR_FAILURE_POLICY_INIT, \
      DISRUPTOR_WAIT_INIT, NULL, NULL, NULL, NULL, NULL, NULL}
@@ -1126,6 +1126,15 @@ typedef struct {
      * How it waits for events.
      */
     disruptor_wait wait;
+    /**
+     * 1 to store a checkpoint with each batch, from which disruptor_journal_restore() can make the ring again. A batch
+     * then ends where a commit does. A journal that was recorded so refuses a recorder without this.
+     */
+    uint32_t restorable;
+    /**
+     * Zero.
+     */
+    uint32_t reserved2;
 } disruptor_recorder_options;
 
 /**
@@ -2331,6 +2340,7 @@ disruptor_status disruptor_recorder_run(disruptor_recorder *recorder);
 
 /**
  * Stores from 1 to max_events waiting events with one sync, and releases them. count, unless NULL, gets how many.
+ * A restorable recorder goes past max_events to the end of a commit.
  *
  * Threads: one. Statuses: DISRUPTOR_EMPTY, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_SYSTEM, as on a full
  * disk; DISRUPTOR_NOT_FOUND if the file that is being written was removed or replaced; DISRUPTOR_CORRUPT if another
@@ -2522,6 +2532,24 @@ disruptor_status disruptor_replay_interrupt(const disruptor_replay *replay);
  * Lets the replay wait again. Threads: any, and signal handlers. It never sets the last error.
  */
 disruptor_status disruptor_replay_clear_interrupt(const disruptor_replay *replay);
+
+/**
+ * Opens a named ring or, if it is gone, makes it again from the last checkpoint of the journal in directory, which
+ * was recorded with the option restorable. Several programs may call this at once, and any may die in it.
+ *
+ * The ring has a new id, and the old one's options, stages, sequences, gaps and named producers' bookmarks. The
+ * recorder's stage and those before it start at the journal's end, and all others at the lowest position among them.
+ * options, unless NULL, are checked as disruptor_ring_open() checks them, once the ring is there.
+ *
+ * The caller closes the handle with disruptor_ring_close(). Threads: any.
+ * Statuses: DISRUPTOR_NOT_FOUND if there is neither a ring nor a journal, and then the caller may create the ring;
+ * DISRUPTOR_MISMATCH if another ring has the name, or the journal is not restorable or lacks events that a stage needs;
+ * DISRUPTOR_CORRUPT; DISRUPTOR_BUSY if the ring has lost its name and its recorder is still running.
+ */
+disruptor_status disruptor_journal_restore(const char *directory,
+                                           const char *name,
+                                           const disruptor_open_options *options,
+                                           disruptor_ring **ring);
 
 /**
  * Does what DISRUPTOR_RING_OPTIONS_INIT does, for a language that has no C macros. Each other _INIT has such a function.

@@ -31,6 +31,7 @@ nav:
       - docs/lifetimes.md
       - docs/command.md
       - docs/journal.md
+      - docs/recovery.md
       - docs/bridge.md
   - In production:
       - Choosing options: docs/choosing.md

@@ -205,7 +205,7 @@ unsafe impl Options for disruptor_open_options {
 
 /// # Safety
 /// The options are NULL or valid, as is what they point to.
-unsafe fn expectations(options: *const disruptor_open_options) -> Result<OpenOptions> {
+pub(crate) unsafe fn expectations(options: *const disruptor_open_options) -> Result<OpenOptions> {
     // SAFETY: as the caller says.
     let (options, schema, id, knows_payloads) = unsafe {
         let (given, options) = (options, Options::read(options)?);

@@ -21,6 +21,7 @@ inline constexpr std::uint64_t oldest = DISRUPTOR_OLDEST;
 class Options {
 public:
     Options &sync(bool sync) noexcept { return raw_.no_sync = !sync, *this; }
+    Options &restorable(bool restorable = true) noexcept { return raw_.restorable = restorable, *this; }
     Options &segment_size(std::uint64_t bytes) noexcept { return raw_.segment_size = bytes, *this; }
     Options &retain_bytes(std::uint64_t bytes) noexcept { return raw_.retain_bytes = bytes, *this; }
     Options &retain_age(Timeout age) noexcept { return raw_.retain_age_ns = age.nanoseconds(), *this; }
@@ -233,6 +234,18 @@ detail::Result<Consumer<T>> consumer(const std::string &directory, const Ring<T>
     DISRUPTOR_DETAIL_LET(opened, detail::get<disruptor_consumer *>(disruptor_journal_consumer_open, ring.raw(), stage,
                                                                    directory, start, &options.raw()));
     return Consumer<T>(opened, about);
+}
+
+/// Opens a named ring or, if it is gone, makes it again from a restorable journal. Several programs may do so at once.
+/// Throws a SystemError of ENOENT if there is neither, and Mismatch if another ring has the name or it does not hold T.
+template <class T>
+detail::Result<Ring<T>> restore(const std::string &directory, const std::string &name,
+                                const OpenOptions &expected = {}) {
+    // This handle keeps a temporary ring alive until the typed one is open.
+    DISRUPTOR_DETAIL_LET(
+        restored, detail::get<disruptor_ring *, Ring<Message>>(disruptor_journal_restore, directory, name, nullptr));
+    static_cast<void>(restored);
+    return Ring<T>::open(name, no_wait, expected);
 }
 
 using Report = disruptor_journal_report;

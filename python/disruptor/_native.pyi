@@ -262,6 +262,8 @@ class Ring:
         name: StrPath, layout: _LayoutParts, id: int | None, timeout: float | None, flags: tuple[bool, bool, bool]
     ) -> Ring: ...
     @staticmethod
+    def restore(directory: StrPath, name: StrPath) -> Ring: ...
+    @staticmethod
     def from_fd(fd: int, layout: _LayoutParts, id: int | None, flags: tuple[bool, bool, bool]) -> Ring: ...
     def properties(self) -> RingProperties: ...
     def producer(self, codec: Codec, wait: Wait | None, options: dict[str, Any]) -> Producer: ...
@@ -323,6 +325,7 @@ class Recorder(_Handle):
         stage: str,
         *,
         sync: bool = True,
+        restorable: bool = False,
         segment_size: int | None = None,
         retain_bytes: int | None = None,
         retain_age: float | None = None,

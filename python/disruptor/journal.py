@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
     Moment = datetime.datetime | np.datetime64 | float
 
-__all__ = ["Batch", "Reader", "Recorder", "Replay", "Report", "consumer", "next_sequence", "read", "verify"]
+__all__ = ["Batch", "Reader", "Recorder", "Replay", "Report", "consumer", "next_sequence", "read", "restore", "verify"]
 
 
 class Batch:
@@ -371,6 +371,28 @@ class Report:
 def verify(directory: Name) -> Report:
     """Reads every byte of a journal and checks it. Damage raises `Corrupt`, which names the file and the sequence."""
     return Report(*_native.verify_journal(directory))
+
+
+def restore(directory: Name, name: Name) -> Ring:
+    """Opens the ring called `name` or, if it is gone, makes it again from the last checkpoint of a restorable journal.
+
+    The ring has a new id, and the old one's options, stages, sequences, gaps and named producers' bookmarks. It is
+    finished if it was. The recorder's stage, and those that it follows, start at the journal's end. Every other stage
+    starts at the lowest position that any of them had, with the events from there on in the ring again.
+
+    Several programs may call this at once, and any may die in it. They all get the same ring.
+
+    Args:
+        directory: The directory of a journal that was recorded with `restorable=True`.
+        name: The ring's name, or its path.
+
+    Raises:
+        FileNotFoundError: There is neither a ring nor a journal, as before the very first start. Create the ring.
+        Mismatch: Another ring has the name, or the journal is not restorable, or lacks events that a stage needs.
+        Corrupt: The journal is damaged at its last checkpoint, or in the events that go into the ring.
+        Busy: The ring has lost its name, and its recorder is still running.
+    """
+    return Ring(_native.Ring.restore(directory, name))
 
 
 def next_sequence(directory: Name) -> int:

@@ -44,6 +44,8 @@ fn raw_ring(ring: &Bound<'_, PyAny>) -> PyResult<(raw::Ring, ExceptionStore)> {
 ///     stage: The name of the ring's stage that the recorder attaches to.
 ///     sync: Whether each batch is synced to the disk before it is released. If not, a power failure can lose events
 ///         that later stages have already acted on.
+///     restorable: Whether each batch is stored with a checkpoint, from which `restore` can make the ring again. A batch
+///         then ends where a commit does. A journal that was recorded so refuses a recorder without this.
 ///     segment_size: The size in bytes at which a new file is started. The default is 256 MiB.
 ///     retain_bytes: If given, the oldest files are removed to keep the journal within this many bytes.
 ///     retain_age: If given, a file is removed when all its events are older than this many seconds. A file whose age
@@ -117,7 +119,8 @@ handle_methods! {
 impl Recorder {
     #[new]
     #[pyo3(signature = (
-        directory, ring, stage, *, sync=true, segment_size=None, retain_bytes=None, retain_age=None, wait=None
+        directory, ring, stage, *, sync=true, restorable=false, segment_size=None, retain_bytes=None, retain_age=None,
+        wait=None
     ))]
     #[expect(clippy::too_many_arguments, reason = "most are Python's keywords")]
     fn new(
@@ -125,12 +128,13 @@ impl Recorder {
         ring: &Bound<'_, PyAny>,
         stage: &str,
         sync: bool,
+        restorable: bool,
         segment_size: Option<Count>,
         retain_bytes: Option<Count>,
         retain_age: Option<Seconds>,
         wait: Option<Wait>,
     ) -> PyResult<Py<Self>> {
-        let options = journal::Options::new().sync(sync);
+        let options = journal::Options::new().sync(sync).restorable(restorable);
         let options = segment_size.into_iter().fold(options, |options, size| options.segment_size(size.0 as u64));
         let options = retain_bytes.into_iter().fold(options, |options, size| options.retain_bytes(size.0 as u64));
         let options = retain_age.into_iter().fold(options, |options, age| options.retain_age(age.0));
@@ -148,7 +152,7 @@ impl Recorder {
     /// Stores the events that are waiting, with one sync, and releases them. Returns how many there were.
     ///
     /// Args:
-    ///     max_events: The most events to store.
+    ///     max_events: The most events to store. A restorable recorder goes past that to the end of a commit.
     ///     timeout: How many seconds to wait. `None` waits for ever, and 0 does not wait.
     ///
     /// Raises:

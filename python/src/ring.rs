@@ -168,6 +168,11 @@ impl Ring {
     }
 
     #[staticmethod]
+    fn restore(py: Python<'_>, directory: PathBuf, name: PathBuf) -> PyResult<Self> {
+        Self::new(py, || disruptor_core::journal::restore(directory, name))
+    }
+
+    #[staticmethod]
     fn from_fd(py: Python<'_>, fd: Count, layout: LayoutParts, id: Option<u128>, flags: OpenFlags) -> PyResult<Self> {
         let fd = i32::try_from(fd.0).map_err(|_| PyValueError::new_err(format!("{} is not a descriptor", fd.0)))?;
         let shown = layout.1.clone().filter(|_| flags.0);

@@ -5,6 +5,7 @@ pub(crate) mod recorder;
 mod consumer;
 mod reader;
 mod replay;
+mod restore;
 
 use std::ffi::c_char;
 use std::mem::MaybeUninit;

@@ -9,7 +9,7 @@ use disruptor_core::journal::{self, Recorder};
 
 use super::journal_path;
 use crate::handle::Handle;
-use crate::options::{Options, check_reserved};
+use crate::options::{Options, check_reserved, flag};
 use crate::pointers::{borrow, optional_output, output, text, timeout};
 use crate::ring::disruptor_ring;
 use crate::signal::signal;
@@ -38,12 +38,17 @@ pub struct disruptor_recorder_options {
     pub retain_age_ns: i64,
     /// How it waits for events.
     pub wait: disruptor_wait,
+    /// 1 to store a checkpoint with each batch, from which disruptor_journal_restore() can make the ring again. A batch
+    /// then ends where a commit does. A journal that was recorded so refuses a recorder without this.
+    pub restorable: u32,
+    /// Zero.
+    pub reserved2: u32,
 }
 
 // SAFETY: it starts with its size, and is integers with no padding.
 unsafe impl Options for disruptor_recorder_options {
     const INIT_NAME: &str = "DISRUPTOR_RECORDER_OPTIONS_INIT";
-    const ODD_OFFSETS: &[usize] = &[offset_of!(Self, reserved)];
+    const ODD_OFFSETS: &[usize] = &[offset_of!(Self, reserved), offset_of!(Self, reserved2)];
     const INIT: Self = Self {
         struct_size: size_of::<Self>(),
         no_sync: 0,
@@ -52,16 +57,17 @@ unsafe impl Options for disruptor_recorder_options {
         retain_bytes: 0,
         retain_age_ns: 0,
         wait: WAIT_INIT,
+        restorable: 0,
+        reserved2: 0,
     };
 }
 
 impl disruptor_recorder_options {
     fn to_core(&self) -> Result<journal::Options> {
         check_reserved(self.reserved, "reserved")?;
-        let mut options = match self.no_sync {
-            0 | 1 => journal::Options::new().sync(self.no_sync == 0),
-            other => return Err(invalid!("no_sync is 0 or 1, not {other}")),
-        };
+        check_reserved(self.reserved2, "reserved2")?;
+        let (no_sync, restorable) = (flag(self.no_sync, "no_sync")?, flag(self.restorable, "restorable")?);
+        let mut options = journal::Options::new().sync(!no_sync).restorable(restorable);
         if self.segment_size != 0 {
             options = options.segment_size(self.segment_size);
         }
@@ -129,6 +135,7 @@ pub unsafe extern "C" fn disruptor_recorder_run(recorder: *mut disruptor_recorde
 }
 
 /// Stores from 1 to max_events waiting events with one sync, and releases them. count, unless NULL, gets how many.
+/// A restorable recorder goes past max_events to the end of a commit.
 ///
 /// Threads: one. Statuses: DISRUPTOR_EMPTY, DISRUPTOR_FINISHED, DISRUPTOR_INTERRUPTED; DISRUPTOR_SYSTEM, as on a full
 /// disk; DISRUPTOR_NOT_FOUND if the file that is being written was removed or replaced; DISRUPTOR_CORRUPT if another

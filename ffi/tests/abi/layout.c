@@ -188,7 +188,9 @@ AT(disruptor_recorder_options, segment_size, 16, 8);
 AT(disruptor_recorder_options, retain_bytes, 24, 8);
 AT(disruptor_recorder_options, retain_age_ns, 32, 8);
 AT(disruptor_recorder_options, wait, 40, 40);
-SIZE(disruptor_recorder_options, 80);
+AT(disruptor_recorder_options, restorable, 80, 4);
+AT(disruptor_recorder_options, reserved2, 84, 4);
+SIZE(disruptor_recorder_options, 88);
 
 AT(disruptor_journal_info, slots, 0, 8);
 AT(disruptor_journal_info, slot_size, 8, 8);

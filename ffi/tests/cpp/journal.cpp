@@ -89,3 +89,16 @@ TEST(journal_failures_are_exceptions) {
     recorder.close();
     THROWS(InvalidArgument, recorder.run(), "NULL");
 }
+
+TEST(a_ring_is_restored_with_its_type) {
+    THROWS(SystemError, journal::restore<std::uint64_t>(home(), "r"), "no journal");
+    {
+        auto ring = Numbers::create("r", RingOptions(4).stages("a -> b").temporary());
+        ring.producer().publish(7);
+        ring.finish();
+        journal::Recorder(home(), ring, "a", journal::Options().restorable()).run();
+    }
+    THROWS(Mismatch, journal::restore<std::uint32_t>(home(), "r"), "ring \"r\"");
+    const auto ring = journal::restore<std::uint64_t>(home(), "r");
+    CHECK(ring.is_finished() && *ring.consumer("b").recv() == 7);
+}
