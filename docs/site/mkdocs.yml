@@ -18,6 +18,7 @@ nav:
       - Installing: docs/install.md
       - docs/concepts.md
       - docs/recipes.md
+      - "Tutorial: an exchange": examples/exchange/README.md
       - Coming from LMAX: docs/lmax.md
   - Guides:
       - docs/c.md

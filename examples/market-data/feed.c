@@ -9,15 +9,9 @@
 
 #include "check.h"
 #include "csv.h"
+#include "pace.h"
 
 #define USAGE "usage: feed [-r EVENTS_PER_SECOND] [-s STAGES] RING FILE"
-
-/* Sleeps until `seconds` after `start`. */
-static void sleep_until(struct timespec start, double seconds) {
-    seconds += start.tv_nsec / 1e9;
-    struct timespec due = {start.tv_sec + (time_t)seconds, (long)((seconds - (time_t)seconds) * 1e9)};
-    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
-}
 
 int main(int argc, char **argv) {
     disruptor_ring_options options = DISRUPTOR_RING_OPTIONS_INIT;
