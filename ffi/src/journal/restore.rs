@@ -33,7 +33,7 @@ pub unsafe extern "C" fn disruptor_journal_restore(
     boundary(|| {
         // SAFETY: the header's terms.
         let (directory, name, options) =
-            unsafe { (journal_path(directory)?, required(path(name), "name")?, expectations(options)?) };
+            unsafe { (journal_path(directory)?, required(path(name, "name")?, "name")?, expectations(options)?) };
         output(ring, "ring", || {
             // This handle keeps a temporary ring alive until the caller's is open.
             let _restored = journal::restore(directory, name)?;
