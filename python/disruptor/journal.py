@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    Moment = datetime.datetime | np.datetime64 | float
+    _Moment = datetime.datetime | np.datetime64 | float
 
 __all__ = ["Batch", "Reader", "Recorder", "Replay", "Report", "consumer", "next_sequence", "read", "restore", "verify"]
 
@@ -111,7 +111,7 @@ class Reader:
     """
 
     def __init__(
-        self, directory: Name, start: int | None = None, *, since: Moment | None = None, follow: bool = False
+        self, directory: Name, start: int | None = None, *, since: _Moment | None = None, follow: bool = False
     ) -> None:
         if start is not None and since is not None:
             raise ValueError("give start or since, not both")
@@ -265,7 +265,7 @@ class Reader:
         self.close()
 
 
-def _nanoseconds(moment: Moment) -> int:
+def _nanoseconds(moment: _Moment) -> int:
     """A moment in nanoseconds since 1970. Any rounding makes it earlier, so that no event is missed."""
     numpy = sys.modules.get("numpy")
     if isinstance(moment, datetime.datetime):
@@ -283,7 +283,7 @@ def _nanoseconds(moment: Moment) -> int:
 
 
 def read(
-    directory: Name, start: int | None = None, stop: int | None = None, *, since: Moment | None = None
+    directory: Name, start: int | None = None, stop: int | None = None, *, since: _Moment | None = None
 ) -> NDArray[Any]:
     """Returns a journal's events as one NumPy array. Sequences that the ring skipped are left out.
 
