@@ -3,7 +3,8 @@
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
-use disruptor_core::{Error, journal};
+use disruptor_core::Error;
+use disruptor_core::journal::{self, Reader};
 
 use crate::output::{count, note};
 
@@ -32,7 +33,12 @@ pub struct Restore {
 impl Restore {
     pub fn run(self) -> anyhow::Result<()> {
         let ring = match journal::restore(&self.directory, &self.ring) {
-            Err(Error::Io(error)) if error.kind() == ErrorKind::NotFound && self.missing_ok => {
+            // A journal whose ring has no directory to go in is "not found" too, and is no first start.
+            Err(error)
+                if self.missing_ok
+                    && is_absent(&error)
+                    && Reader::open(&self.directory).is_err_and(|error| is_absent(&error)) =>
+            {
                 note(format_args!("nothing was restored: {error}"));
                 return Ok(());
             }
@@ -47,4 +53,8 @@ impl Restore {
         note(format_args!("ring {name:?} is {state} at sequence {}, with {unread} unread", stats.cursor));
         Ok(())
     }
+}
+
+fn is_absent(error: &Error) -> bool {
+    matches!(error, Error::Io(cause) if cause.kind() == ErrorKind::NotFound)
 }

@@ -257,6 +257,7 @@ fn a_ring_is_restored_with_the_events_that_a_stage_had_not_read() {
     shell.run("skip r logic 4");
     notes(&shell, "record r --stage journal j --restorable");
     shell.run("rm r");
+    start(&shell, "restore j absent/r --missing-ok").fails("cannot create ring");
 
     for _ in 0..2 {
         let said = notes(&shell, "restore j r");

@@ -25,6 +25,10 @@ pub(super) fn damaged(file: &Path, sequence: u64, what: &str) -> Error {
     Error::Corrupt(format!("journal file {file:?} is damaged at sequence {sequence}: {what}"))
 }
 
+pub(super) fn of_another_journal(file: &Path, first: u64) -> Error {
+    damaged(file, first, "the segment belongs to another journal")
+}
+
 pub(super) fn unknown_version(file: &Path, version: u32) -> Error {
     Reason::NewerFormat.error(format_args!(
         "journal file {file:?} has format version {version}, but this library reads versions 1 to {VERSION}"

@@ -221,7 +221,7 @@ impl Recorder {
                 self.age_checked = Instant::now();
                 // The last batch's checkpoint was made before any later stage had read it, and would spare it for ever.
                 if self.renew_checkpoint()? {
-                    self.write_or_stop(Writer::commit)?;
+                    self.write_or_stop(Writer::sync)?;
                 }
                 self.write_or_stop(Writer::apply_age_limit)?;
             }

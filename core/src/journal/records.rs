@@ -171,7 +171,7 @@ impl Records {
     fn enter(&mut self, journal: &Path, first: u64) -> Result<()> {
         let segment = SegmentReader::open(journal, first)?;
         if !segment.header.is_of_same_journal(&self.segment.header) {
-            return Err(errors::damaged(segment.path(), first, "the segment belongs to another journal"));
+            return Err(errors::of_another_journal(segment.path(), first));
         }
         (self.segment, self.listed_at) = (segment, None);
         Ok(())

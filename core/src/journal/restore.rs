@@ -10,7 +10,7 @@ use std::path::Path;
 
 use super::blueprint::Blueprint;
 use super::checkpoint::Checkpoint;
-use super::errors::Context;
+use super::errors::{self, Context};
 use super::format::SegmentHeader;
 use super::last_checkpoint::LastCheckpoint;
 use super::records::Records;
@@ -106,7 +106,7 @@ fn rebuild(journal: &Path, name: &Path) -> Result<DraftRing> {
     };
     let options = blueprint.options(header).first_sequence(checkpoint.lowest);
     let mut draft = DraftRing::new(name, &options).map_err(impossible)?;
-    load_events(journal, &mut draft, checkpoint.lowest..checkpoint.end, blueprint).map_err(impossible)?;
+    load_events(journal, &mut draft, checkpoint.lowest..checkpoint.end, header).map_err(impossible)?;
     load_state(&mut draft, checkpoint, blueprint).map_err(impossible)?;
     crash_point!("restore.built");
 
@@ -128,14 +128,15 @@ fn refuse_if_ring_is_elsewhere(journal: &Path, id: u128, blueprint: &Blueprint) 
 }
 
 /// Puts the events and gaps of `sequences` into the ring.
-fn load_events(journal: &Path, draft: &mut DraftRing, sequences: Range<u64>, blueprint: &Blueprint) -> Result<()> {
+fn load_events(journal: &Path, draft: &mut DraftRing, sequences: Range<u64>, header: &SegmentHeader) -> Result<()> {
     let lacks = |missing: Range<u64>| {
         let (from, to) = (missing.start, missing.end - 1);
         cannot_restore(journal, &format!("a stage may not have read events {from} to {to}, and the journal lacks them"))
     };
     // With one producer, the journal has a gap only where the recorder's stage was made to skip events.
+    let has_one_producer = header.blueprint.as_ref().is_some_and(Blueprint::has_one_producer);
     let skip_to = |draft: &mut DraftRing, sequence| match draft.cursor()..sequence {
-        missing if !missing.is_empty() && blueprint.has_one_producer() => Err(lacks(missing)),
+        missing if !missing.is_empty() && has_one_producer => Err(lacks(missing)),
         _ => {
             draft.skip_to(sequence);
             Ok(())
@@ -146,6 +147,11 @@ fn load_events(journal: &Path, draft: &mut DraftRing, sequences: Range<u64>, blu
     }
     if !sequences.is_empty() {
         let (mut reader, mut signals) = (Reader::open_at(journal, sequences.start)?, SignalCheck::start());
+        // The reader compares each later segment with this one, but may never get as far as the checkpoint's.
+        if !reader.header().is_of_same_journal(header) {
+            let first = reader.header().first;
+            return Err(errors::of_another_journal(&directory::segment_path(journal, first), first));
+        }
         while let left @ 1.. = sequences.end - draft.cursor()
             && let Some(batch) = reader.next_batch(left as usize)?
             && batch.first() < sequences.end

@@ -52,7 +52,7 @@ pub(crate) fn read(ring: &SharedRing, sequence: u64) -> Result<Mark> {
 }
 
 /// Marks a slot that the caller has claimed. On a ring without `bookmarks` it does nothing.
-pub(crate) fn write(region: &Region, sequence: u64, mark: Mark) {
+fn write(region: &Region, sequence: u64, mark: Mark) {
     let Some(record) = region.mark(sequence) else { return };
     match mark {
         Mark::Inside => record.name.store(0, Relaxed),

@@ -16,11 +16,10 @@ pub use super::select::Selected;
 use super::{Consumer, Destination, Producer, Received, Ring, Tap};
 use crate::arch::{SMALL_SIZES, prefetch_ahead, prefetch_distance};
 pub use crate::error::RoutineError;
-use crate::error::invalid;
 pub(crate) use crate::layout::Upgrade;
 use crate::protocol::backlog::Backlog;
 pub use crate::protocol::mark::Mark;
-use crate::protocol::{Gate, event, mark, names, plan, sequencer, sole};
+use crate::protocol::{Gate, event, mark, plan, sequencer, sole};
 use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
 pub use crate::sys::interop;
@@ -101,29 +100,6 @@ pub fn mark(ring: &Ring, sequence: u64) -> Result<Mark> {
 /// [`Stats::names`](crate::Stats::names) alone. A name keeps its index, and is listed before any [`Mark`] uses it.
 pub fn names(ring: &Ring) -> Vec<NameStats> {
     NameStats::all(&ring.ring)
-}
-
-/// Gives a ring that no one else can reach yet a producer's name, and that name's bookmark. Returns the name's index.
-pub fn add_name(ring: &Ring, name: &str, bookmark: Option<Bookmark>) -> Result<usize> {
-    match names::find(&ring.ring.region, name) {
-        Some(_) => Err(invalid!("{} has the name {name:?} already", label(ring))),
-        None => names::find_or_add(&ring.ring, name, bookmark),
-    }
-}
-
-/// Gives an event of a ring that no one else can reach yet its mark. The name's own bookmark stays as it is.
-pub fn set_mark(ring: &Ring, sequence: u64, mark: Mark) -> Result<()> {
-    ring.ring.check_writable()?;
-    match mark {
-        Mark::Inside if ring.bookmarks() == 0 => Err(invalid!("{} has no bookmarks, so it has no marks", label(ring))),
-        Mark::Bookmark { name, .. } if name >= ring.bookmarks() => {
-            Err(invalid!("{} has no producer's name at index {name}", label(ring)))
-        }
-        _ => {
-            mark::write(&ring.ring.region, sequence, mark);
-            Ok(())
-        }
-    }
 }
 
 /// Copies out the next event as a value, and releases it.

@@ -216,28 +216,6 @@ fn bad_names_and_options_are_refused() {
 }
 
 #[test]
-fn a_new_ring_can_be_given_names_bookmarks_and_marks() {
-    check_both(|producers| {
-        let (ring, mark) = (bytes_ring(producers), Mark::Bookmark { name: 1, bookmark: at(4) });
-        assert_eq!(binding::add_name(&ring, "east", None).unwrap(), 0);
-        assert_eq!(binding::add_name(&ring, "west", Some(at(4))).unwrap(), 1);
-        assert_fails!(binding::add_name(&ring, "west", None), Error::InvalidArgument(_), "already");
-        assert_fails!(
-            binding::set_mark(&ring, 0, Mark::Bookmark { name: 2, bookmark: at(4) }),
-            Error::InvalidArgument(_)
-        );
-        ring.producer().unwrap().publish(b"a", PATIENCE).unwrap();
-        binding::set_mark(&ring, 0, mark).unwrap();
-
-        let mut west = named(&ring, "west").unwrap();
-        assert_eq!((west.bookmark(), binding::names(&ring)[1].sequence), (Some(at(4)), None));
-        assert_eq!(take_marked(&ring, &mut ring.consumer("read").unwrap()), [(b"a".into(), mark)]);
-        publish_at(&mut west, Events::One(b"b"), 5).unwrap();
-        assert_eq!(west.bookmark(), Some(at(5)));
-    });
-}
-
-#[test]
 fn statistics_show_whole_bookmarks_that_only_rise_while_producers_commit() {
     check(|| {
         const COMMITS: u64 = 20_000;

@@ -197,6 +197,7 @@ TEST(without_exceptions_a_poison_event_comes_with_its_error) {
 TEST(without_exceptions_the_journals_loops_end_as_they_do_with_them) {
     const std::string home = std::getenv("DISRUPTOR_DIR") + std::string("/j");
     RETURNS(journal::verify(home), DISRUPTOR_NOT_FOUND, "No such file");
+    RETURNS(journal::restore<std::uint64_t>(home, "r"), DISRUPTOR_NOT_FOUND, "no journal");
     auto recorder = journal::Recorder::open(home, numbers_below(10), "a", journal::Options().sync(false)).value();
     while (auto count = recorder.record_batch(4)) CHECK(*count > 0);
     CHECK(recorder.record_batch().status() == DISRUPTOR_FINISHED && recorder.sync());

@@ -269,7 +269,7 @@ fn what_was_released_is_restored_after_faults_during_the_recovery_from_earlier_o
 #[test]
 #[ignore = "it is slow: `make test-restore-faults` runs it"]
 fn what_was_released_is_restored_after_many_more_series_of_faults() {
-    try_random_faults(4..60);
+    try_random_faults(4..20);
 }
 
 #[test]

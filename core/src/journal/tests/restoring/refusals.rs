@@ -163,6 +163,14 @@ fn a_segment_that_is_missing_is_never_passed_over() {
 }
 
 #[test]
+fn the_events_of_a_segment_from_another_journal_are_not_put_into_the_ring() {
+    let (site, other) = (after_a_reboot(), after_a_reboot());
+    site.restore().and_then(|_| unlink(site.name())).unwrap();
+    fs::copy(&other.sample.files()[0], &site.sample.files()[0]).unwrap();
+    refusal(&site, &["belongs to another journal"]);
+}
+
+#[test]
 fn events_that_the_recorder_never_had_and_a_stage_needs_are_named() {
     let site = Site::new(FIXED);
     let ring = site.create(&site.options(8, 1).stages("logic"));
