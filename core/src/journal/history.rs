@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::blueprint::Blueprint;
 use super::errors::{self, Context};
 use super::format::SegmentHeader;
 use super::records::Records;
@@ -53,6 +54,11 @@ impl JournalEnd {
 
 fn has_layout_of(header: &SegmentHeader, ring: &Ring) -> bool {
     header.layout == *ring.layout() && header.heap.is_some() == ring.heap().is_some()
+}
+
+/// Whether the segment's ring is known to have had a single producer.
+fn has_one_producer(header: &SegmentHeader) -> bool {
+    header.blueprint.as_ref().is_some_and(Blueprint::has_one_producer)
 }
 
 #[derive(Debug)]
@@ -158,13 +164,26 @@ impl JournalHistory {
     fn fill_from_journal(&mut self, batch: &mut Batch, start: u64) -> Result<bool> {
         self.open_reader(start)?;
         let Some(reader) = &mut self.reader else { return Ok(false) };
+        let had_one_producer = has_one_producer(reader.header());
+        let (most, mut found) = ((READ_BYTES / batch.stride().max(1)).max(1), false);
         // The reader is behind if events have been taken from the ring.
-        while reader.next_batch_into(batch, (READ_BYTES / batch.stride().max(1)).max(1))? {
-            if reader.position() > start {
-                return Ok(true);
-            }
+        while !found && reader.next_batch_into(batch, most)? {
+            found = reader.position() > start;
         }
-        Ok(false)
+        // A single producer leaves no gaps, so there one means that the recorder's stage was made to skip events.
+        let next = if found { batch.first() } else { reader.end_of_records() };
+        let is_own = start >= self.ring.first_sequence() && self.ring.max_producers() == 1;
+        if next > start && (is_own || had_one_producer && has_one_producer(reader.header())) {
+            // So that the next read fails too.
+            self.reader = None;
+            return Err(Reason::OtherHistory.error(format_args!(
+                "journal {:?} lacks the events from sequence {start} to {}, which its recorder's stage skipped: \
+                 start at {next} or later",
+                self.journal,
+                next - 1
+            )));
+        }
+        Ok(found)
     }
 
     fn fill_from_ring(&self, batch: &mut Batch, wanted: Range<u64>) -> Result<bool> {

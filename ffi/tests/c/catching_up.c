@@ -20,7 +20,8 @@ TEST(a_consumer_goes_from_the_journal_to_the_ring) {
     FAILS(disruptor_journal_consumer_open(source.ring, "b", "j", 25, NULL, &second), DISRUPTOR_INVALID_ARGUMENT,
           "only reached 24");
     FAILS(disruptor_journal_consumer_open(source.ring, "b", "k", 3, NULL, &second), DISRUPTOR_NOT_FOUND, "no segment");
-    FAILS(disruptor_journal_consumer_open(source.ring, NULL, "j", 3, NULL, &second), DISRUPTOR_INVALID_ARGUMENT, "stage");
+    FAILS(disruptor_journal_consumer_open(source.ring, NULL, "j", 3, NULL, &second), DISRUPTOR_INVALID_ARGUMENT,
+          "stage");
     options.after = "a";
     FAILS(disruptor_journal_consumer_open(source.ring, "b", "j", 3, &options, &second), DISRUPTOR_INVALID_ARGUMENT,
           "after is for");

@@ -393,6 +393,20 @@ fn a_journal_that_does_not_reach_is_refused() {
 }
 
 #[test]
+fn events_that_the_recorder_skipped_are_missed_if_a_gap_can_mean_nothing_else() {
+    let rig = Rig::with(Sample::segmented(FIXED), |options| options.max_producers(1));
+    rig.run(5);
+    rig.sample.publish(&rig.ring, 3);
+    rig.ring.skip("journal", 3).unwrap();
+    rig.run(5);
+    let mut consumer = rig.open(2).unwrap();
+    assert_eq!(take(&mut consumer, 8).0, rig.sample.events(2..5));
+    assert_says(consumer.next_batch(8, NOW), "from sequence 5 to 7, which its recorder's stage skipped: start at 8");
+    drop(consumer);
+    assert_eq!(take_all(&mut rig.open(8).unwrap(), 8), rig.sample.events(8..13));
+}
+
+#[test]
 fn damage_stops_it_after_the_last_whole_event() {
     let rig = Rig::new("bytes 500", "journal -> logic");
     rig.run(40);
