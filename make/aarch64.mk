@@ -1,10 +1,9 @@
 # The core's tests, built for aarch64 and run under qemu-user. That shows that the build works, not that the memory
-# orderings are right: the emulator has its host's. Without that target in rustup, micromamba fetches a toolchain.
+# orderings are right: the emulator has its host's.
 
 .PHONY: test-aarch64
 
 AARCH64 := aarch64-unknown-linux-gnu
-AARCH64_RUST = $(if $(wildcard $(shell rustc --print target-libdir --target $(AARCH64))),,$(BUILD)/aarch64-rust)
 # Tests that start their program again without the emulator, that would measure it, or that outlast their deadline in it.
 NOT_EMULATED := journal::tests::accidents costs:: graphs::a_diamond_counts graphs::a_multicast straight_after_the_start
 
@@ -12,10 +11,9 @@ NOT_EMULATED := journal::tests::accidents costs:: graphs::a_diamond_counts graph
 test-aarch64:
 	@command -v aarch64-linux-gnu-gcc && command -v qemu-aarch64 \
 		|| { echo 'this needs the packages gcc-aarch64-linux-gnu and qemu-user' >&2; exit 1; }
-	$(if $(AARCH64_RUST),test -x $(AARCH64_RUST)/bin/cargo \
-		|| micromamba create -qy -p $(AARCH64_RUST) -c conda-forge rust=1.94.0 rust-std-$(AARCH64)=1.94.0)
-	$(if $(AARCH64_RUST),PATH=$(AARCH64_RUST)/bin:"$$PATH") QEMU_LD_PREFIX=/usr/aarch64-linux-gnu \
+	QEMU_LD_PREFIX=/usr/aarch64-linux-gnu \
 		CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc \
 		CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER=qemu-aarch64 \
+		$(call for-target,$(AARCH64)) \
 		cargo test --locked -p disruptor-core --tests --no-fail-fast --target $(AARCH64) --target-dir $(TARGET)/aarch64 \
 		-- $(addprefix --skip ,$(NOT_EMULATED))

@@ -57,7 +57,9 @@ wheel: $(TOOLS)
 ## test-install: Test each way of installing. PYTHONS lists more interpreters to try the wheel on.
 # It needs CMake, pkg-config, git and a package index.
 test-all: test-install
+# The manylinux packages share nothing with the other builds, so they are not optimised, which would take minutes more.
 test-install: native cli python
+	$(MAKE) dist-$$(rustc --print host-tuple) PROFILE=dev DIST=$(BUILD)/dist-test
 	PROFILE=$(PROFILE) CARGO_TARGET_DIR=$(TARGET) PYTHONS='$(PYTHONS)' \
 		$(VENV)/bin/pytest -q -rs --confcutdir tests/install --durations 10 --timeout 900 tests/install/check_*.py
 

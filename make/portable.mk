@@ -1,6 +1,6 @@
-# The portable back end, which macOS uses and Linux can run.
+# The portable back end, which runs on Linux, and macOS, which can only be built for here: see docs/systems.md.
 
-.PHONY: test-portable test-portable-all storm-portable lint-portable
+.PHONY: test-portable test-portable-all storm-portable lint-portable macos
 
 # A compiler cache would not see the flags that the wrapper adds, so none is used.
 PORTABLE := RUSTC_WRAPPER= RUSTC_WORKSPACE_WRAPPER=$(CURDIR)/make/with-portable DISRUPTOR_TEST_PORTABLE=1
@@ -23,3 +23,14 @@ storm-portable:
 lint: lint-portable
 lint-portable:
 	$(CARGO) clippy --locked --workspace --lib -- --cfg portable -D warnings
+
+MACOS_GOALS := macos-aarch64 macos-x86_64
+.PHONY: $(MACOS_GOALS)
+
+## macos: Lint, compile and link the workspace for macOS. macos-aarch64 and macos-x86_64 do so for one processor.
+macos: $(MACOS_GOALS)
+$(MACOS_GOALS): export MACOSX_DEPLOYMENT_TARGET := 14.4
+$(MACOS_GOALS): export PYO3_BUILD_EXTENSION_MODULE := 1
+$(MACOS_GOALS): macos-%: $(DIST_TOOLS)
+	$(call for-target,$*-apple-darwin) cargo-zigbuild clippy --locked --workspace --target $*-apple-darwin -- -D warnings
+	$(call for-target,$*-apple-darwin) cargo zigbuild --locked --workspace --target $*-apple-darwin --profile $(PROFILE)

@@ -25,6 +25,14 @@ if-history = if git cat-file -e $(FIRST_RELEASE_COMMIT) 2>/dev/null; then $(MAKE
 # A prerequisite of whatever needs the tools in requirements-dev.txt. Whatever imports the package depends on `python`.
 TOOLS := $(VENV)/.tools
 
+# To run a command with a cargo that can build for another system, and with the tools in requirements-dist.txt:
+#
+#     x: $(DIST_TOOLS)
+#     	$(call for-target,aarch64-apple-darwin) cargo zigbuild --target aarch64-apple-darwin
+DIST_VENV := $(BUILD)/dist-tools
+DIST_TOOLS := $(DIST_VENV)/.tools
+for-target = PATH="$(DIST_VENV)/bin:$$PATH" make/with-target $(BUILD) $(1)
+
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 SONAME := libdisruptor.so.$(firstword $(subst ., ,$(VERSION)))
 HEADERS := $(wildcard include/*.h include/*.hpp include/disruptor/*.hpp)

@@ -1,6 +1,11 @@
-# The virtual environment that holds Python's tools.
+# The virtual environments that hold Python's tools.
 
 $(TOOLS): requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check -r $<
+	touch $@
+
+$(DIST_TOOLS): requirements-dist.txt
+	$(PYTHON) -m venv $(DIST_VENV)
+	$(DIST_VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile -r $<
 	touch $@

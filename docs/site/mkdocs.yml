@@ -16,6 +16,7 @@ nav:
   - Overview: README.md
   - Getting started:
       - Installing: docs/install.md
+      - docs/systems.md
       - docs/concepts.md
       - docs/recipes.md
       - "Tutorial: an exchange": examples/exchange/README.md

@@ -1,5 +1,6 @@
 """The C library and its headers, which the wheel carries beside the module."""
 
+import sys
 from pathlib import Path
 
 from ._native import __version__
@@ -14,7 +15,9 @@ def get_include() -> str:
 
 
 def library() -> Path:
-    return _bundled(f"lib/libdisruptor.so.{__version__.split('.')[0]}")
+    major = __version__.split(".")[0]
+    names = {"darwin": f"libdisruptor.{major}.dylib", "win32": "disruptor.dll"}
+    return _bundled("lib/" + names.get(sys.platform, f"libdisruptor.so.{major}"))
 
 
 def _bundled(name: str) -> Path:

@@ -17,6 +17,7 @@ PAGES = [
     *sorted(ROOT.glob("docs/*.md")),
     *ROOT.glob("examples/**/README.md"),
     ROOT / "bench/README.md",
+    ROOT / "python/README.md",
 ]
 SUFFIXES = {"c": ".c", "cpp": ".cpp", "python": ".py", "rust": ".rs"}
 BLOCK = re.compile(r"^```(.*?)\n(.*?)^```$", re.MULTILINE | re.DOTALL)

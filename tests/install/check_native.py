@@ -52,8 +52,20 @@ def test_pkg_config_links_a_static_program(prefix, venv, tmp_path):
     venv.consumes_from(producer, prefix / "bin/disruptor")
 
 
-def test_the_installed_static_library_links_beside_another_in_rust(prefix):
-    run(CHECKOUT / "ffi/tests/static/check", prefix / "lib/libdisruptor.a")
+@pytest.mark.parametrize("home", ["prefix", "archive"])
+def test_the_installed_static_library_links_beside_another_in_rust(home, request):
+    run(CHECKOUT / "ffi/tests/static/check", request.getfixturevalue(home) / "lib/libdisruptor.a")
+
+
+def test_the_archive_serves_pkg_config_and_cmake(archive, venv, tmp_path):
+    assert "For memmap2 " in (archive / "share/doc/libdisruptor/THIRD-PARTY-NOTICES.txt").read_text()
+    flags = [*pkg_config(archive / "lib", "--cflags", "--libs"), f"-Wl,-rpath,{archive}/lib"]
+    producer = compile_producer(tmp_path, flags)
+    assert loaded_library(producer) == archive / "lib" / SONAME
+    run("cmake", "-S", HERE, "-B", tmp_path, "-DWAY=find_package", f"-DCMAKE_PREFIX_PATH={archive}")
+    run("cmake", "--build", tmp_path, "--target", "static")
+    for program in [producer, tmp_path / "static"]:
+        venv.consumes_from(program, archive / "bin/disruptor")
 
 
 def test_another_libdir_with_no_cargo_as_under_sudo_and_uninstall(repository, tmp_path):

@@ -2,8 +2,10 @@
 
 import base64
 import csv
+import email
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -21,18 +23,35 @@ def is_all_that_c_needs(venv, directory, source="producer.c"):
 
 
 @pytest.mark.parametrize("source", ["producer.c", "producer.cpp"])
-def test_a_wheel_built_from_the_sdist(venv, tmp_path, source):
-    is_all_that_c_needs(venv, tmp_path, source)
+def test_the_manylinux_wheel_needs_no_rust(wheel, tmp_path, monkeypatch, source):
+    # The tools are linked one by one, since a system may keep its cargo beside its C compiler.
+    (tmp_path / "tools").mkdir()
+    for tool in ["as", "c++", "cc", "ld", "ldd", "timeout"]:
+        (tmp_path / "tools" / tool).symlink_to(shutil.which(tool) or lacking(tool))
+    monkeypatch.setenv("PATH", str(tmp_path / "tools"))
+    is_all_that_c_needs(Venv(tmp_path / "venv", wheel), tmp_path, source)
 
 
-@pytest.mark.parametrize("requirement", ["{}", "git+file://{}"], ids=["checkout", "git"])
-def test_pip_install(repository, tmp_path, requirement):
-    is_all_that_c_needs(Venv(tmp_path / "venv", requirement.format(repository)), tmp_path)
+@pytest.mark.parametrize("requirement", ["{repository}", "git+file://{repository}", "{sdist}"])
+def test_pip_install(repository, sdist, tmp_path, requirement):
+    is_all_that_c_needs(Venv(tmp_path / "venv", requirement.format(repository=repository, sdist=sdist)), tmp_path)
     assert run("git", "status", "--porcelain", cwd=repository) == ""
 
 
+def test_the_wheel_has_a_description_and_the_notices_of_its_crates_and_no_licence_of_its_own(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        metadata = email.message_from_bytes(archive.read(f"libdisruptor-{VERSION}.dist-info/METADATA"))
+        notices = archive.read(f"libdisruptor-{VERSION}.dist-info/licenses/THIRD-PARTY-NOTICES.txt").decode()
+    assert "ring buffer in shared memory" in metadata.get_payload()
+    assert [name for name in metadata if name.startswith("License")] == []
+    listed = set(re.findall(r"^(\S+) \d\S*: ", notices, re.MULTILINE))
+    assert {"memmap2", "pyo3", "async-nats", "ring"} <= listed
+    assert not {"disruptor-core", "syn", "tempfile"} & listed
+    assert set(re.findall(r"^For (\S+) \d\S*$", notices, re.MULTILINE)) == listed, "each needs a licence's text"
+
+
 def test_the_wheel_is_abi3_and_records_all_that_it_carries(wheel):
-    assert wheel.name.startswith(f"libdisruptor-{VERSION}-cp311-abi3-")
+    assert wheel.name.startswith(f"libdisruptor-{VERSION}-cp311-abi3-manylinux2014_")
     with zipfile.ZipFile(wheel) as archive:
         record = f"libdisruptor-{VERSION}.dist-info/RECORD"
         recorded = {name: digest for name, digest, _ in csv.reader(archive.read(record).decode().splitlines())}

@@ -12,7 +12,7 @@ import uuid
 from pathlib import Path
 
 import pytest
-from user import CHECKOUT, PROFILE, TARGET, Venv, pip, run
+from user import CHECKOUT, DIST, PROFILE, TARGET, VERSION, Venv, run
 
 LONG_AGO = 1_000_000_000
 
@@ -64,16 +64,28 @@ def repository(scratch):
 
 
 @pytest.fixture(scope="session")
-def wheel(scratch, repository):
-    """Built from the sdist."""
+def sdist(scratch, repository):
     tools, dist = Path(sys.executable).parent, scratch / "dist"
     hook = f"import disruptor_backend as backend; backend.build_sdist({str(dist)!r})"
     path = f"{tools}{os.pathsep}{os.environ['PATH']}"
     run(tools / "python", "-B", "-c", hook, cwd=repository, PYTHONPATH="python/backend", PATH=path)
     [sdist] = dist.glob("*.tar.gz")
-    pip("wheel", "--no-deps", "--wheel-dir", dist, sdist)
-    [wheel] = dist.glob("*.whl")
+    return sdist
+
+
+@pytest.fixture(scope="session")
+def wheel():
+    """The manylinux wheel, which `make test-install` has built as `make dist` does."""
+    [wheel] = DIST.glob(f"libdisruptor-{VERSION}-*.whl")
     return wheel
+
+
+@pytest.fixture(scope="session")
+def archive(scratch):
+    """The top directory of the archive that goes with that wheel, unpacked."""
+    [file] = DIST.glob(f"libdisruptor-{VERSION}-*.tar.gz")
+    run("tar", "--extract", "--file", file, "--directory", scratch)
+    return (scratch / file.name.removesuffix(".tar.gz")).resolve()
 
 
 @pytest.fixture(scope="session")

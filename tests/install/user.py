@@ -15,6 +15,7 @@ HERE = Path(__file__).resolve().parent
 CHECKOUT = HERE.parents[1]
 PROFILE = os.environ.get("PROFILE", "release")
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", CHECKOUT / "target"))
+DIST = CHECKOUT / "build/dist-test"
 VERSION = tomllib.loads((CHECKOUT / "Cargo.toml").read_text())["workspace"]["package"]["version"]
 SONAME = f"libdisruptor.so.{VERSION.split('.')[0]}"
 HEADERS = sorted(str(file.relative_to(CHECKOUT)) for file in (CHECKOUT / "include").rglob("*") if file.is_file())
