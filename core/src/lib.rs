@@ -84,6 +84,7 @@ pub mod raw {
     mod payloads;
     mod poison;
     mod positions;
+    mod precedence;
     mod producer;
     mod publish;
     mod reading;

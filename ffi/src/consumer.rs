@@ -9,13 +9,13 @@ use disruptor_core::raw::{Consumer, binding};
 use disruptor_core::{ConsumerOptions, Interrupter};
 
 use crate::destination::read_into;
-use crate::handle::Handle;
+use crate::handle::{Handle, detour};
 use crate::options::{Options, seat_timeout};
 use crate::pointers::{self, borrow, optional_output, optional_text, output, required, stage_list, timeout};
 use crate::ring::disruptor_ring;
 use crate::signal::signal;
 use crate::span::disruptor_span;
-use crate::status::{Result, boundary, close, disruptor_status, invalid};
+use crate::status::{Result, boundary, close, disruptor_status, hot_boundary, invalid};
 use crate::stream;
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
@@ -122,7 +122,8 @@ pub unsafe extern "C" fn disruptor_next_batch(
     timeout_ns: i64,
     batch: Option<&mut MaybeUninit<disruptor_span>>,
 ) -> disruptor_status {
-    boundary(|| {
+    detour!(consumer, Takes, disruptor_next_batch(consumer, max_events, timeout_ns, batch));
+    hot_boundary(|| {
         // SAFETY: the header's terms.
         let consumer = unsafe { disruptor_consumer::get(consumer) }?;
         output(batch, "batch", || {
@@ -137,8 +138,9 @@ pub unsafe extern "C" fn disruptor_next_batch(
 /// Their slots must not be touched again. Threads: one.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_release(consumer: *mut disruptor_consumer, count: usize) -> disruptor_status {
+    detour!(consumer, Gives, disruptor_release(consumer, count));
     // SAFETY: the header's terms.
-    boundary(|| Ok(unsafe { disruptor_consumer::get(consumer) }?.release(count)?))
+    hot_boundary(|| Ok(unsafe { disruptor_consumer::get(consumer) }?.release(count)?))
 }
 
 /// Copies the next event into buffer, and releases it. size and sequence, either of which may be NULL, get its length
@@ -155,7 +157,8 @@ pub unsafe extern "C" fn disruptor_recv(
     size: Option<&mut MaybeUninit<usize>>,
     sequence: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
-    boundary(|| {
+    detour!(consumer, Both, disruptor_recv(consumer, buffer, capacity, timeout_ns, size, sequence));
+    hot_boundary(|| {
         // SAFETY: the header's terms.
         let (consumer, buffer) = unsafe { (disruptor_consumer::get(consumer)?, pointers::buffer(buffer, capacity)?) };
         let received = read_into(buffer, |buffer| binding::recv(consumer, buffer, timeout(timeout_ns)))?;
@@ -177,7 +180,8 @@ pub unsafe extern "C" fn disruptor_read_ahead(
     timeout_ns: i64,
     batch: Option<&mut MaybeUninit<disruptor_span>>,
 ) -> disruptor_status {
-    boundary(|| {
+    detour!(consumer, Takes, disruptor_read_ahead(consumer, from, max_events, timeout_ns, batch));
+    hot_boundary(|| {
         // SAFETY: the header's terms.
         let consumer = unsafe { disruptor_consumer::get(consumer) }?;
         output(batch, "batch", || Ok(consumer.read_ahead(from, max_events, timeout(timeout_ns))?.into()))
@@ -187,8 +191,9 @@ pub unsafe extern "C" fn disruptor_read_ahead(
 /// Releases every event before sequence, which may be no further than the end of what has been read. Threads: one.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_release_to(consumer: *mut disruptor_consumer, sequence: u64) -> disruptor_status {
+    detour!(consumer, Gives, disruptor_release_to(consumer, sequence));
     // SAFETY: the header's terms.
-    boundary(|| Ok(unsafe { disruptor_consumer::get(consumer) }?.release_to(sequence)?))
+    hot_boundary(|| Ok(unsafe { disruptor_consumer::get(consumer) }?.release_to(sequence)?))
 }
 
 /// Changes how the consumer waits for events. Threads: one.

@@ -12,7 +12,7 @@ use crate::callback::Foreign;
 use crate::options::{Options, check_reserved, flag, given};
 use crate::pointers::{c_string, optional_text, output, path, required, timeout};
 use crate::ring::disruptor_ring;
-use crate::status::{Fault, Result, boundary, disruptor_status, invalid};
+use crate::status::{Fault, Result, boundary, disruptor_status, invalid, reporting_boundary};
 
 /// Fail with DISRUPTOR_EXISTS. The default.
 pub const DISRUPTOR_IF_EXISTS_ERROR: u32 = 0;
@@ -270,7 +270,7 @@ pub unsafe extern "C" fn disruptor_ring_open(
     timeout_ns: i64,
     ring: Option<&mut MaybeUninit<Box<disruptor_ring>>>,
 ) -> disruptor_status {
-    boundary(|| {
+    reporting_boundary(|| {
         // SAFETY: the header's terms.
         let (name, options) = unsafe { (required(path(name, "name")?, "name")?, expectations(options)?) };
         output(ring, "ring", || Ok(disruptor_ring::new(Ring::open(name, &options.timeout(timeout(timeout_ns)))?)))

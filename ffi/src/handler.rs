@@ -5,6 +5,7 @@ use std::ffi::c_void;
 use std::ptr;
 use std::sync::Arc;
 
+use disruptor_core::raw::binding::Participant;
 use disruptor_core::raw::{Delivery, Handler, Span};
 use disruptor_core::{Cause, Failure, Flow, Hooks, Outcome, RunOptions, Shard};
 
@@ -13,8 +14,9 @@ use crate::consumer::disruptor_consumer;
 use crate::options::Options;
 use crate::pointers::{borrow, required};
 use crate::run_options::{disruptor_hook_fn, disruptor_run_options};
+use crate::sanitizer::{self, OwnKeys, Watched};
 use crate::span::disruptor_span;
-use crate::status::{DISRUPTOR_OK, Result, boundary, disruptor_status, invalid};
+use crate::status::{DISRUPTOR_OK, Result, boundary, disruptor_status, hot_boundary, invalid};
 
 /// From a handler: release up to and including this event, or this batch, and end the run.
 pub const DISRUPTOR_STOP: i32 = 1000;
@@ -169,12 +171,35 @@ unsafe fn payload_at(span: &Span, index: usize) -> (*mut c_void, usize) {
 
 impl Handler for ForeignHandler {
     fn on_batch(&mut self, batch: &mut Delivery<'_>) -> Outcome {
+        self.deliver(batch, None)
+    }
+}
+
+/// What a batch handler's span holds, to prove that it is the one in hand. A watched one fails the quick comparison.
+#[inline(always)]
+fn token_of(delivery: *mut c_void, is_watched: bool) -> u64 {
+    delivery.addr() as u64 + u64::from(is_watched)
+}
+
+impl ForeignHandler {
+    /// Boxes it for a wiring.
+    pub fn boxed(self) -> Box<dyn Handler + Send> {
+        if sanitizer::is_present() { Box::new(Watched::new(self)) } else { Box::new(self) }
+    }
+
+    /// Hands a batch to the callback. Under the sanitizer, `keys` are released before any event is released early.
+    #[inline(always)]
+    pub fn deliver(&mut self, batch: &mut Delivery<'_>, keys: Option<OwnKeys>) -> Outcome {
         let context = self.context.pointer;
+        let event_flow = |code| {
+            keys.filter(|_| code == DISRUPTOR_RELEASE).into_iter().for_each(OwnKeys::release);
+            event_flow(code)
+        };
         match self.callback {
             Callback::Batch(Some(handle)) => {
                 let mut span = disruptor_span::delivered(batch.span(), batch.deliveries());
                 let batch = ptr::from_mut(batch).cast::<c_void>();
-                span.reserved[0] = batch.addr() as u64;
+                span.reserved[0] = token_of(batch, keys.is_some());
                 let outer = IN_HAND.replace(batch);
                 // SAFETY: the terms of `new`, and the batch is held until it returns.
                 let code = unsafe { handle(context, &span) };
@@ -213,7 +238,10 @@ unsafe fn run(
     // SAFETY: as the caller says.
     boundary(|| unsafe {
         let (mut handler, options) = ForeignHandler::new(options, callback, context)?;
-        borrow(consumer, "consumer")?.0.lend(|consumer| Ok(consumer.run(&options, &mut handler)?))
+        borrow(consumer, "consumer")?.0.lend(|consumer| match sanitizer::is_present() {
+            true => Ok(consumer.run(&options, &mut *handler.boxed())?),
+            false => Ok(consumer.run(&options, &mut handler)?),
+        })
     })
 }
 
@@ -265,12 +293,25 @@ pub unsafe extern "C" fn disruptor_consumer_run_events_with_payload(
 /// Their slots must not be touched again. Threads: the handler's.
 #[unsafe(no_mangle)]
 pub extern "C" fn disruptor_release_early(batch: Option<&disruptor_span>, count: usize) -> disruptor_status {
+    let in_hand = IN_HAND.get();
+    if in_hand.is_null() || batch.is_none_or(|batch| batch.reserved[0] != token_of(in_hand, false)) {
+        return release_watched(batch, in_hand, count);
+    }
+    // SAFETY: `on_batch` is further up this thread's stack, and leaves the delivery alone during its callback.
+    hot_boundary(|| Ok(unsafe { &mut *in_hand.cast::<Delivery<'_>>() }.release(count)?))
+}
+
+/// The rest of [`disruptor_release_early`], for a batch that is watched by the sanitizer, or is not the one in hand.
+#[cold]
+#[inline(never)]
+fn release_watched(batch: Option<&disruptor_span>, in_hand: *mut c_void, count: usize) -> disruptor_status {
     boundary(|| {
-        let (batch, in_hand) = (required(batch, "batch")?, IN_HAND.get());
-        if in_hand.is_null() || batch.reserved[0] != in_hand.addr() as u64 {
+        if required(batch, "batch")?.reserved[0] != token_of(in_hand, true) || in_hand.is_null() {
             return Err(invalid!("this is not the batch that this thread's batch handler was given"));
         }
-        // SAFETY: `on_batch` is further up this thread's stack, and leaves the delivery alone during its callback.
-        Ok(unsafe { &mut *in_hand.cast::<Delivery<'_>>() }.release(count)?)
+        // SAFETY: as in `disruptor_release_early`.
+        let delivery = unsafe { &mut *in_hand.cast::<Delivery<'_>>() };
+        OwnKeys::of(delivery.precedence()).release();
+        Ok(delivery.release(count)?)
     })
 }

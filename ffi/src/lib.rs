@@ -14,6 +14,7 @@ mod handle;
 mod options;
 mod pointers;
 mod poison;
+mod sanitizer;
 mod signal;
 mod span;
 mod stream;

@@ -7,11 +7,12 @@ use disruptor_core::raw::Received;
 
 use crate::consumer::disruptor_consumer;
 use crate::destination::{Buffer, read_into};
+use crate::handle::detour;
 use crate::pointers::{array, optional_array, optional_buffer, optional_output, output, timeout};
 use crate::producer::disruptor_producer;
 use crate::publish::disruptor_message;
 use crate::span::disruptor_span;
-use crate::status::{Result, boundary, disruptor_status};
+use crate::status::{Result, disruptor_status, hot_boundary};
 use crate::tap::disruptor_tap;
 
 /// Copies in one event on a ring with a heap, and commits it. record fills the slot, and the payload is the parts,
@@ -29,8 +30,13 @@ pub unsafe extern "C" fn disruptor_publish_with_payload(
     timeout_ns: i64,
     sequence: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
+    detour!(
+        producer,
+        Both,
+        disruptor_publish_with_payload(producer, record, record_size, parts, part_count, timeout_ns, sequence)
+    );
     // SAFETY: the header's terms.
-    boundary(|| unsafe {
+    hot_boundary(|| unsafe {
         let record = optional_array(record.cast(), record_size, "record")?;
         let parts = optional_array(parts, part_count, "parts")?;
         let parts = parts.iter().map(|part| optional_array(part.data.cast(), part.size, "a part's data"));
@@ -55,7 +61,8 @@ pub unsafe extern "C" fn disruptor_claim_payloads(
     timeout_ns: i64,
     claim: Option<&mut MaybeUninit<disruptor_span>>,
 ) -> disruptor_status {
-    boundary(|| {
+    detour!(producer, Takes, disruptor_claim_payloads(producer, sizes, count, timeout_ns, claim));
+    hot_boundary(|| {
         // SAFETY: the header's terms.
         let (producer, sizes) = unsafe { (disruptor_producer::get(producer)?, array(sizes, count, "sizes")?) };
         output(claim, "claim", || Ok(producer.claim_payloads(sizes, timeout(timeout_ns))?.into()))
@@ -99,8 +106,22 @@ pub unsafe extern "C" fn disruptor_recv_with_payload(
     payload_size: Option<&mut MaybeUninit<usize>>,
     sequence: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
+    detour!(
+        consumer,
+        Both,
+        disruptor_recv_with_payload(
+            consumer,
+            record,
+            record_capacity,
+            payload,
+            payload_capacity,
+            timeout_ns,
+            payload_size,
+            sequence
+        )
+    );
     // SAFETY: the header's terms.
-    boundary(|| unsafe {
+    hot_boundary(|| unsafe {
         let consumer = disruptor_consumer::get(consumer)?;
         let outputs = (payload_size, sequence);
         read_apart((record, record_capacity), (payload, payload_capacity), outputs, |record, payload| {
@@ -123,8 +144,22 @@ pub unsafe extern "C" fn disruptor_tap_recv_with_payload(
     payload_size: Option<&mut MaybeUninit<usize>>,
     sequence: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
+    detour!(
+        tap,
+        Takes,
+        disruptor_tap_recv_with_payload(
+            tap,
+            record,
+            record_capacity,
+            payload,
+            payload_capacity,
+            timeout_ns,
+            payload_size,
+            sequence
+        )
+    );
     // SAFETY: the header's terms.
-    boundary(|| unsafe {
+    hot_boundary(|| unsafe {
         let tap = disruptor_tap::get(tap)?;
         let outputs = (payload_size, sequence);
         read_apart((record, record_capacity), (payload, payload_capacity), outputs, |record, payload| {
@@ -147,8 +182,22 @@ pub unsafe extern "C" fn disruptor_tap_latest_with_payload(
     payload_size: Option<&mut MaybeUninit<usize>>,
     sequence: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
+    detour!(
+        tap,
+        Takes,
+        disruptor_tap_latest_with_payload(
+            tap,
+            record,
+            record_capacity,
+            payload,
+            payload_capacity,
+            timeout_ns,
+            payload_size,
+            sequence
+        )
+    );
     // SAFETY: the header's terms.
-    boundary(|| unsafe {
+    hot_boundary(|| unsafe {
         let tap = disruptor_tap::get(tap)?;
         let outputs = (payload_size, sequence);
         read_apart((record, record_capacity), (payload, payload_capacity), outputs, |record, payload| {

@@ -8,10 +8,12 @@ use disruptor_core::raw::Producer;
 use disruptor_core::raw::binding::{self, Events};
 
 use crate::callback::Foreign;
+use crate::handle::detour;
 use crate::pointers::{array, borrow, optional_output, output, required, timeout};
 use crate::producer::{disruptor_bookmark, disruptor_producer};
+use crate::sanitizer;
 use crate::span::disruptor_span;
-use crate::status::{DISRUPTOR_OK, Fault, Result, boundary, disruptor_status, invalid};
+use crate::status::{DISRUPTOR_OK, Fault, Result, disruptor_status, hot_boundary, invalid};
 
 /// Fills a claim. DISRUPTOR_OK commits all of it; anything else is a failure, and aborts it.
 pub type disruptor_fill_fn = Option<unsafe extern "C" fn(context: *mut c_void, claim: *const disruptor_span) -> i32>;
@@ -107,7 +109,12 @@ unsafe extern "C" fn publish(
     timeout_ns: i64,
     sequence: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
-    boundary(|| {
+    // SAFETY: the header's terms.
+    if unsafe { producer.as_ref() }.is_some_and(|producer| !producer.0.is_direct()) {
+        // SAFETY: the same terms.
+        return unsafe { sanitizer::publish(producer, data, size, timeout_ns, sequence) };
+    }
+    hot_boundary(|| {
         // SAFETY: the header's terms.
         let (producer, event) = unsafe { (disruptor_producer::get(producer)?, array(data.cast(), size, "data")?) };
         optional_output(sequence, producer.publish(event, timeout(timeout_ns))?);
@@ -127,7 +134,8 @@ pub unsafe extern "C" fn disruptor_publish_many(
     count: usize,
     timeout_ns: i64,
 ) -> disruptor_status {
-    boundary(|| {
+    detour!(producer, Both, disruptor_publish_many(producer, events, size, count, timeout_ns));
+    hot_boundary(|| {
         // SAFETY: the header's terms.
         let producer = unsafe { disruptor_producer::get(producer) }?;
         let layout = producer.layout();
@@ -165,8 +173,13 @@ pub unsafe extern "C" fn disruptor_publish_with_bookmark(
     timeout_ns: i64,
     first: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
+    detour!(
+        producer,
+        Both,
+        disruptor_publish_with_bookmark(producer, events, size, count, bookmark, timeout_ns, first)
+    );
     // SAFETY: the header's terms.
-    boundary(|| unsafe {
+    hot_boundary(|| unsafe {
         let (producer, bookmark) = (disruptor_producer::get(producer)?, required(bookmark, "bookmark")?.to_core());
         let events = match producer.layout() {
             _ if count == 1 => Events::One(array(events.cast(), size, "events")?),
@@ -194,8 +207,9 @@ pub unsafe extern "C" fn disruptor_publish_messages(
     count: usize,
     timeout_ns: i64,
 ) -> disruptor_status {
+    detour!(producer, Both, disruptor_publish_messages(producer, messages, count, timeout_ns));
     // SAFETY: the header's terms.
-    boundary(|| unsafe {
+    hot_boundary(|| unsafe {
         let messages = array(messages, count, "messages")?;
         let events = messages.iter().map(|message| array(message.data.cast(), message.size, "a message's data"));
         disruptor_producer::with_slices(producer, events, |producer, events| {
@@ -217,6 +231,11 @@ pub unsafe extern "C" fn disruptor_publish_with(
     timeout_ns: i64,
     first: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
+    // SAFETY: the header's terms.
+    if unsafe { producer.as_ref() }.is_some_and(|producer| !producer.0.is_direct()) {
+        // SAFETY: the same terms.
+        return unsafe { sanitizer::publish_with(producer, count, fill, context, timeout_ns, first) };
+    }
     let publish = |producer: &mut disruptor_core::raw::Producer| {
         let fill = required(fill, "fill")?;
         let claim = producer.claim(count, timeout(timeout_ns))?;
@@ -227,7 +246,7 @@ pub unsafe extern "C" fn disruptor_publish_with(
         Ok(())
     };
     // SAFETY: the header's terms.
-    boundary(|| unsafe { borrow(producer, "producer")?.0.lend(publish) })
+    hot_boundary(|| unsafe { borrow(producer, "producer")?.0.lend(publish) })
 }
 
 /// Claims exactly count slots, from 1 to all of the ring's. They hold what they last held.
@@ -241,7 +260,8 @@ pub unsafe extern "C" fn disruptor_claim(
     timeout_ns: i64,
     claim: Option<&mut MaybeUninit<disruptor_span>>,
 ) -> disruptor_status {
-    boundary(|| {
+    detour!(producer, Takes, disruptor_claim(producer, count, timeout_ns, claim));
+    hot_boundary(|| {
         // SAFETY: the header's terms.
         let producer = unsafe { disruptor_producer::get(producer) }?;
         output(claim, "claim", || Ok(producer.claim(count, timeout(timeout_ns))?.into()))
@@ -259,7 +279,8 @@ pub unsafe extern "C" fn disruptor_claim_up_to(
     timeout_ns: i64,
     claim: Option<&mut MaybeUninit<disruptor_span>>,
 ) -> disruptor_status {
-    boundary(|| {
+    detour!(producer, Takes, disruptor_claim_up_to(producer, max_count, timeout_ns, claim));
+    hot_boundary(|| {
         // SAFETY: the header's terms.
         let producer = unsafe { disruptor_producer::get(producer) }?;
         output(claim, "claim", || Ok(producer.claim_up_to(max_count, timeout(timeout_ns))?.into()))
@@ -271,8 +292,9 @@ pub unsafe extern "C" fn disruptor_claim_up_to(
 /// If it fails, as for a message that is too long, the claim is still open. Threads: one.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_commit(producer: *mut disruptor_producer, count: usize) -> disruptor_status {
+    detour!(producer, Gives, disruptor_commit(producer, count));
     // SAFETY: the header's terms.
-    boundary(|| Ok(unsafe { disruptor_producer::get(producer) }?.commit(count)?))
+    hot_boundary(|| Ok(unsafe { disruptor_producer::get(producer) }?.commit(count)?))
 }
 
 /// Commits at least one event, and a bookmark in the same step, so that a successor knows where to go on.
@@ -285,7 +307,8 @@ pub unsafe extern "C" fn disruptor_commit_with_bookmark(
     count: usize,
     bookmark: Option<&disruptor_bookmark>,
 ) -> disruptor_status {
-    boundary(|| {
+    detour!(producer, Gives, disruptor_commit_with_bookmark(producer, count, bookmark));
+    hot_boundary(|| {
         let bookmark = required(bookmark, "bookmark")?.to_core();
         // SAFETY: the header's terms.
         Ok(unsafe { disruptor_producer::get(producer) }?.commit_with_bookmark(count, bookmark)?)
@@ -295,6 +318,7 @@ pub unsafe extern "C" fn disruptor_commit_with_bookmark(
 /// Aborts the open claim, if there is one. No one sees it, and it may leave a gap in the sequences. Threads: one.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_abort(producer: *mut disruptor_producer) -> disruptor_status {
+    detour!(producer, Gives, disruptor_abort(producer));
     // SAFETY: the header's terms.
-    boundary(|| unsafe { disruptor_producer::get(producer) }.map(|producer| producer.abort()))
+    hot_boundary(|| unsafe { disruptor_producer::get(producer) }.map(|producer| producer.abort()))
 }

@@ -8,8 +8,9 @@ use disruptor_core::raw::binding::interop;
 use disruptor_core::{Interrupter, RunOptions};
 
 use crate::pointers::{borrow, c_string, optional_output, or_null, output, required, stage_list, text, timeout};
+use crate::sanitizer::Key;
 use crate::signal::{Signalled, signal};
-use crate::status::{Result, boundary, close, disruptor_status};
+use crate::status::{Result, boundary, close, disruptor_status, reporting_boundary};
 
 /// A handle to a ring.
 pub struct disruptor_ring {
@@ -114,7 +115,7 @@ impl disruptor_ring {
         out: Option<&mut MaybeUninit<T>>,
         read: impl FnOnce(&Ring) -> Result<T>,
     ) -> disruptor_status {
-        boundary(|| output(out, "the output", || read(&required(ring, "ring")?.inner)))
+        reporting_boundary(|| output(out, "the output", || read(&required(ring, "ring")?.inner)))
     }
 }
 
@@ -133,6 +134,7 @@ pub extern "C" fn disruptor_ring_close(ring: Option<Box<disruptor_ring>>) {
 /// Threads: any. Statuses: DISRUPTOR_BUSY if max_producers is 1 and another process holds the producer.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_ring_finish(ring: *mut disruptor_ring) -> disruptor_status {
+    Key::Endings.release();
     // SAFETY: the header's terms. The clone is for a thread that sees the stream end, and closes the handle at once.
     boundary(|| Ok(unsafe { disruptor_ring::get(ring) }?.clone().finish()?))
 }
@@ -143,7 +145,7 @@ pub unsafe extern "C" fn disruptor_ring_finish(ring: *mut disruptor_ring) -> dis
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_ring_drain(ring: *mut disruptor_ring, timeout_ns: i64) -> disruptor_status {
     // SAFETY: the header's terms.
-    boundary(|| Ok(unsafe { disruptor_ring::get(ring) }?.drain(timeout(timeout_ns))?))
+    reporting_boundary(|| Ok(unsafe { disruptor_ring::get(ring) }?.drain(timeout(timeout_ns))?))
 }
 
 /// Waits until a stage has at least count consumers attached.
@@ -156,7 +158,7 @@ pub unsafe extern "C" fn disruptor_ring_wait_for_consumers(
     count: usize,
     timeout_ns: i64,
 ) -> disruptor_status {
-    boundary(|| {
+    reporting_boundary(|| {
         // SAFETY: the header's terms.
         let (ring, stage) = unsafe { (disruptor_ring::get(ring)?, text(stage, "stage")?) };
         Ok(ring.wait_for_consumers(stage, count, timeout(timeout_ns))?)

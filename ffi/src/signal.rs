@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use disruptor_core::raw::binding::ForkGeneration;
 
+use crate::sanitizer::Key;
 use crate::status::{DISRUPTOR_INVALID_ARGUMENT, DISRUPTOR_OK, disruptor_status};
 
 /// The part of a handle that such a call uses. Dropping it waits for the calls that are under way.
@@ -48,6 +49,7 @@ pub(crate) unsafe fn signal<H, T>(handle: *const H, part: fn(&H) -> &Signalled<T
     let Some(target) = unsafe { handle.as_ref() }.map(|handle| part(handle).target.clone()) else {
         return DISRUPTOR_INVALID_ARGUMENT;
     };
+    Key::Endings.release();
     act(&target);
     DISRUPTOR_OK
 }

@@ -15,6 +15,7 @@ use disruptor_core::raw::binding::interop;
 use crate::callback::{FailureView, Foreign, disruptor_failure};
 use crate::pointers::c_string;
 use crate::poison::{PoisonView, disruptor_poison_event};
+use crate::sanitizer::{self, Key, Scope};
 
 /// How a call went. The list only grows, and no status is negative: those are free for a callback's own failures.
 pub type disruptor_status = i32;
@@ -164,6 +165,7 @@ struct FreeAtExit;
 
 impl Drop for FreeAtExit {
     fn drop(&mut self) {
+        let _scope = Scope::library();
         LAST.with(|last| last.take());
         ROUTINE_MESSAGES.with(|messages| messages.take());
     }
@@ -172,6 +174,21 @@ impl Drop for FreeAtExit {
 /// Runs the body of an entry point. No panic gets past it.
 #[inline(always)]
 pub(crate) fn boundary(body: impl FnOnce() -> Result<()>) -> disruptor_status {
+    sanitizer::around_call(|| hot_boundary(body))
+}
+
+/// The same for a call that reports how far others have got, after which a program may look at what they did.
+pub(crate) fn reporting_boundary(body: impl FnOnce() -> Result<()>) -> disruptor_status {
+    let status = boundary(body);
+    Key::Progress.acquire();
+    status
+}
+
+/// The same with no look for a sanitizer, for a call that publishes or reads. It comes after [`detour`].
+///
+/// [`detour`]: crate::handle::detour
+#[inline(always)]
+pub(crate) fn hot_boundary(body: impl FnOnce() -> Result<()>) -> disruptor_status {
     let call = || match body() {
         Ok(()) => DISRUPTOR_OK,
         Err(fault) => record(fault),
@@ -186,6 +203,7 @@ pub(crate) fn prepare_thread() {
 
 /// Drops a handle, inside the boundary.
 pub(crate) fn close<T>(handle: T) {
+    Key::Endings.release();
     boundary(|| {
         drop(handle);
         Ok(())

@@ -9,17 +9,17 @@ use disruptor_core::raw::{Tap, binding};
 use disruptor_core::{Interrupter, TapOptions};
 
 use crate::destination::read_into;
-use crate::handle::Handle;
+use crate::handle::{Handle, detour};
 use crate::options::Options;
 use crate::pointers::{self, borrow, optional_output, output, required, stage_list, timeout};
 use crate::ring::disruptor_ring;
 use crate::signal::signal;
-use crate::status::{Result, boundary, close, disruptor_status};
+use crate::status::{Result, boundary, close, disruptor_status, hot_boundary};
 use crate::stream;
 use crate::wait::{WAIT_INIT, disruptor_wait};
 
 /// Reads copies of events without ever holding a producer back, and counts what it misses.
-pub struct disruptor_tap(Handle<Tap>);
+pub struct disruptor_tap(pub(crate) Handle<Tap>);
 
 /// How a tap works.
 #[repr(C)]
@@ -109,7 +109,8 @@ pub unsafe extern "C" fn disruptor_tap_recv(
     size: Option<&mut MaybeUninit<usize>>,
     sequence: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
-    boundary(|| {
+    detour!(tap, Takes, disruptor_tap_recv(tap, buffer, capacity, timeout_ns, size, sequence));
+    hot_boundary(|| {
         // SAFETY: the header's terms.
         let (tap, buffer) = unsafe { (disruptor_tap::get(tap)?, pointers::buffer(buffer, capacity)?) };
         let read = read_into(buffer, |buffer| binding::tap_recv(tap, buffer, false, timeout(timeout_ns)))?;
@@ -132,7 +133,8 @@ pub unsafe extern "C" fn disruptor_tap_latest(
     size: Option<&mut MaybeUninit<usize>>,
     sequence: Option<&mut MaybeUninit<u64>>,
 ) -> disruptor_status {
-    boundary(|| {
+    detour!(tap, Takes, disruptor_tap_latest(tap, buffer, capacity, timeout_ns, size, sequence));
+    hot_boundary(|| {
         // SAFETY: the header's terms.
         let (tap, buffer) = unsafe { (disruptor_tap::get(tap)?, pointers::buffer(buffer, capacity)?) };
         let newest = read_into(buffer, |buffer| binding::tap_recv(tap, buffer, true, timeout(timeout_ns)))?;

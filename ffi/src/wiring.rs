@@ -12,8 +12,9 @@ use crate::handler::{
 use crate::pointers::{borrow, output, required, stage_list, text, timeout};
 use crate::ring::disruptor_ring;
 use crate::run_options::{disruptor_failure_policy, disruptor_run_options};
+use crate::sanitizer::Key;
 use crate::signal::{Signalled, signal};
-use crate::status::{Result, boundary, close, disruptor_status, invalid};
+use crate::status::{Result, boundary, close, disruptor_status, invalid, reporting_boundary};
 
 /// Handlers that are to run on threads of their own, and the stages that they will work.
 pub struct disruptor_wiring(Option<Wiring>);
@@ -63,7 +64,7 @@ unsafe fn add(
         // SAFETY: as the caller says.
         let ((handler, options), stage, after) =
             unsafe { (ForeignHandler::new(options, callback, context)?, text(stage, "stage")?, stage_list(after)?) };
-        unstarted(wiring)?.add(stage, &after, options, Box::new(handler))?;
+        unstarted(wiring)?.add(stage, &after, options, handler.boxed())?;
         Ok(())
     })
 }
@@ -155,6 +156,8 @@ pub extern "C" fn disruptor_wiring_start(
     wiring: Option<&mut disruptor_wiring>,
     running: Option<&mut MaybeUninit<Box<disruptor_running>>>,
 ) -> disruptor_status {
+    // Its handlers may take over seats.
+    Key::Endings.acquire();
     let start = || Ok(required(wiring, "wiring")?.0.take().ok_or_else(started)?.start()?);
     boundary(|| {
         output(running, "running", || start().map(|running| Box::new(disruptor_running(Signalled::new(running)))))
@@ -168,7 +171,7 @@ pub extern "C" fn disruptor_wiring_start(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_running_join(running: *mut disruptor_running, timeout_ns: i64) -> disruptor_status {
     // SAFETY: the header's terms.
-    boundary(|| Ok(unsafe { borrow(running, "running") }?.0.join(timeout(timeout_ns))?))
+    reporting_boundary(|| Ok(unsafe { borrow(running, "running") }?.0.join(timeout(timeout_ns))?))
 }
 
 /// Lets the handlers finish everything that is committed now, then halts them. The stream is not finished. If the time
@@ -181,7 +184,7 @@ pub unsafe extern "C" fn disruptor_running_shutdown(
     timeout_ns: i64,
 ) -> disruptor_status {
     // SAFETY: the header's terms.
-    boundary(|| Ok(unsafe { borrow(running, "running") }?.0.shutdown(timeout(timeout_ns))?))
+    reporting_boundary(|| Ok(unsafe { borrow(running, "running") }?.0.shutdown(timeout(timeout_ns))?))
 }
 
 /// Stops each handler after the event or batch in hand, and joins the threads. What they had not handled stays for
@@ -192,7 +195,7 @@ pub unsafe extern "C" fn disruptor_running_shutdown(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn disruptor_running_halt(running: *mut disruptor_running, timeout_ns: i64) -> disruptor_status {
     // SAFETY: the header's terms.
-    boundary(|| Ok(unsafe { borrow(running, "running") }?.0.halt(timeout(timeout_ns))?))
+    reporting_boundary(|| Ok(unsafe { borrow(running, "running") }?.0.halt(timeout(timeout_ns))?))
 }
 
 /// Tells the handlers to halt, and does not wait.
@@ -210,7 +213,8 @@ pub unsafe extern "C" fn disruptor_running_signal_halt(running: *const disruptor
 #[unsafe(no_mangle)]
 pub extern "C" fn disruptor_running_close(running: Option<Box<disruptor_running>>) {
     // The handlers end while the handle is still whole, because until then one of them may signal a halt through it.
-    boundary(|| {
+    Key::Endings.release();
+    reporting_boundary(|| {
         running.iter().for_each(|running| running.0.halt_before_drop());
         Ok(())
     });

@@ -1,6 +1,7 @@
 //! A batch that has been given to a handler.
 
-use crate::raw::{BatchView, Consumer, Memory, Span, binding};
+use crate::raw::binding::{self, Participant, Precedence};
+use crate::raw::{BatchView, Consumer, Memory, Span};
 use crate::wait::HaltScope;
 use crate::{Flow, Hooks, Outcome, Result, Shard};
 
@@ -21,6 +22,12 @@ pub struct Delivery<'a> {
     pub(super) end: u64,
     /// Whether the delivery counts towards `max_deliveries` even if the handler leaves it with no failure.
     pub(super) counts_if_left: bool,
+}
+
+impl Participant for Delivery<'_> {
+    fn precedence(&self) -> Precedence<'_> {
+        self.consumer.precedence()
+    }
 }
 
 impl Delivery<'_> {

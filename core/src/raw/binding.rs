@@ -11,6 +11,7 @@ pub use super::commits::{has_commits, only_gaps_came, read_commits};
 pub use super::draft::DraftRing;
 pub use super::payload_runs::PayloadRuns;
 pub use super::positions::{Positions, StageKey};
+pub use super::precedence::{Participant, Party, Precedence};
 pub use super::ring_watch::RingWatch;
 pub use super::select::Selected;
 use super::{Consumer, Destination, Producer, Received, Ring, Tap};
@@ -69,6 +70,11 @@ pub unsafe fn publish_in_place<T>(
             fill(unsafe { &mut *slot.cast() }, sequence);
         },
     )
+}
+
+/// The size of each event, unless the ring has messages or a heap.
+pub fn plain_slot_size(producer: &Producer) -> Option<usize> {
+    (!producer.region.is_message() && !producer.region.has_heap()).then_some(producer.size)
 }
 
 /// What [`Producer::publish_at_once`] is for small slots, for small payloads on a ring of payloads alone.

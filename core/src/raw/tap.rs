@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Received;
+use super::precedence::{Participant, Precedence};
 use crate::buffer::Destination;
 use crate::protocol::event::{self, Copied};
 use crate::protocol::tap::Progress;
@@ -26,6 +27,12 @@ pub struct Tap {
     waiter: Waiter,
     notifier: Option<Box<Notifier>>,
     ring: Arc<Attachment>,
+}
+
+impl Participant for Tap {
+    fn precedence(&self) -> Precedence<'_> {
+        Precedence::of_tap(&self.ring, self.progress.barrier.slowest(&self.ring.region).is_some())
+    }
 }
 
 impl Tap {
