@@ -4,7 +4,7 @@
 
 # Marks that the package in $(VENV) is up to date and was built with $(PROFILE).
 PACKAGE := $(VENV)/.package-$(PROFILE)
-PACKAGE_SOURCES := pyproject.toml Cargo.toml Cargo.lock core/Cargo.toml python/Cargo.toml \
+PACKAGE_SOURCES := pyproject.toml Cargo.toml Cargo.lock core/Cargo.toml python/Cargo.toml python/build.rs \
 	$(shell find core/src python/src python/disruptor -type f -not -name '*.pyc')
 
 ## python: Build the Python package, and install it in .venv.

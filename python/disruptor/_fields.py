@@ -96,7 +96,10 @@ class Field:
 
     def _cannot_hold(self, value: object, hint: str = "") -> ConversionError:
         # An integer can have more digits than Python agrees to print.
-        text = "so large an integer" if isinstance(value, int) and value.bit_length() > 256 else repr(value)
+        try:
+            text = "so large an integer" if isinstance(value, int) and value.bit_length() > 256 else repr(value)
+        except OverflowError:  # Newer versions of NumPy cannot print a time that is very far from 1970.
+            text = "so distant a time"
         return ConversionError(f"{self} cannot hold {text if len(text) <= 80 else text[:77] + '...'}{hint}")
 
     def _convert_objects(self, values: NDArray[Any]) -> NDArray[Any]:

@@ -138,6 +138,7 @@ class Queue(Generic[T]):
 
     def __setstate__(self, state: tuple[Ring, int]) -> None:
         self._ring, self._maxsize = ring, maxsize = state
+        self._is_closed = False
         pool = _pool_name(maxsize)
         self._backlog = _native.Backlog(ring._native, pool)
         self._producers: Seats[Producer] = Seats(
@@ -267,7 +268,7 @@ class Queue(Generic[T]):
         self._check_open()
         try:
             self._ring.drain(_seconds(True, timeout))
-        except Interrupted:
+        except (Interrupted, ValueError):
             self._check_open()
             raise
 
@@ -281,12 +282,14 @@ class Queue(Generic[T]):
 
         Calls that are waiting raise `ValueError`, as do later ones. A `take` that is open can still end as usual.
         """
+        # Each step can end another thread's call at once, and that thread must then find the queue closed.
+        self._is_closed = True
+        self._producers.close()
+        self._consumers.close()
         with suppress(ValueError):  # The ring is closed already.
             self._ring.interrupt()
         self._ring.close()
         self._backlog.close()
-        self._producers.close()
-        self._consumers.close()
 
     def join_thread(self) -> None:
         """Does nothing, because `put` leaves no work for a thread. It is here for programs that call it."""
@@ -295,7 +298,7 @@ class Queue(Generic[T]):
         """Does nothing, like `join_thread`."""
 
     def _check_open(self) -> None:
-        if self._ring.closed:
+        if self._is_closed or self._ring.closed:
             raise ValueError("this queue is closed") from None
 
     def _publish(self, payload: Any, timeout: float | None) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 from weakref import WeakValueDictionary
 
-from ._errors import Empty
+from ._errors import Empty, Interrupted
 from ._exit import snapshot
 from ._native import Consumer, Producer
 
@@ -33,11 +33,15 @@ class Seats(Generic[H]):
 
     def open(self) -> H:
         """Opens one more handle."""
-        if not self._is_closed:
-            handle = self._open_handle()
-            self._opened[id(handle)] = handle
-            if not self._is_closed:  # Otherwise another thread has closed the queue, and may have missed this handle.
-                return handle
+        try:
+            if not self._is_closed:
+                handle = self._open_handle()
+                self._opened[id(handle)] = handle
+                if not self._is_closed:  # Otherwise another thread has closed the queue, and may have missed it.
+                    return handle
+        except (Interrupted, ValueError):
+            if not self._is_closed:
+                raise
         raise ValueError("this queue is closed")
 
     def close_idle(self) -> None:

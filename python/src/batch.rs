@@ -15,8 +15,9 @@ use crate::arguments::{Count, Index};
 use crate::codec::Codec;
 use crate::consumer::Consumer;
 use crate::errors::OrRaise;
+use crate::gil::{Exclusion, GilCell, IS_FREE_THREADED};
 use crate::handle::HandleGuard;
-use crate::interpreter::{GilCell, thread_id};
+use crate::interpreter::thread_id;
 use crate::memory::{SharedMemory, Slots};
 
 /// Consecutive events, in place in the ring. Get one from a `Consumer`, or as the argument of a batch handler.
@@ -43,13 +44,19 @@ enum Source {
     /// A consumer's read. The batch ends when the consumer's `read_number` moves on.
     Consumer { consumer: Py<Consumer>, read_number: u64 },
     /// A delivery to a handler. The batch ends, and `delivery` becomes `None`, when the handler returns.
-    Handler { delivery: GilCell<Option<DeliveryPointer>>, codec: Arc<Codec>, writable: bool, memory: SharedMemory },
+    Handler {
+        delivery: GilCell<Option<DeliveryPointer>>,
+        exclusion: Exclusion,
+        codec: Arc<Codec>,
+        writable: bool,
+        memory: SharedMemory,
+    },
 }
 
 #[derive(Clone, Copy)]
 struct DeliveryPointer(NonNull<Delivery<'static>>);
 
-// SAFETY: a delivery may be used from any thread, and the GIL lets one at a time reach it.
+// SAFETY: a delivery may be used from any thread, and the batch's exclusion lets one at a time reach it.
 unsafe impl Send for DeliveryPointer {}
 
 impl Batch {
@@ -70,10 +77,13 @@ impl Batch {
     ) -> PyResult<T> {
         let span = delivery.span();
         let delivery = GilCell::new(Some(DeliveryPointer(NonNull::from(delivery).cast())));
-        let batch = Bound::new(py, Self::new(Source::Handler { delivery, codec, writable, memory }, span))?;
+        let batch = Bound::new(
+            py,
+            Self::new(Source::Handler { delivery, exclusion: Exclusion::default(), codec, writable, memory }, span),
+        )?;
         let outcome = catch_unwind(AssertUnwindSafe(|| handle(&batch)));
-        if let Source::Handler { delivery, .. } = &batch.get().source {
-            delivery.set(py, None);
+        if let Source::Handler { delivery, exclusion, .. } = &batch.get().source {
+            exclusion.run(py, || delivery.set(py, None));
         }
         outcome.unwrap_or_else(|panic| resume_unwind(panic))
     }
@@ -89,10 +99,13 @@ impl Batch {
 
     /// Reserves the consumer for this thread, so that no other thread reads the same events, or ends the reservation.
     pub fn reserve(&self, py: Python<'_>, reserved: bool) {
-        if let Source::Consumer { consumer, read_number } = &self.source
-            && consumer.get().read_number.get(py) == *read_number
-        {
-            consumer.get().reserved_by.set(py, reserved.then(thread_id));
+        if let Source::Consumer { consumer, read_number } = &self.source {
+            let consumer = consumer.get();
+            consumer.handle.exclusion.run(py, || {
+                if consumer.read_number.get(py) == *read_number {
+                    consumer.reserved_by.set(py, reserved.then(thread_id));
+                }
+            });
         }
     }
 
@@ -113,13 +126,15 @@ impl Batch {
 
     /// The indices in the span of the events that have not been released.
     fn unreleased(&self, py: Python<'_>) -> PyResult<std::ops::Range<usize>> {
+        // It is read first, so that the range is not empty even if another thread releases the rest meanwhile.
+        let released = self.released.get(py);
         if let Some(reason) = self.end_reason(py) {
             return Err(PyValueError::new_err(format!("this batch is over: {reason}")));
         }
         if let Source::Consumer { consumer, .. } = &self.source {
             consumer.get().handle.check_usable(py)?;
         }
-        Ok(self.released.get(py)..self.span.count)
+        Ok(released..self.span.count)
     }
 
     /// Locks the consumer that this batch was read from, and checks that the batch is still in use.
@@ -138,6 +153,20 @@ impl Batch {
             }
             _ => Ok(()),
         }
+    }
+
+    /// Has `release` release `count` events, or else all, and notes that. The library's error is left for the caller to
+    /// raise, since that calls Python.
+    #[inline(always)]
+    fn release_by(
+        &self,
+        py: Python<'_>,
+        count: Option<Count>,
+        release: impl FnOnce(usize) -> disruptor_core::Result<()>,
+    ) -> PyResult<disruptor_core::Result<()>> {
+        let unreleased = self.unreleased(py)?;
+        let count = count.map_or(unreleased.len(), |count| count.0);
+        Ok(release(count).map(|()| self.released.set(py, unreleased.start + count)))
     }
 
     fn codec(&self) -> &Codec {
@@ -163,27 +192,42 @@ impl Batch {
     }
 
     fn check_held(&self, py: Python<'_>, index: usize) -> PyResult<()> {
-        let is_held = self.unreleased(py)?.contains(&index);
-        if is_held { Ok(()) } else { Err(PyValueError::new_err("another thread has released this event")) }
+        if self.unreleased(py)?.contains(&index) { Ok(()) } else { Err(released_elsewhere()) }
+    }
+
+    /// Calls `look` while the event at `index` is held, and so while its handle's lists of lengths and payloads are in
+    /// place: a read, a close and a handler's return all end the batch within its exclusion, before they touch those.
+    #[inline]
+    fn while_held<T>(&self, py: Python<'_>, index: usize, look: impl FnOnce() -> T) -> PyResult<T> {
+        self.check_held(py, index)?;
+        let exclusion = match &self.source {
+            Source::Consumer { consumer, .. } => &consumer.get().handle.exclusion,
+            Source::Handler { exclusion, .. } => exclusion,
+        };
+        exclusion.run(py, || (!IS_FREE_THREADED || self.is_held(py)).then(look)).ok_or_else(released_elsewhere)
     }
 
     fn length(&self, py: Python<'_>, index: usize) -> PyResult<usize> {
-        self.check_held(py, index)?;
-        // SAFETY: the event is held, so its length is in place. The event itself is not read.
-        Ok(if self.codec().is_message { unsafe { self.span.event(index) }.len() } else { self.codec().size })
+        self.while_held(py, index, || match self.codec().is_message {
+            // SAFETY: the event is held, so its length is in place. The event itself is not read.
+            true => unsafe { self.span.event(index) }.len(),
+            false => self.codec().size,
+        })
     }
 
     /// The payload at `index` in the span.
     fn view_of_payload<'py>(&self, py: Python<'py>, index: usize) -> PyResult<Bound<'py, PyMemoryView>> {
         let slots = self.slots(py)?;
-        self.check_held(py, index)?;
         // SAFETY: a batch is held only until its handle closes or begins another read.
-        unsafe { slots.view_of_payload(py, index) }
+        unsafe {
+            let payload = self.while_held(py, index, || slots.find_payload(index))?;
+            slots.view_of_found(py, payload)
+        }
     }
 
     fn payload_length(&self, py: Python<'_>, index: usize) -> PyResult<usize> {
         // SAFETY: as in `view_of_payload`. The payload itself is not read.
-        self.check_held(py, index).map(|()| unsafe { self.span.payload(index) }.len())
+        self.while_held(py, index, || unsafe { self.span.payload(index) }.len())
     }
 
     /// The event at `index` in the span.
@@ -194,6 +238,11 @@ impl Batch {
         let slots = self.slots(py)?;
         slots.view_of(py, index, self.length(py, index)?)
     }
+}
+
+#[cold]
+fn released_elsewhere() -> PyErr {
+    PyValueError::new_err("another thread has released this event")
 }
 
 #[pymethods]
@@ -212,10 +261,10 @@ impl Batch {
         self.unreleased(py)?;
         Ok(match &self.source {
             Source::Consumer { consumer, .. } => self.lock(py, consumer)?.deliveries(),
-            Source::Handler { delivery, .. } => {
-                // SAFETY: `lend` clears the pointer, under the GIL, before it touches the delivery again.
+            Source::Handler { delivery, exclusion, .. } => exclusion.run(py, || {
+                // SAFETY: `lend` clears the pointer, within the exclusion, before it touches the delivery again.
                 delivery.get(py).map_or(0, |pointer| unsafe { pointer.0.as_ref() }.deliveries())
-            }
+            }),
         })
     }
 
@@ -258,26 +307,23 @@ impl Batch {
     ///         consists of the events that are left.
     #[pyo3(signature = (count=None))]
     pub fn release(&self, py: Python<'_>, count: Option<Count>) -> PyResult<()> {
-        // Other threads can release events while this one waits for the lock, so the lock is taken first.
-        let mut lock = match &self.source {
-            Source::Consumer { consumer, .. } => Some(self.lock(py, consumer)?),
-            Source::Handler { .. } => None,
-        };
-        let unreleased = self.unreleased(py)?;
-        let count = count.map_or(unreleased.len(), |count| count.0);
-        if let Some(consumer) = &mut lock {
-            consumer.release(count).or_raise(py)?;
-        } else if let Source::Handler { delivery, .. } = &self.source
-            && let Some(mut pointer) = delivery.get(py)
-        {
-            // SAFETY: `lend` clears the pointer, under the GIL, before it touches the delivery again.
-            unsafe { pointer.0.as_mut() }.release(count).or_raise(py)?;
+        match &self.source {
+            Source::Consumer { consumer, .. } => {
+                // Other threads can release events while this one waits for the lock, so the lock is taken first.
+                let mut consumer = self.lock(py, consumer)?;
+                self.release_by(py, count, |count| consumer.release(count))?.or_raise(py)?;
+                if self.released.get(py) == self.span.count {
+                    self.reserve(py, false);
+                }
+                Ok(())
+            }
+            Source::Handler { delivery, exclusion, .. } => {
+                // SAFETY: `lend` clears the pointer, within the exclusion, before it touches the delivery again.
+                let release =
+                    |count| delivery.get(py).map_or(Ok(()), |mut held| unsafe { held.0.as_mut() }.release(count));
+                exclusion.run(py, || self.release_by(py, count, release))?.or_raise(py)
+            }
         }
-        self.released.set(py, unreleased.start + count);
-        if count == unreleased.len() {
-            self.reserve(py, false);
-        }
-        Ok(())
     }
 
     fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
@@ -350,11 +396,11 @@ impl Events {
     }
 
     fn __next__<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyMemoryView>>> {
-        let batch = self.batch.get();
-        if self.next.get(py) == batch.span.count {
+        let (batch, next) = (self.batch.get(), self.next.get(py));
+        if next == batch.span.count {
             return Ok(None);
         }
-        let index = self.next.get(py).max(batch.unreleased(py)?.start);
+        let index = next.max(batch.unreleased(py)?.start);
         self.next.set(py, index + 1);
         batch.view(py, index).map(Some)
     }

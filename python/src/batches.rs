@@ -10,7 +10,7 @@ use crate::arguments::{Seconds, timeout_of};
 use crate::batch::Batch;
 use crate::consumer::Consumer;
 use crate::errors::{Busy, Finished};
-use crate::interpreter::{call_asyncio, thread_id};
+use crate::interpreter::call_asyncio;
 
 /// An iterator over a consumer's batches, for `for` or `async for`. Get one from `Consumer.batches`.
 ///
@@ -21,7 +21,7 @@ pub struct Batches {
     consumer: Py<Consumer>,
     max_events: usize,
     timeout: Option<Seconds>,
-    /// The batch that was last yielded. It is locked only under the GIL, and never while Python code runs.
+    /// The batch that was last yielded. It is locked only by an attached thread, and never while Python code runs.
     last: Mutex<Option<Py<Batch>>>,
 }
 
@@ -36,8 +36,7 @@ impl Batches {
 
     fn advance<'py>(&self, py: Python<'py>, timeout: Duration) -> PyResult<Bound<'py, Batch>> {
         self._release(py)?;
-        let batch = Consumer::read_batch(self.consumer.bind(py), self.max_events, timeout)?;
-        batch.reserve(py, true);
+        let batch = Consumer::read_batch(self.consumer.bind(py), self.max_events, timeout, true)?;
         let batch = Bound::new(py, batch)?;
         self.replace_last(Some(batch.clone().unbind()));
         Ok(batch)
@@ -48,14 +47,15 @@ impl Batches {
 impl Batches {
     /// Releases the batch that was last yielded, unless it has already ended.
     fn _release(&self, py: Python<'_>) -> PyResult<()> {
-        let reserved_by = self.consumer.get().reserved_by.get(py);
-        match self.replace_last(None) {
-            Some(last)
-                if last.get().is_held(py) && reserved_by.is_some_and(|reserved_by| reserved_by != thread_id()) =>
-            {
-                self.replace_last(Some(last));
-                Err(Busy::new_err("another thread is working on this iterator's batch: use a pool instead"))
+        let last = {
+            let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
+            let is_reserved = self.consumer.get().is_reserved_elsewhere(py);
+            if is_reserved && last.as_ref().is_some_and(|last| last.get().is_held(py)) {
+                return Err(Busy::new_err("another thread is working on this iterator's batch: use a pool instead"));
             }
+            last.take()
+        };
+        match last {
             Some(last) if last.get().is_held(py) => match last.get().release(py, None) {
                 // The release did not happen, as when Ctrl-C ends the wait for the lock. The batch is kept for the next
                 // call to release, or its events would be yielded a second time.

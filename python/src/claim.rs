@@ -13,8 +13,9 @@ use crate::arguments::{Count, Index};
 use crate::bookmark::bookmark_of;
 use crate::bytes::LONG_COPY;
 use crate::errors::{OrRaise, clean_up};
+use crate::gil::GilCell;
 use crate::handle::HandleGuard;
-use crate::interpreter::{GilCell, call};
+use crate::interpreter::call;
 use crate::memory::Slots;
 use crate::producer::Producer;
 
@@ -160,7 +161,9 @@ impl Claim {
 
     /// Ends the claim without publishing anything. No reader sees what was written into its slots.
     fn abort(&self, py: Python<'_>) -> PyResult<()> {
-        self.lock(py)?.abort();
+        // The lock is kept until the claim is marked, so that no other thread takes the producer's next claim for it.
+        let mut producer = self.lock(py)?;
+        producer.abort();
         self.open.set(py, false);
         Ok(())
     }

@@ -15,9 +15,10 @@ use crate::batch::Batch;
 use crate::batches::Batches;
 use crate::codec::Codec;
 use crate::errors::{Busy, Empty, ExceptionStore, OrRaise, poisoned};
+use crate::gil::GilCell;
 use crate::handle::{CoreHandle, Handle, HandleGuard, handle_methods};
 use crate::handler::{Handler, HandlerFields};
-use crate::interpreter::{GilCell, call, call_asyncio, thread_id};
+use crate::interpreter::{call, call_asyncio, thread_id};
 
 /// Does the work of one stage: it takes a batch of events, and then releases it. Get one from `Ring.consumer`.
 ///
@@ -86,16 +87,28 @@ impl Consumer {
         }
     }
 
+    /// Whether another thread is working on the latest batch.
+    #[inline(always)]
+    pub fn is_reserved_elsewhere(&self, py: Python<'_>) -> bool {
+        self.reserved_by.get(py).is_some_and(|reserved_by| reserved_by != thread_id())
+    }
+
     /// Locks the consumer for a new read, which ends the previous batch.
     #[inline(always)]
     pub fn begin_read<'a>(&'a self, py: Python<'a>, timeout: Duration) -> PyResult<HandleGuard<'a, raw::Consumer>> {
         let consumer = self.handle.lock(py, timeout)?;
-        if self.reserved_by.get(py).is_some_and(|reserved_by| reserved_by != thread_id()) {
+        let is_reserved = self.handle.exclusion.run(py, || {
+            let is_reserved = self.is_reserved_elsewhere(py);
+            if !is_reserved {
+                self.reserved_by.set(py, None);
+                self.read_number.set(py, self.read_number.get(py) + 1);
+            }
+            is_reserved
+        });
+        if is_reserved {
             self.handle.check_usable(py)?;
             return Err(Busy::new_err("another thread is working on a batch of this consumer: use a pool instead"));
         }
-        self.reserved_by.set(py, None);
-        self.read_number.set(py, self.read_number.get(py) + 1);
         consumer.pace(timeout);
         Ok(consumer)
     }
@@ -146,9 +159,13 @@ impl Consumer {
         })
     }
 
-    pub fn read_batch(this: &Bound<'_, Self>, max_events: usize, timeout: Duration) -> PyResult<Batch> {
+    /// Reads a batch. If it `reserves`, no other thread's read can come between this one and the batch's end.
+    pub fn read_batch(this: &Bound<'_, Self>, max_events: usize, timeout: Duration, reserves: bool) -> PyResult<Batch> {
         let mut consumer = this.get().begin_read(this.py(), timeout)?;
         let span = this.get().next_span(this.py(), &mut consumer, max_events)?;
+        if reserves {
+            this.get().reserved_by.set(this.py(), Some(thread_id()));
+        }
         Ok(Batch::from_consumer(this, span))
     }
 }
@@ -201,7 +218,7 @@ impl Consumer {
     ///     Busy: Another thread is working on a batch of this consumer.
     #[pyo3(signature = (max_events=None, timeout=None))]
     fn next_batch(this: &Bound<'_, Self>, max_events: Option<Count>, timeout: Option<Seconds>) -> PyResult<Batch> {
-        Self::read_batch(this, this.get().max_events_or_default(max_events)?, timeout_of(timeout))
+        Self::read_batch(this, this.get().max_events_or_default(max_events)?, timeout_of(timeout), false)
     }
 
     /// Returns an iterator like that of `for batch in consumer` or `async for`, with limits.

@@ -1,9 +1,9 @@
 //! What producers, consumers, taps, recorders and replays have in common as Python objects.
 //!
 //! The library's handles are for one thread at a time, but Python's threads may share any object. So `Handle` wraps
-//! each in a lock. The lock's state is protected by the GIL, which makes taking it a few plain loads and stores. A
-//! thread keeps the lock while it waits without the GIL, and other threads queue for it, each with its own timeout and
-//! answering signals.
+//! each in a lock. The lock's state changes only within an `Exclusion`, so with the GIL, taking it is a few plain loads
+//! and stores. A thread keeps the lock while it waits without the GIL, and other threads queue for it, each with its own
+//! timeout and answering signals.
 
 use std::cell::UnsafeCell;
 use std::collections::VecDeque;
@@ -21,7 +21,8 @@ use pyo3::prelude::*;
 
 use crate::bytes::LONG_COPY;
 use crate::errors::{Busy, ExceptionStore, OrRaise, clean_up, closed, exception, restate_timeout};
-use crate::interpreter::{GilCell, blocking, call_asyncio, thread_id};
+use crate::gil::{Exclusion, GilCell};
+use crate::interpreter::{blocking, call_asyncio, thread_id};
 use crate::memory::SharedMemory;
 
 const NO_OWNER: usize = 0;
@@ -58,6 +59,8 @@ pub struct Handle<T: CoreHandle> {
     inner: UnsafeCell<Option<T>>,
     /// What views of the slots share, once there has been one.
     memory: UnsafeCell<Option<SharedMemory>>,
+    /// Around each change of owner, a close, and whatever else must not straddle one.
+    pub exclusion: Exclusion,
     /// The thread that holds the lock, and so may touch `inner` and `memory`.
     owner: GilCell<usize>,
     closed: GilCell<bool>,
@@ -77,11 +80,18 @@ pub struct Handle<T: CoreHandle> {
 // SAFETY: `inner` and `memory` are reached only through a `HandleGuard`, of which `owner` allows one at a time.
 unsafe impl<T: CoreHandle> Sync for Handle<T> {}
 
-/// State that the hot path never touches. Its mutex is locked only under the GIL, so it is never contended, and never
-/// held across a fork.
+/// State that the hot path never touches. Its mutex is held as an `Exclusion` is, and so never across a fork.
 struct ColdState {
     interrupter: Option<Interrupter>,
     queue: VecDeque<QueuedThread>,
+}
+
+/// What came of one attempt at a lock that was in use.
+enum Turn {
+    Taken,
+    Queued,
+    TooLate,
+    Closed,
 }
 
 struct QueuedThread {
@@ -96,6 +106,7 @@ impl<T: CoreHandle> Handle<T> {
             exceptions,
             memory: UnsafeCell::new(None),
             whole_timeout: GilCell::new(None),
+            exclusion: Exclusion::default(),
             owner: GilCell::new(NO_OWNER),
             closed: GilCell::new(false),
             has_unlock_work: GilCell::new(false),
@@ -110,52 +121,85 @@ impl<T: CoreHandle> Handle<T> {
     /// Locks the handle for one call. The time spent waiting for another thread counts towards `timeout`.
     #[inline]
     pub fn lock<'a>(&'a self, py: Python<'a>, mut timeout: Duration) -> PyResult<HandleGuard<'a, T>> {
-        if self.owner.get(py) != NO_OWNER || self.closed.get(py) || self.has_forked() {
+        if !self.take_if_free(py) {
             timeout = self.queue(py, timeout)?;
         }
-        self.owner.set(py, thread_id());
         Ok(HandleGuard { handle: self, py, timeout })
     }
 
     /// Locks the handle, unless another thread is in a call on it.
     pub fn try_lock<'a>(&'a self, py: Python<'a>) -> PyResult<Option<HandleGuard<'a, T>>> {
-        self.check_usable(py)?;
-        [NO_OWNER, thread_id()].contains(&self.owner.get(py)).then(|| self.lock(py, Duration::ZERO)).transpose()
+        if self.take_if_free(py) {
+            return Ok(Some(HandleGuard { handle: self, py, timeout: Duration::ZERO }));
+        }
+        self.check_may_queue(py).map(|()| None)
     }
 
-    /// Waits until the lock is free or has been handed to this thread. Returns what is left of the timeout.
+    #[inline(always)]
+    fn take_if_free(&self, py: Python<'_>) -> bool {
+        self.exclusion.run(py, || {
+            let is_free = self.owner.get(py) == NO_OWNER && !self.closed.get(py) && !self.has_forked();
+            if is_free {
+                self.owner.set(py, thread_id());
+            }
+            is_free
+        })
+    }
+
+    fn check_may_queue(&self, py: Python<'_>) -> PyResult<()> {
+        self.check_usable(py)?;
+        match self.owner.get(py) == thread_id() {
+            true => Err(Busy::new_err(format!("this thread is already in a call on this {}", T::NAME))),
+            false => Ok(()),
+        }
+    }
+
+    /// Takes the lock once it is free or has been handed to this thread. Returns what is left of the timeout.
     #[cold]
     fn queue(&self, py: Python<'_>, timeout: Duration) -> PyResult<Duration> {
         let (id, since) = (thread_id(), Instant::now());
-        self.check_usable(py)?;
-        if self.owner.get(py) == id {
-            return Err(Busy::new_err(format!("this thread is already in a call on this {}", T::NAME)));
-        }
+        self.check_may_queue(py)?;
         loop {
             let left = timeout.saturating_sub(since.elapsed());
-            if left.is_zero() {
-                return Err(T::timeout_error(format!("another thread is waiting on this {}", T::NAME)));
+            match self.exclusion.run(py, || self.take_or_join_queue(py, timeout, left, since)) {
+                Turn::Taken if timeout == FOREVER || timeout.is_zero() => return Ok(timeout),
+                Turn::Taken => return Ok(left.max(Duration::from_nanos(1))),
+                Turn::TooLate => {
+                    return Err(T::timeout_error(format!("another thread is waiting on this {}", T::NAME)));
+                }
+                Turn::Closed => {
+                    if self.owner.get(py) == id {
+                        self.unlock_slow(py);
+                    }
+                    return Err(closed(T::NAME));
+                }
+                Turn::Queued => py.detach(|| thread::park_timeout(left.min(SIGNAL_CHECK_INTERVAL))),
             }
-            self.cold_state().queue.push_back(QueuedThread { id, thread: thread::current(), since });
-            self.has_unlock_work.set(py, true);
-            py.detach(|| thread::park_timeout(left.min(SIGNAL_CHECK_INTERVAL)));
-            self.cold_state().queue.retain(|queued| queued.id != id);
+            self.exclusion.run(py, || self.cold_state().queue.retain(|queued| queued.id != id));
             if self.owner.get(py) != id {
                 py.check_signals()?;
                 binding::check_halt().map_err(|error| exception(py, error))?;
-            } else if self.closed.get(py) {
-                self.unlock_slow(py);
             }
-            self.check_open(py)?;
-            if [NO_OWNER, id].contains(&self.owner.get(py)) {
-                let left = timeout.saturating_sub(since.elapsed()).max(Duration::from_nanos(1));
-                if timeout == FOREVER {
-                    return Ok(FOREVER);
-                }
+        }
+    }
+
+    fn take_or_join_queue(&self, py: Python<'_>, timeout: Duration, left: Duration, since: Instant) -> Turn {
+        let id = thread_id();
+        if self.closed.get(py) {
+            Turn::Closed
+        } else if [NO_OWNER, id].contains(&self.owner.get(py)) {
+            self.owner.set(py, id);
+            if timeout != FOREVER && !timeout.is_zero() {
                 self.whole_timeout.set(py, Some(timeout));
                 self.has_unlock_work.set(py, true);
-                return Ok(left);
             }
+            Turn::Taken
+        } else if left.is_zero() {
+            Turn::TooLate
+        } else {
+            self.cold_state().queue.push_back(QueuedThread { id, thread: thread::current(), since });
+            self.has_unlock_work.set(py, true);
+            Turn::Queued
         }
     }
 
@@ -163,11 +207,17 @@ impl<T: CoreHandle> Handle<T> {
     #[cold]
     fn unlock_slow(&self, py: Python<'_>) {
         self.whole_timeout.set(py, None);
-        if self.closed.get(py) {
+        if !self.exclusion.run(py, || self.pass_on(py)) {
             // The lock is held until the seat is free, because that is what `close` waits for on the other thread.
             clean_up(py, || self.destroy(py));
             self.owner.set(py, NO_OWNER);
-            return;
+        }
+    }
+
+    /// Lets go of the lock and wakes the next queued thread. Returns `false`, and does neither, if the handle is closed.
+    fn pass_on(&self, py: Python<'_>) -> bool {
+        if self.closed.get(py) {
+            return false;
         }
         self.owner.set(py, NO_OWNER);
         let mut cold_state = self.cold_state();
@@ -178,6 +228,7 @@ impl<T: CoreHandle> Handle<T> {
             next.thread.unpark();
         }
         self.has_unlock_work.set(py, !cold_state.queue.is_empty());
+        true
     }
 
     /// Drops the library's handle. That can sync a journal, wait for a lock or unmap a large ring, so it is done
@@ -193,11 +244,13 @@ impl<T: CoreHandle> Handle<T> {
     pub fn close(&self, object: &Bound<'_, PyAny>) -> PyResult<()> {
         let py = object.py();
         let Some(interrupter) = self.cold_state().interrupter.take() else { return Ok(()) };
-        self.closed.set(py, true);
-        self.has_unlock_work.set(py, true);
-        self.cold_state().queue.drain(..).for_each(|queued| queued.thread.unpark());
+        let is_in_use = self.exclusion.run(py, || {
+            self.closed.set(py, true);
+            self.has_unlock_work.set(py, true);
+            self.cold_state().queue.drain(..).for_each(|queued| queued.thread.unpark());
+            self.owner.get(py) != NO_OWNER
+        });
         let is_same_process = !self.has_forked();
-        let is_in_use = self.owner.get(py) != NO_OWNER;
         if is_in_use && is_same_process {
             interrupter.interrupt();
         }
@@ -363,7 +416,16 @@ impl<T: CoreHandle> Drop for HandleGuard<'_, T> {
     fn drop(&mut self) {
         let (handle, py) = (self.handle, self.py);
         handle.counters.set(py, self.counters());
-        if handle.has_unlock_work.get(py) { handle.unlock_slow(py) } else { handle.owner.set(py, NO_OWNER) }
+        let has_work = handle.exclusion.run(py, || {
+            let has_work = handle.has_unlock_work.get(py);
+            if !has_work {
+                handle.owner.set(py, NO_OWNER);
+            }
+            has_work
+        });
+        if has_work {
+            handle.unlock_slow(py);
+        }
     }
 }
 

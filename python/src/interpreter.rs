@@ -14,29 +14,6 @@ use pyo3::{BoundObject, ffi};
 
 use crate::errors::exception;
 
-/// A value that is protected by the GIL, so it needs no lock or atomic operation of its own.
-#[derive(Default)]
-pub struct GilCell<T>(Cell<T>);
-
-// SAFETY: every access takes a `Python` token, and the module declares that it needs the GIL.
-unsafe impl<T: Send> Sync for GilCell<T> {}
-
-impl<T: Copy> GilCell<T> {
-    pub fn new(value: T) -> Self {
-        Self(Cell::new(value))
-    }
-
-    #[inline]
-    pub fn get(&self, _: Python<'_>) -> T {
-        self.0.get()
-    }
-
-    #[inline]
-    pub fn set(&self, _: Python<'_>, value: T) {
-        self.0.set(value);
-    }
-}
-
 /// A number that tells this thread from all others that are alive. It is never zero.
 #[inline]
 pub fn thread_id() -> usize {

@@ -15,6 +15,7 @@ mod claim;
 mod codec;
 mod consumer;
 mod errors;
+mod gil;
 mod handle;
 mod handler;
 mod interpreter;
@@ -38,8 +39,8 @@ use disruptor_core::RingOptions;
 use pyo3::prelude::*;
 
 /// The native half of the package. Import `disruptor` instead.
-// The module needs the GIL, because the GIL is what protects each handle's state from other threads.
-#[pymodule(gil_used = true)]
+// Where there is no GIL, `gil` has locks in its place.
+#[pymodule(gil_used = false)]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     interpreter::find_main_thread(module.py());
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;

@@ -66,10 +66,30 @@ impl Slots {
     ///
     /// # Safety
     /// The span's handle must be open, and must have made no claim or read since it returned the span.
-    pub unsafe fn view_of_payload(mut self, py: Python<'_>, index: usize) -> PyResult<Bound<'_, PyMemoryView>> {
+    pub unsafe fn view_of_payload(self, py: Python<'_>, index: usize) -> PyResult<Bound<'_, PyMemoryView>> {
+        // SAFETY: as the caller says.
+        unsafe {
+            let payload = self.find_payload(index);
+            self.view_of_found(py, payload)
+        }
+    }
+
+    /// Where the payload at `index` lies. Panics if there is none.
+    ///
+    /// # Safety
+    /// As for `view_of_payload`.
+    pub unsafe fn find_payload(&self, index: usize) -> Payload {
         let list = self.span.payloads.filter(|_| index < self.span.count).expect("the event has a payload");
         // SAFETY: the index is within the list, for which the caller vouches.
-        let Payload { data, size } = unsafe { list.add(index).read() };
+        unsafe { list.add(index).read() }
+    }
+
+    /// A memoryview of a payload.
+    ///
+    /// # Safety
+    /// It came from this object's `find_payload`.
+    pub unsafe fn view_of_found(mut self, py: Python<'_>, payload: Payload) -> PyResult<Bound<'_, PyMemoryView>> {
+        let Payload { data, size } = payload;
         (self.span.data, self.length) = (NonNull::new(data).expect("a payload is never null"), size);
         PyMemoryView::from(Bound::new(py, self)?.as_any())
     }

@@ -33,6 +33,7 @@ def test_a_wait_answers_signals_when_python_was_initialised_on_another_thread(tm
     if not config.exists() and os.environ.get("CI") != "true":
         pytest.skip("embedding Python needs python3-config and Python.h")
     flags = subprocess.check_output([config, "--embed", "--includes", "--ldflags"], text=True).split()
+    flags.append(f"-Wl,-rpath,{sysconfig.get_config_var('LIBDIR')}")
     source, host = Path(__file__).with_name("embed_on_thread.c"), tmp_path / "host"
     subprocess.run(["cc", source, "-o", host, "-pthread", "-rdynamic", *flags], check=True)
     environment = os.environ | {"PATH": str(Path(sys.executable).parent)}

@@ -103,6 +103,8 @@ SHORT_OF_MEMORY = """
 
     @contextlib.contextmanager
     def short_of_memory(spare=SIZE // 2):
+        with contextlib.suppress(MemoryError):
+            bytes(1 << 60)  # Has free-threaded CPython's allocator give back the memory that it keeps.
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         before = resource.getrlimit(resource.RLIMIT_AS)
         resource.setrlimit(resource.RLIMIT_AS, (used + spare, before[1]))

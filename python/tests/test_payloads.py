@@ -273,7 +273,7 @@ def test_other_threads_run_during_the_copy_of_a_large_payload():
 
 def test_a_copy_that_finds_no_memory_leaves_its_event():
     program = """
-        import resource
+        import contextlib, resource
         from disruptor import Ring
 
         ring = Ring.create(slots=2, heap=64 << 20)
@@ -281,6 +281,8 @@ def test_a_copy_that_finds_no_memory_leaves_its_event():
         ring.producer().claim(payloads=[64 << 20]).commit()
         limits, pages = resource.getrlimit(resource.RLIMIT_AS), int(open("/proc/self/statm").read().split()[0])
         for reader in readers:
+            with contextlib.suppress(MemoryError):
+                bytes(1 << 60)  # Has free-threaded CPython's allocator give back the memory that it keeps.
             resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + (16 << 20), limits[1]))
             try:
                 reader.recv(0)

@@ -1,0 +1,166 @@
+"""Stresses of handles that threads share. They matter most in free-threaded CPython, where the threads run at once."""
+
+import contextlib
+import itertools
+import os
+import queue
+import sys
+import threading
+import time
+
+import disruptor
+import pytest
+from disruptor import Busy, Empty, Finished, Full, Handler, Ring
+from support import DEADLINE, in_thread, numbers, run_python
+
+#: How many seconds each stress lasts.
+DURATION = float(os.environ.get("DISRUPTOR_TEST_STRESS", "0.1"))
+
+
+def rounds():
+    end = time.monotonic() + DURATION
+    return itertools.takewhile(lambda number: number == 0 or time.monotonic() < end, itertools.count())
+
+
+def together(*functions):
+    """Starts the functions at the same moment, each on a thread, and returns their results."""
+    barrier = threading.Barrier(len(functions), timeout=DEADLINE)
+
+    def run(function):
+        barrier.wait()
+        return function()
+
+    return [future.result(DEADLINE) for future in [in_thread(run, function) for function in functions]]
+
+
+@pytest.mark.skipif(not os.environ.get("DISRUPTOR_TEST_NO_GIL"), reason="only for make test-free-threaded")
+def test_importing_the_package_leaves_the_gil_off():
+    assert not sys._is_gil_enabled()
+    assert run_python("import sys, disruptor, disruptor.journal; print(sys._is_gil_enabled())") == "False\n"
+
+
+def test_each_event_arrives_once_through_a_shared_producer_and_consumer():
+    ring = numbers(slots=64)
+    producer, consumer, values = ring.producer(), ring.consumer(), [itertools.count(first, 4) for first in range(4)]
+
+    def send(first):
+        sent = []
+        for number in rounds():
+            value = next(values[first])
+            with contextlib.suppress(Full):
+                producer.publish(value, (None, 0, 0.001)[number % 3])
+                sent.append(value)
+        return sent
+
+    def receive(timeout):
+        received = []
+        with contextlib.suppress(Finished):
+            while True:
+                with contextlib.suppress(Empty, Busy):
+                    received.append(int(consumer.recv(timeout)))
+        return received
+
+    def loop():
+        received = []
+        while True:
+            with contextlib.suppress(Busy):
+                for batch in consumer.batches(3):
+                    received += batch.array.tolist()
+                return received
+
+    receivers = [in_thread(receive, None), in_thread(receive, 0.001), in_thread(loop), in_thread(loop)]
+    sent = sorted(itertools.chain(*together(*(lambda first=first: send(first) for first in range(4)))))
+    ring.finish()
+    assert sorted(itertools.chain(*(receiver.result(DEADLINE) for receiver in receivers))) == sent
+    assert producer.published == consumer.position == len(sent) > 0
+
+
+def test_a_claim_that_threads_race_to_end_is_ended_once():
+    ring = numbers()
+    producer, consumer = ring.producer(), ring.consumer()
+
+    def end(call):
+        with contextlib.suppress(ValueError):
+            call()
+            return call.__name__
+
+    for number in rounds():
+        claim = producer.claim()
+        claim[0] = number
+        ends = together(*(lambda call=call: end(call) for call in (claim.commit, claim.abort, claim.commit)))
+        [winner] = filter(None, ends)
+        assert winner == "abort" or consumer.recv(0) == number
+        assert consumer.position == ring.cursor
+
+
+def test_a_batch_shows_its_own_payloads_or_none_while_its_consumer_reads_on_and_closes():
+    ring = Ring.create(slots=64, heap=1 << 16, stages="a")
+    payloads = [bytes([size]) * size for size in range(1, 17)]
+    ring.producer().publish_many(payloads)
+
+    def look(batch):
+        with pytest.raises(ValueError, match=r"is over|released|closed"):
+            while True:
+                assert batch.lengths == [len(payload) for payload in payloads]
+                assert batch[15] == payloads[15]
+
+    for number in rounds():
+        with ring.consumer("a") as consumer:
+            batch = consumer.next_batch()
+            end = consumer.close if number % 2 else lambda: consumer.next_batch(1)
+            together(lambda batch=batch: look(batch), lambda batch=batch: look(batch), end)
+
+
+def test_threads_release_a_handlers_batch_event_by_event():
+    def release_all(batch):
+        for released in itertools.count():
+            try:
+                batch.release(1)
+            except ValueError:
+                return released
+
+    def handle(batch):
+        counts.append((len(batch), sum(together(*[lambda: release_all(batch)] * 3))))
+
+    for _ in rounds():
+        ring, counts = numbers(256, slots=1024), []
+        ring.finish()
+        consumer = ring.consumer()
+        consumer.run(Handler.batch(handle))
+        assert (counts, consumer.position) == ([(256, 256)], 256)
+
+
+def test_a_close_ends_every_call_and_frees_the_seat():
+    ring = numbers(stages="a")
+
+    def poll(call):
+        with pytest.raises(ValueError, match="closed"):
+            while True:
+                with contextlib.suppress(Empty):
+                    call()
+
+    for _ in rounds():
+        consumer = ring.consumer("a", timeout=DEADLINE)
+        calls = [consumer.recv, lambda consumer=consumer: consumer.recv(0), lambda c=consumer: disruptor.select([c], 0)]
+        together(*(lambda call=call: poll(call) for call in calls), consumer.close, consumer.close)
+    assert ring.consumer("a", timeout=DEADLINE).position == 0
+
+
+def test_each_object_arrives_once_through_a_shared_queue():
+    shared = disruptor.Queue(8)
+
+    def put(name):
+        return [shared.put((name, number)) or (name, number) for number in rounds()]
+
+    def take():
+        taken = []
+        with contextlib.suppress(Finished):
+            while True:
+                with contextlib.suppress(queue.Empty), shared.take(0.01) as item:
+                    taken.append(item)
+        return taken
+
+    getters = [in_thread(list, iter(shared)), in_thread(list, iter(shared)), in_thread(take)]
+    sent = together(*(lambda name=name: put(name) for name in "abc"))
+    shared.shutdown()
+    assert sorted(itertools.chain(*(getter.result(DEADLINE) for getter in getters))) == sorted(itertools.chain(*sent))
