@@ -43,7 +43,7 @@ test-ctypes: native $(TOOLS)
 ## test-clang: Test the C++ API with clang, all as C++20.
 test-clang: native
 	@if command -v $(CLANG) > /dev/null; then \
-		$(MAKE) --no-print-directory --assume-old=native test-cpp CC=$(CLANG) CXX=$(CLANGXX) DIALECT=-std=c++20 \
+		$(MAKE) --no-print-directory -j2 --assume-old=native test-cpp CC=$(CLANG) CXX=$(CLANGXX) DIALECT=-std=c++20 \
 			NATIVE=$(NATIVE)/clang; \
 	else echo 'SKIPPED: $@ needs $(CLANG)'; test "$$CI" != true; fi
 

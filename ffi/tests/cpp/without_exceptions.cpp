@@ -214,6 +214,22 @@ TEST(without_exceptions_the_journals_loops_end_as_they_do_with_them) {
     CHECK(*replay.published() == 10 && replay.publish_batch().status() == DISRUPTOR_FINISHED);
 }
 
+TEST(without_exceptions_a_ring_is_restored_and_read_from_its_journal) {
+    const std::string home = std::getenv("DISRUPTOR_DIR") + std::string("/j");
+    RETURNS(journal::restore<std::uint64_t>(home, "r"), DISRUPTOR_NOT_FOUND, "");
+    {
+        auto ring = Numbers::create("r", RingOptions(8).stages("a -> b").bookmarks(1)).value();
+        auto recorder = journal::Recorder::open(home, ring, "a", journal::Options().restorable().sync(false)).value();
+        auto producer = ring.producer_with(ProducerOptions().name("east")).value();
+        CHECK(producer.publish_with_bookmark(7, Bookmark{{1}, 99}) && ring.finish() && recorder.run());
+        CHECK(disruptor::unlink("r"));
+    }
+    auto ring = journal::restore<std::uint64_t>(home, "r").value();
+    CHECK_EQUAL(ring.stats()->names.at(0).bookmark->position, 99);
+    RETURNS(journal::consumer(home, ring, "c", 0), DISRUPTOR_UNKNOWN_STAGE, "\"c\"");
+    CHECK_EQUAL(*journal::consumer(home, ring, "b", 0)->recv(), 7);
+}
+
 TEST(without_exceptions_the_value_of_a_failed_call_aborts_with_its_error) {
     int errors[2], status;
     CHECK_EQUAL(pipe(errors), 0);
