@@ -5,6 +5,7 @@ use std::cell::{Cell, UnsafeCell};
 use disruptor_core::Interrupter;
 use disruptor_core::raw::binding::Participant;
 
+use crate::pointers::required;
 use crate::sanitizer::{self, Key, OwnKeys};
 use crate::signal::Signalled;
 use crate::status::{DISRUPTOR_EMPTY, DISRUPTOR_FULL, Fault, Result, boundary, disruptor_status, invalid};
@@ -34,10 +35,11 @@ macro_rules! detour {
     ($handle:ident, $exchange:ident, $call:expr) => {
         // SAFETY: the header's terms, which are those of the call too.
         unsafe {
-            if let Some(handle) = $handle.as_ref()
-                && !handle.0.is_direct()
-            {
-                return handle.0.call_indirectly($crate::handle::Exchange::$exchange, move || $call);
+            match $handle.as_ref() {
+                Some(handle) if handle.0.is_direct() => {}
+                Some(handle) => return handle.0.call_indirectly($crate::handle::Exchange::$exchange, move || $call),
+                // The entry point's own test for NULL then goes, and with it a jump over the making of its error.
+                None => return $crate::handle::refuse_null(stringify!($handle)),
             }
         }
     };
@@ -134,6 +136,12 @@ impl<T: Participant> Handle<T> {
             status
         })
     }
+}
+
+#[cold]
+#[inline(never)]
+pub(crate) fn refuse_null(name: &'static str) -> disruptor_status {
+    boundary(|| required(None, name))
 }
 
 #[cold]
