@@ -160,7 +160,7 @@ bench-first-release-rust: | $(FIRST_RELEASE)/Makefile
 	mkdir -p $(FIRST_RELEASE)/contestants $(BENCH_FIRST_RELEASE)
 	cp -R --preserve --update bench/Cargo.* $(dir $(wildcard bench/*/Cargo.toml)) $(FIRST_RELEASE)/contestants
 	$(CARGO) build --manifest-path $(FIRST_RELEASE)/contestants/Cargo.toml --target-dir $(FIRST_RELEASE)/target/bench \
-		--profile $(BENCH_PROFILE) -p bench-ours
+		--profile $(BENCH_PROFILE) -p bench-ours --no-default-features
 	cp $(FIRST_RELEASE)/target/bench/$(notdir $(BENCH_FIRST_RELEASE))/bench-ours $(BENCH_FIRST_RELEASE)/bench-ours
 
 bench-first-release-c: $(BENCH_C_HARNESS) bench-first-release

@@ -33,6 +33,18 @@ COSTS = [
     _idle("idle", "No event for 10 s", "sparse", 10_000, 1, 0.001),
     _idle("idle-100", "100 events a second", "sparse", 10, 200, 0.02),
     _idle("idle-behind", "Behind a stage that sleeps for 3 s", "behind", 3_000, 1, 0.001),
+    Cost(
+        Row(
+            "idle-follower",
+            "A journal's follower, for 10 s",
+            Case("follow"),
+            OURS.at("gap=10000"),
+            (),
+            events=1,
+            is_new=True,
+        ),
+        0.001,
+    ),
     _memory("memory", "A producer and a consumer", Case(bytes=64), 1 << 23),
     _memory("memory-journal", "A journal, written and read back", Case("journal", bytes=64, batch=16384), 1 << 19),
     _memory("memory-bridge", "Both bridges, a producer and a consumer", Case("bridge", bytes=64), 1 << 22),

@@ -32,7 +32,7 @@ class Case:
     @property
     def is_call(self) -> bool:
         """Whether the figure is the mean time of a call, or of a pair of calls, in one thread."""
-        return self.work in ("empty", "full", "messages", "records")
+        return self.work in ("empty", "full", "messages", "records", "restore")
 
     @property
     def is_time(self) -> bool:
@@ -47,7 +47,7 @@ class Case:
     def checksum(self, events: int) -> int:
         """What a run must report, as the protocol in bench/README.md says."""
         words = self.bytes // 8
-        if self.work in ("empty", "full"):
+        if self.work in ("empty", "full", "restore"):
             return events
         if self.work in ("messages", "records"):
             return sum(range(events - 1, events - 1 + words))
@@ -121,6 +121,8 @@ class Row:
     cores: int = 2
     #: A target for our own figure, where that is a time.
     most_ns: float | None = None
+    #: Whether it needs calls that the first release lacks, and so cannot be measured beside that.
+    is_new: bool = False
 
     @property
     def missing_input(self) -> dict[str, str]:

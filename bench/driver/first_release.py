@@ -87,7 +87,7 @@ def check(rows: list[Row], chosen_costs: list[Cost], cpus: list[int]) -> None:
 
 def _entries(rows: list[Row]) -> list[tuple[Row, Contestant]]:
     """Each row with its own contestant, and with any other form of this library that the row shows beside it."""
-    rows = [row for row in rows if not row.missing_input and row.ours.program in ON_FIRST_RELEASE]
+    rows = [row for row in rows if not (row.missing_input or row.is_new) and row.ours.program in ON_FIRST_RELEASE]
     return [(row, each) for row in rows for each in (row.ours, *row.peers) if each.answers_to(["libdisruptor"])]
 
 
@@ -141,7 +141,7 @@ def _measure(row: Row, contestant: Contestant, cpus: list[int], wanted: int | No
 
 def _print_costs(chosen: list[Cost], cpus: list[int]) -> None:
     """A cost takes seconds to read, so each is read once and gets no verdict."""
-    line = "{:<15}{:<44}{:>11}{:>11}"
+    line, chosen = "{:<15}{:<44}{:>11}{:>11}", [cost for cost in chosen if not cost.row.is_new]
     if chosen:
         print("\n" + line.format("Row", "Share of a core, or peak memory", "Today", "Release"))
     for cost in chosen:

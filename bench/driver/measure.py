@@ -99,6 +99,8 @@ def check(row: Row, cpus: list[int]) -> Outcome:
 def shrunk(row: Row) -> tuple[Row, int]:
     """The row with a small ring, and enough events to check that its contestants work."""
     small = replace(row, case=replace(row.case, slots=min(row.case.slots, max(512, 4 * row.case.batch))))
+    if row.case.work == "restore":
+        return small, row.events
     return small, small.case.whole(20 if row.case.is_latency else small.case.slots * (1 if row.events else 3))
 
 

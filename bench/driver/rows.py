@@ -40,6 +40,11 @@ QUEUE = Contestant("multiprocessing.Queue", programs.QUEUE, ("default", "unpinne
 LINE = Contestant("bare cache line", programs.PEERS, ("spin", "hint"), "line", threads_only=True, reference=True)
 MEMCPY = Contestant("memcpy, one thread", programs.PEERS, peer="memcpy", threads_only=True, reference=True)
 PLAIN_FILE = Contestant("write and fdatasync", programs.OURS, peer="plain")
+PLAIN_READ = Contestant("read of the same files", programs.OURS, peer="plain")
+RESTORABLE = Contestant("libdisruptor, restorable", programs.OURS, ("restorable",))
+NOT_RESTORABLE = Contestant("libdisruptor, not restorable", programs.OURS, reference=True)
+LONG_JOURNAL = Contestant("libdisruptor, 200 MiB journal", programs.OURS, ("laps=50",))
+SHORT_JOURNAL = Contestant("libdisruptor, 20 MiB journal", programs.OURS, ("laps=5",), reference=True)
 JETSTREAM = Contestant("a JetStream message per event", programs.JETSTREAM, ("window=1024", "window=4096"))
 
 ONE_TO_ONE = (DISRUPTOR.at(*BATCHING, "handler,spin", "handler,hint", "handler,sleep"), RTRB, MOODYCAMEL, LMAX)
@@ -99,6 +104,11 @@ def failed_try(work: str, title: str) -> Row:
 def journal(name: str, title: str, batch: int, syncs: int) -> Row:
     case = Case("journal", bytes=64, batch=batch)
     return Row(name, title, case, OURS, (PLAIN_FILE,), (Target(0.8),), events=batch * syncs, pairs=25)
+
+
+def restorable(name: str, title: str, batch: int, syncs: int) -> Row:
+    row = journal(name, title, batch, syncs)
+    return replace(row, ours=RESTORABLE, peers=(NOT_RESTORABLE,), targets=(Target(0.9, NOT_RESTORABLE),), is_new=True)
 
 
 CURVE = [
@@ -191,6 +201,16 @@ SECTIONS: dict[str, list[Row]] = {
         journal("journal-4k", "Journal, a sync every 4 KiB", batch=64, syncs=64),
         journal("journal-1m", "Journal, a sync every MiB", batch=16384, syncs=32),
         Row("bridge", "Bridge", Case("bridge", bytes=64), OURS_BRIDGE, (JETSTREAM,), (Target(10),), 0.3, pairs=3),
+    ],
+    "recovery": [
+        restorable("restorable-4k", "Recording, a sync every 4 KiB", batch=64, syncs=64),
+        restorable("restorable-1m", "Recording, a sync every MiB", batch=16384, syncs=32),
+        Row("catch-up", "Catching up through 128 MiB", Case("catch-up", bytes=64), OURS, (PLAIN_READ,), (Target(0.5),),
+            events=1 << 21, is_new=True),
+    ],
+    "restoring": [
+        Row("restore", "Restoring a full ring of 4 MiB", Case("restore", bytes=64), LONG_JOURNAL, (SHORT_JOURNAL,),
+            (Target(1.25, SHORT_JOURNAL),), events=4, is_new=True),
     ],
 }  # fmt: skip
 

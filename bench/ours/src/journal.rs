@@ -4,18 +4,23 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use bench_harness::{Case, Role, checksum, event, now, workload};
-use disruptor_core::FOREVER;
+use bench_harness::{Case, Event, Role, checksum, event, now, workload};
 use disruptor_core::journal::{Options, Reader, Recorder};
+use disruptor_core::{FOREVER, Ring};
 
 use crate::ends;
 
-/// A producer and a recorder. The checksum is of the last lap's events as read back from the disk.
+/// A producer and a recorder.
 pub fn recorded<const W: usize>(case: &Case) -> Vec<Role> {
-    let (ring, directory, batch) = (ends::ring::<W>(case, "journal"), scratch(case), case.batch);
-    let producer = workload::producer(case, 0, ends::sender(case, &ring));
-    let recorder: Role = Box::new(move |track| {
-        let mut recorder = Recorder::open(&directory, &ring, "journal", &Options::new()).unwrap();
+    let ring = ends::ring::<W>(case, "journal");
+    vec![workload::producer(case, 0, ends::sender(case, &ring)), record_and_read_back(case, ring, Options::new())]
+}
+
+/// The recorder's role. The checksum is of the last lap's events as read back from the disk.
+pub fn record_and_read_back<const W: usize>(case: &Case, ring: Ring<Event<W>>, options: Options) -> Role {
+    let (directory, batch) = (scratch(case), case.batch);
+    Box::new(move |track| {
+        let mut recorder = Recorder::open(&directory, &ring, "journal", &options).unwrap();
         let first = track.time(|events| {
             let first = recorder.next_sequence();
             for _ in 0..events / batch as u64 {
@@ -27,8 +32,7 @@ pub fn recorded<const W: usize>(case: &Case) -> Vec<Role> {
         let sum = read_back(&directory, first);
         fs::remove_dir_all(directory).unwrap();
         sum
-    });
-    vec![producer, recorder]
+    })
 }
 
 /// One thread that appends to a file, with no ring, framing or CRC. Its events are made before the clock starts.
@@ -51,7 +55,7 @@ pub fn plain<const W: usize>(case: &Case) -> Vec<Role> {
     })]
 }
 
-fn scratch(case: &Case) -> PathBuf {
+pub fn scratch(case: &Case) -> PathBuf {
     case.get::<PathBuf>("disk").join(format!("journal-{}", now()))
 }
 
@@ -63,6 +67,6 @@ fn read_back(directory: &Path, first: u64) -> u64 {
     sum
 }
 
-fn add_bytes(sum: u64, bytes: &[u8]) -> u64 {
+pub fn add_bytes(sum: u64, bytes: &[u8]) -> u64 {
     bytes.as_chunks().0.iter().fold(sum, |sum, word| checksum(sum, &[u64::from_ne_bytes(*word)]))
 }

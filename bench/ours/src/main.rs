@@ -4,6 +4,8 @@ mod bridge;
 mod ends;
 mod idle;
 mod journal;
+#[cfg(feature = "recovery")]
+mod recovery;
 mod stages;
 mod tries;
 
@@ -19,6 +21,16 @@ fn roles<const W: usize>(case: &Case) -> Vec<Role> {
         "full" => tries::full::<W>(case),
         "sparse" => idle::sparse::<W>(case),
         "behind" => idle::behind::<W>(case),
+        #[cfg(feature = "recovery")]
+        "journal" if case.has("restorable") => recovery::restorable::<W>(case),
+        #[cfg(feature = "recovery")]
+        "catch-up" if case.peer == "plain" => recovery::plain_read::<W>(case),
+        #[cfg(feature = "recovery")]
+        "catch-up" => recovery::catch_up::<W>(case),
+        #[cfg(feature = "recovery")]
+        "restore" => recovery::restore::<W>(case),
+        #[cfg(feature = "recovery")]
+        "follow" => recovery::idle_follower::<W>(case),
         "journal" if case.peer == "plain" => journal::plain::<W>(case),
         "journal" => journal::recorded::<W>(case),
         "bridge" => bridge::roles::<W>(case),
