@@ -251,3 +251,29 @@ fn a_reader_that_has_returned_events_which_are_cut_off_is_told_and_any_other_goe
         assert!(matches!(drain(&mut eager), (events, Some(Error::Mismatch(_))) if events.is_empty()));
     }
 }
+
+#[test]
+fn a_follower_from_a_time_gets_the_events_that_replace_those_cut_off_and_then_the_end() {
+    for records in [1, 7] {
+        let site = Site::new("bytes 400");
+        let ring = site.create(&site.options(32, 2));
+        site.commit(&ring, "east", 2, 2);
+        site.record(&ring);
+        site.commit(&ring, "east", 20, 20);
+        site.record_and_die(&ring, records);
+        // This recorder gives a time to the events that are about to be cut off.
+        drop(site.sample.recorder(&ring).unwrap());
+
+        let ring = site.reboot();
+        let moment = std::time::SystemTime::now();
+        let early = Reader::open_since(site.sample.path(), moment).unwrap();
+        site.commit(&ring, "east", 25, 25);
+        site.commit(&ring, "east", 3, 0);
+        ring.finish().unwrap();
+        site.record(&ring);
+        for mut reader in [early, Reader::open_since(site.sample.path(), moment).unwrap()] {
+            assert!(matches!(drain(&mut reader), (events, None) if events == site.sample.events(2..27)));
+            assert!(matches!(reader.follow(1, PATIENCE), Err(Error::Finished)));
+        }
+    }
+}
