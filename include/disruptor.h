@@ -2462,7 +2462,7 @@ disruptor_status disruptor_journal_reader_position(const disruptor_journal_reade
 
 /**
  * Makes disruptor_journal_reader_follow() return DISRUPTOR_INTERRUPTED rather than wait, until that is cleared. A wait
- * that is under way ends within 100 ms.
+ * that is under way ends within 200 ms.
  *
  * Threads: any, and signal handlers. It never sets the last error.
  */

@@ -2,14 +2,13 @@
 
 use std::io::Write;
 use std::path::PathBuf;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use anyhow::{Result, ensure};
 use disruptor_core::Error;
 use disruptor_core::journal::{Batch, Reader};
 
 use super::printer::{Printer, Style};
-use super::tail::IDLE_CHECK_INTERVAL;
 use super::time;
 use crate::output::{self, count, note};
 use crate::values::duration;
@@ -23,6 +22,9 @@ Examples:
   disruptor dump /var/lib/ticks --from 1000000 --count 10 --json
   disruptor dump /var/lib/ticks --since 2025-06-02T09:30-04:00
   disruptor dump /var/lib/ticks --since 15m --follow";
+
+/// How often an idle follower checks that someone is still reading it.
+const IDLE_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]

@@ -26,8 +26,8 @@ Examples:
   disruptor tail logs --start oldest --until no-producers
   disruptor tail ticks --last 1000 --no-follow --csv > ticks.csv";
 
-/// How often an idle command checks that someone is still reading it, and a tail that its ring is still there.
-pub(super) const IDLE_CHECK_INTERVAL: Duration = Duration::from_millis(250);
+/// How often an idle tail checks that someone is still reading it, and that its ring is still there.
+const IDLE_CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]

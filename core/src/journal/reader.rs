@@ -193,7 +193,7 @@ impl Reader {
     ///
     /// It fails with [`Error::Empty`] if none come within `timeout`, and with [`Error::Finished`] once the recorded
     /// stream has ended and all of it has been read. It sleeps between looks at the files, for a quarter of the time for
-    /// which it has found nothing, from 1 to 100 ms.
+    /// which it has found nothing, from 1 to 200 ms.
     ///
     /// It can return events before they are synced, so a power failure can take back the latest that it has returned.
     pub fn follow(&mut self, max_events: usize, timeout: Duration) -> Result<&Batch> {
@@ -217,7 +217,7 @@ impl Reader {
         Ok(&self.batch)
     }
 
-    /// Ends the waits of [`follow`](Self::follow), each within 100 ms.
+    /// Ends the waits of [`follow`](Self::follow), each within 200 ms.
     pub fn interrupter(&self) -> Interrupter {
         self.interrupter.clone()
     }

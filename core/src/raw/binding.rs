@@ -152,7 +152,7 @@ pub(crate) fn interrupter_for_polling() -> crate::Interrupter {
 
 /// How long the follower of a journal sleeps before it looks at the files again, after so long a `silence`.
 pub fn pause_before_journal_poll(silence: Duration) -> Duration {
-    (silence / 4).clamp(Duration::from_millis(1), Duration::from_millis(100))
+    (silence / 4).clamp(Duration::from_millis(1), Duration::from_millis(200))
 }
 
 /// Adds one to the failures in the statistics of the consumer's stage.

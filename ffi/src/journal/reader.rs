@@ -199,7 +199,7 @@ pub unsafe extern "C" fn disruptor_journal_reader_position(
 }
 
 /// Makes disruptor_journal_reader_follow() return DISRUPTOR_INTERRUPTED rather than wait, until that is cleared. A wait
-/// that is under way ends within 100 ms.
+/// that is under way ends within 200 ms.
 ///
 /// Threads: any, and signal handlers. It never sets the last error.
 #[unsafe(no_mangle)]
