@@ -10,6 +10,7 @@ use crate::bytes::{Buffer, BytesType, InputBytes, copy_bytes, new_bytes};
 use crate::interpreter::call;
 use crate::memory::Slots;
 use crate::packer::{NotPacked, pack_field, pack_record};
+use crate::records::RecordBlocks;
 
 pub struct Codec {
     /// The `disruptor._codec.Codec`. It refers to no handle, so the garbage collector need not be told of it.
@@ -27,6 +28,7 @@ pub struct Codec {
     fields: Vec<Field>,
     /// Whether the schema stands for a dtype that has no fields, such as `f8`.
     is_unstructured: bool,
+    blocks: RecordBlocks,
 }
 
 impl Codec {
@@ -37,7 +39,8 @@ impl Codec {
         let is_unstructured = matches!(&*fields, [only] if only.name == "_" && only.size() == size && !is_record(only));
         let has_schema = !fields.is_empty();
         let copy_type = if has_schema { BytesType::ByteArray } else { BytesType::Bytes };
-        Self { helper, size, has_schema, is_message, has_heap, is_payloads, copy_type, fields, is_unstructured }
+        let blocks = RecordBlocks::default();
+        Self { helper, size, has_schema, is_message, has_heap, is_payloads, copy_type, fields, is_unstructured, blocks }
     }
 
     /// The bytes of one event. Every event that is copied into a slot comes through here or through `encode_many`,
@@ -110,12 +113,22 @@ impl Codec {
     pub fn copy_event<'py>(&self, py: Python<'py>, slot: &[u8], payload: Option<&[u8]>) -> PyResult<Bound<'py, PyAny>> {
         match payload {
             Some(payload) => self.copy_with_payload(py, slot, payload),
-            None => self.decode(copy_bytes(py, self.copy_type, slot)?),
+            None => self.copy_slot(py, slot),
         }
     }
 
+    #[inline(always)]
+    fn copy_slot<'py>(&self, py: Python<'py>, slot: &[u8]) -> PyResult<Bound<'py, PyAny>> {
+        if self.has_schema { self.copy_record(py, slot) } else { copy_bytes(py, BytesType::Bytes, slot) }
+    }
+
+    fn copy_record<'py>(&self, py: Python<'py>, slot: &[u8]) -> PyResult<Bound<'py, PyAny>> {
+        let in_block = self.blocks.copy(py, slot, |bytes| self.call_helper(intern!(py, "array"), bytes))?;
+        in_block.map_or_else(|| self.decode(copy_bytes(py, self.copy_type, slot)?), Ok)
+    }
+
     fn copy_with_payload<'py>(&self, py: Python<'py>, slot: &[u8], payload: &[u8]) -> PyResult<Bound<'py, PyAny>> {
-        let record = || self.decode(copy_bytes(py, self.copy_type, slot)?);
+        let record = || self.copy_slot(py, slot);
         self.with_payload(record, copy_bytes(py, BytesType::Bytes, payload)?)
     }
 

@@ -27,6 +27,7 @@ mod packer;
 mod payloads;
 mod producer;
 mod queue;
+mod records;
 mod reports;
 mod ring;
 mod running;
