@@ -224,3 +224,14 @@ def test_a_tap_follows_a_stage_and_gets_copies(layout):
     copy = tap.recv()
     producer.publish(b"two")
     assert copy == b"one"
+
+
+@pytest.mark.parametrize("size", [1, 24, 512, 513])
+def test_each_record_that_is_received_is_a_writable_copy_of_its_own(size):
+    with Ring.create(slots=2, schema=f"values:u8[{size}]", stages="a") as ring:
+        producer, consumer, records = ring.producer(), ring.consumer("a"), []
+        for number in range(1100):
+            producer.publish(bytes([number % 200]) * size)
+            records.append(consumer.recv())
+            records[-1]["values"] += 1
+    assert [record.tobytes() for record in records] == [bytes([number % 200 + 1]) * size for number in range(1100)]

@@ -160,8 +160,6 @@ pub(crate) struct StageRecord {
     pub lookouts: AtomicU32,
     /// Where its other idle workers sleep.
     pub reserve_bell: BellWord,
-    /// Counts the times that some of those were woken.
-    pub reserve_calls: AtomicU32,
 }
 
 /// A skip that has been counted, and may or may not have moved the stage yet.

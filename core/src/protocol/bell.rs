@@ -155,11 +155,8 @@ pub(crate) fn set_wake_delay(region: &Region, delay: Duration) {
     while seen == 0 || seen > micros {
         seen = word.compare_exchange(seen, micros, Relaxed, Relaxed).map_or_else(|newer| newer, |_| micros);
     }
-    // Whoever went to sleep without knowing of the delay has to learn of it. Another producer's commit may already have
-    // disarmed the bell under them, so this wakes them whatever it shows.
+    // Whoever went to sleep without knowing of the delay has to learn of it.
     ring_all(region);
-    let events = &region.control().signals.events;
-    parker::wake_all(events, events.load(Relaxed).wrapping_sub(1) | 1);
 }
 
 /// How long to sleep, for a caller who has armed a bell and would otherwise sleep for `wanted`.
@@ -178,5 +175,10 @@ pub(crate) fn ring_all(region: &Region) {
     let of_stages = region.used_stages().iter().flat_map(of_stage);
     for bell in [Bell::of_producers(region.control()), Bell::of_graph(region.control())].into_iter().chain(of_stages) {
         if region.is_writable() { bell.ring() } else { parker::wake_all(bell.0, bell.0.load(Relaxed)) }
+    }
+    if has_wake_delay(region.control()) {
+        // A commit may have disarmed this bell and left its sleepers asleep.
+        let events = &region.control().signals.events;
+        parker::wake_all(events, events.load(Relaxed).wrapping_sub(1) | 1);
     }
 }

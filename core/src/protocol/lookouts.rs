@@ -8,16 +8,18 @@
 //! fence in each, either the reserve finds the free place or the lookout finds the reserve.
 //!
 //! **Deaths.** A lookout that is killed or paused still counts, which is why there are always at least two. If all that
-//! count are gone, a reserve finds the event when its own sleep runs out. Finding one without having been called is its
+//! count are gone, a reserve finds the event when its own sleep runs out. Finding one then is its
 //! sign to start a new *round*, in which no one counts yet. A worker that attaches starts one too, since it may be
 //! replacing a dead one.
 //!
 //! Who is woken never decides who may take an event, so none of this can lose one. Workers of the first release ignore
 //! it, and are all woken.
 
+use std::time::Duration;
+
 use super::Bell;
 use crate::format::StageRecord;
-use crate::sync::{Ordering::*, fence};
+use crate::sync::{Instant, Ordering::*, fence};
 
 /// A pool of up to this many workers has no reserves.
 const MOST_LOOKOUTS: u32 = if cfg!(loom) { 1 } else { 3 };
@@ -34,19 +36,19 @@ pub(super) enum Duty {
     Lookout {
         round: u32,
     },
-    /// It went to sleep when reserves had been called so many times.
+    /// Unless it is called, it sleeps until then.
     Reserve {
-        calls: u32,
+        until: Instant,
     },
 }
 
 impl Duty {
-    /// Comes before each sleep. Returns the bell and the ticket to sleep on if the worker is to be a reserve.
-    pub fn before_sleep<'a>(&mut self, record: &'a StageRecord) -> Option<(Bell<'a>, u32)> {
+    /// Comes before each sleep. Returns the bell and the ticket to sleep on for `nap`, if the worker is to be a reserve.
+    pub fn before_sleep<'a>(&mut self, record: &'a StageRecord, nap: Duration) -> Option<(Bell<'a>, u32)> {
         if *self == (Self::Lookout { round: record.lookouts.load(Relaxed) / ROUND }) || self.join(record) {
             return None;
         }
-        *self = Self::Reserve { calls: record.reserve_calls.load(Relaxed) };
+        *self = Self::Reserve { until: Instant::now() + nap };
         let bell = Bell::of_reserves(record);
         let ticket = bell.arm();
         (!self.join(record)).then_some((bell, ticket))
@@ -71,9 +73,7 @@ impl Duty {
             Self::Lookout { round } => {
                 update(record, |word| (word / ROUND == round && word % ROUND != 0).then(|| word - 1));
             }
-            Self::Reserve { calls } if untaken.is_some() && record.reserve_calls.load(Relaxed) == calls => {
-                start_round(record)
-            }
+            Self::Reserve { until } if untaken.is_some() && Instant::now() >= until => start_round(record),
             _ => {}
         }
         // SeqCst: pairs with the fence in `Bell::arm`, so that a reserve never sleeps on a count that has just fallen.
@@ -81,7 +81,6 @@ impl Duty {
         let (bell, lookouts) = (Bell::of_reserves(record), record.lookouts.load(Relaxed) % ROUND);
         let needed = untaken.unwrap_or(0).saturating_add(FEWEST_LOOKOUTS.into()).saturating_sub(lookouts.into());
         if needed != 0 && bell.has_sleepers() {
-            record.reserve_calls.fetch_add(1, Relaxed);
             bell.ring_for(needed);
         }
     }

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::ops::Range;
+use std::time::Duration;
 
 use super::pool::{self, Worker};
 use super::skip::SkipCount;
@@ -144,10 +145,11 @@ impl Reader {
         self.ready.end - self.ready.start + untaken
     }
 
-    /// Comes before each sleep. Returns the bell and the ticket to sleep on if other workers will watch for events.
-    pub fn before_sleep<'a>(&mut self, region: &'a Region) -> Option<(Bell<'a>, u32)> {
+    /// Comes before each sleep. Returns the bell and the ticket to sleep on for `nap`, if other workers will watch
+    /// for events.
+    pub fn before_sleep<'a>(&mut self, region: &'a Region, nap: Duration) -> Option<(Bell<'a>, u32)> {
         let Role::Worker(worker) = &mut self.role else { return None };
-        worker.duty.before_sleep(self.stage.record(region))
+        worker.duty.before_sleep(self.stage.record(region), nap)
     }
 
     /// Has a pool's worker that has slept wake the others that are needed now.

@@ -89,10 +89,13 @@ impl Producer {
         let claim = match events {
             Events::One(payload) if self.layout().is_payloads() => self.claim_payloads(&[payload.len()], timeout),
             Events::Each(payloads) if self.layout().is_payloads() => {
-                let mut sizes = Vec::new();
+                let mut sizes = std::mem::take(&mut self.payload_sizes);
+                sizes.clear();
                 buffer::reserve(&mut sizes, count, "the sizes of a commit's payloads")?;
                 sizes.extend(payloads.iter().map(|payload| payload.len()));
-                self.claim_payloads(&sizes, timeout)
+                let claim = self.claim_payloads(&sizes, timeout);
+                self.payload_sizes = sizes;
+                claim
             }
             Events::WithPayload(_, parts) => self.claim_payloads(&[joined_size(parts)], timeout),
             _ => self.claim(count, timeout),

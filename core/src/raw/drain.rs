@@ -30,10 +30,11 @@ pub(crate) fn drain(
     interrupter: &Interrupter,
     timeout: Duration,
 ) -> Result<()> {
-    if ring.shape.overwrite {
-        return Ok(());
-    }
     ring.prepare_for_recovery()?;
+    if ring.shape.overwrite {
+        // There is no stage to wait for. But a real-time producer relies on a drain to clear a dead one's claim away.
+        return recovery::at_gate(ring, Gate::read(ring)).map(drop);
+    }
     let target = sequencer::last_commit(&ring.region);
     let mut goal = Drained { subset, target, slowest: Gate::UNKNOWN };
     match goal.poll(ring)? {

@@ -32,6 +32,8 @@ pub struct Producer {
     /// The open claim's payloads as they were claimed, and as the caller has left them.
     pub(super) claimed_payloads: Vec<Payload>,
     pub(super) payloads: Vec<Payload>,
+    /// Room for the sizes of the payloads that share a bookmark, kept so that a call need not allocate.
+    pub(super) payload_sizes: Vec<usize>,
     /// After a call that found the heap full, the least that the gate must reach for that to change. Otherwise 0.
     pub(super) gate_for_bytes: u64,
     /// Where a claim that wraps around the end of the ring is filled, so that it is contiguous too. It is mapped on
@@ -59,6 +61,7 @@ impl Producer {
             max_payload: ring.shape.max_payload(),
             claimed_payloads: Vec::new(),
             payloads: Vec::new(),
+            payload_sizes: Vec::new(),
             gate_for_bytes: 0,
             wrap_buffer: Arc::default(),
             gate: Gate::UNKNOWN,

@@ -37,8 +37,8 @@ impl Goal for NextEvents<'_> {
         self.reader.view().bell(&ring.region)
     }
 
-    fn leave_watch_to_others<'a>(&mut self, ring: &'a Attachment) -> Option<(Bell<'a>, u32)> {
-        self.reader.before_sleep(&ring.region)
+    fn leave_watch_to_others<'a>(&mut self, ring: &'a Attachment, nap: Duration) -> Option<(Bell<'a>, u32)> {
+        self.reader.before_sleep(&ring.region, nap)
     }
 
     fn recover(&mut self, ring: &Attachment) -> Result<bool> {

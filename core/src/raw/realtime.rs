@@ -39,7 +39,10 @@ impl Producer {
             let empty = Payload { data: self.region.heap_at(0), size: 0 };
             touch_room(&mut self.claimed_payloads, max_claim, empty)?;
             touch_room(&mut self.payloads, max_claim, empty)?;
+            touch_room(&mut self.payload_sizes, max_claim, 0)?;
         }
+        // Opening the producer did this too, unless another thread was doing it then, and may still be.
+        memory::prefault(self.region.mapping(), 0..self.ring.shape.reserved_size() as u64);
         memory::prefault_code();
         touch_stack_and_clocks();
 

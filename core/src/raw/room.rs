@@ -143,7 +143,10 @@ impl Goal for Room<'_> {
         let needed = self.claimer.gate_needed_for(region, self.request)?.max(self.gate_for_bytes());
         self.bound_in_the_way = self.rules.bound.as_deref().filter(|_| needed <= self.gate.position);
         self.needed = needed;
-        ring.failures.check(region, needed, None)?;
+        match self.rules.is_realtime {
+            true => ring.failures.check_within(Duration::ZERO, region, needed, None)?,
+            false => ring.failures.check(region, needed, None)?,
+        }
         if self.may_wait {
             check_deadlock(ring, needed)?;
         }

@@ -3,11 +3,15 @@
 use std::cell::Cell;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use crate::format::Region;
 use crate::protocol::{SharedRing, StageId, bell, reader, retry};
 use crate::sync::Ordering::*;
 use crate::{Error, Failure, Result};
+
+/// How long to try for the list's lock. A fork may have left it with a thread that does not exist here.
+const PATIENCE: Duration = Duration::from_secs(1);
 
 /// The handlers of one ring handle that have failed and stopped.
 #[derive(Debug, Default)]
@@ -43,19 +47,24 @@ impl Failures {
     pub fn record(&self, region: &Region, stage: StageId, failure: Arc<Failure>, through: u64) {
         let attachments = stage.record(region).info.attachments.load(Relaxed);
         self.forget(stage);
-        self.with_stopped(|stopped| stopped.push(Stopped { stage, attachments, through, failure }));
+        self.with_stopped(PATIENCE, |stopped| stopped.push(Stopped { stage, attachments, through, failure }));
         self.any.store(true, Relaxed);
         bell::ring_all(region);
     }
 
     pub fn forget(&self, stage: StageId) {
         if self.any.load(Relaxed) {
-            self.with_stopped(|stopped| stopped.retain(|entry| entry.stage.index != stage.index));
+            self.with_stopped(PATIENCE, |stopped| stopped.retain(|entry| entry.stage.index != stage.index));
         }
     }
 
     /// Fails if waiting for one stage, or else every stage, to reach `needed` would be waiting for a stopped handler.
     pub fn check(&self, region: &Region, needed: u64, only: Option<StageId>) -> Result<()> {
+        self.check_within(PATIENCE, region, needed, only)
+    }
+
+    /// The same, but finds nothing if another thread keeps the list for longer than `patience`.
+    pub fn check_within(&self, patience: Duration, region: &Region, needed: u64, only: Option<StageId>) -> Result<()> {
         if !self.any.load(Relaxed) {
             return Ok(());
         }
@@ -66,13 +75,13 @@ impl Failures {
             let matters = position < needed && only.is_none_or(|stage| stage == entry.stage);
             stopped && matters && entry.stage.exists(region)
         };
-        let failure = self.with_stopped(|stopped| stopped.iter().find(in_the_way).map(|entry| entry.failure.clone()));
+        let failure =
+            self.with_stopped(patience, |stopped| stopped.iter().find(in_the_way).map(|entry| entry.failure.clone()));
         failure.flatten().map_or(Ok(()), |failure| Err(Error::StageFailed(failure)))
     }
 
-    /// Gives up on a lock that stays taken: a fork may have left it with a thread that does not exist here.
-    fn with_stopped<T>(&self, act: impl FnOnce(&mut Vec<Stopped>) -> T) -> Option<T> {
-        let stopped = retry(std::time::Duration::from_secs(1), || Ok(self.stopped.try_lock().ok()));
+    fn with_stopped<T>(&self, patience: Duration, act: impl FnOnce(&mut Vec<Stopped>) -> T) -> Option<T> {
+        let stopped = retry(patience, || Ok(self.stopped.try_lock().ok()));
         stopped.ok().flatten().map(|mut stopped| act(&mut stopped))
     }
 }

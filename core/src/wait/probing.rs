@@ -69,8 +69,8 @@ impl<G: NeedsPeers> Goal for WhilePeersRemain<'_, G> {
         self.0.bell(ring)
     }
 
-    fn leave_watch_to_others<'a>(&mut self, ring: &'a Attachment) -> Option<(Bell<'a>, u32)> {
-        self.0.leave_watch_to_others(ring)
+    fn leave_watch_to_others<'a>(&mut self, ring: &'a Attachment, nap: Duration) -> Option<(Bell<'a>, u32)> {
+        self.0.leave_watch_to_others(ring, nap)
     }
 
     fn recover(&mut self, ring: &Attachment) -> Result<bool> {

@@ -37,8 +37,9 @@ pub(crate) trait Goal {
     /// The bell that rings when the last poll's answer may have changed.
     fn bell<'a>(&self, ring: &'a Attachment) -> Bell<'a>;
 
-    /// Comes before each sleep. If others will watch the bell on its behalf, returns another to sleep on, with its ticket.
-    fn leave_watch_to_others<'a>(&mut self, _: &'a Attachment) -> Option<(Bell<'a>, u32)> {
+    /// Comes before each sleep. If others will watch the bell on its behalf, returns another, with its ticket, to sleep on
+    /// for `_nap`.
+    fn leave_watch_to_others<'a>(&mut self, _: &'a Attachment, _nap: Duration) -> Option<(Bell<'a>, u32)> {
         None
     }
 
@@ -179,8 +180,8 @@ impl Waiter {
             } else if let Wait::Sleeping(nap) = self.strategy {
                 sleep(nap.min(left).min(LONGEST_SLEEP));
             } else if !ring.region.is_writable() {
-                let bell = goal.bell(ring);
-                bell.sleep(bell.listen(&ring.region), pause_before_poll(waited).min(left));
+                let (bell, nap) = (goal.bell(ring), pause_before_poll(waited).min(left));
+                bell.sleep(bell.listen(&ring.region), bell::limit_sleep(&ring.region, nap));
             } else {
                 // The peer may have been queued behind this thread all along.
                 self.yielder.reset();
@@ -254,7 +255,7 @@ impl Waiter {
         no_death_possible: bool,
         left: Duration,
     ) -> Result<Option<G::Output>> {
-        if let Some((bell, ticket)) = goal.leave_watch_to_others(ring) {
+        if let Some((bell, ticket)) = goal.leave_watch_to_others(ring, LONGEST_SLEEP.min(left)) {
             let found = goal.poll(ring)?;
             if found.is_none() && !self.interrupter.is_set() {
                 bell.sleep(ticket, LONGEST_SLEEP.min(left));

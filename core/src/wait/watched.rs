@@ -143,7 +143,7 @@ impl<'a> Progress<'a> {
         let bell = watched.bell();
         let (ticket, nap) = match last.filter(|last| last.bell == bell && last.is_silent()) {
             Some(last) if matches!(recovered, Some(Ok(false))) => (last.ticket, LONGEST_SLEEP),
-            Some(last) => (last.ticket, (last.nap * 2).min(WATCHFUL_SLEEP)),
+            Some(last) => (last.ticket, (last.nap * 2).clamp(RECOVERY_INTERVAL, WATCHFUL_SLEEP)),
             None => {
                 let ticket = bell.listen(&ring.region);
                 // A ring that crossed with the arming has become visible by the end of this.

@@ -3,7 +3,7 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use disruptor_core::{Error, FOREVER, Layout, OpenOptions, ProducerOptions, RingOptions, Wait, raw};
+use disruptor_core::{Bookmark, Error, FOREVER, Layout, OpenOptions, ProducerOptions, Ring, RingOptions, Wait, raw};
 use rustix::process::{Resource, Rlimit};
 
 use crate::costs::{allocations, page_faults, system_calls};
@@ -138,6 +138,33 @@ fn a_drain_clears_away_the_dead_consumer_that_holds_it_back() {
         assert_fails!(producer.publish_timeout(2, BRIEF), Error::Full(_));
         ring.drain(NOW).unwrap();
         assert_eq!(producer.try_publish(2).unwrap(), 2);
+    });
+}
+
+#[test]
+fn a_drain_clears_away_the_dead_claim_that_holds_it_back_on_a_ring_that_overwrites() {
+    check_alone(|| {
+        let options = RingOptions::new(2).layout(Layout::bytes(1).unwrap()).max_producers(2).overwrite(true);
+        let ring = raw::Ring::anonymous(&options).unwrap();
+        let mut producer = ring.producer().unwrap();
+        producer.prepare_realtime(1, DELAY).unwrap();
+        let dies_in_a_claim = || Box::leak(Box::new(ring.producer().unwrap())).claim(1, NOW).map(drop).unwrap();
+        assert_eq!(fork(dies_in_a_claim).wait(), 0);
+        assert_eq!(producer.publish(&[1], NOW).unwrap(), 1);
+        assert_fails!(producer.publish(&[2], BRIEF), Error::Full(_));
+        ring.drain(NOW).unwrap();
+        assert_eq!(producer.publish(&[2], NOW).unwrap(), 2);
+    });
+}
+
+#[test]
+fn payloads_that_share_a_bookmark_allocate_nothing() {
+    check(|| {
+        let ring = Ring::<[u8]>::anonymous(&RingOptions::new(8).heap(4096).bookmarks(1)).unwrap();
+        let mut producer = ring.producer_with(&ProducerOptions::new().name("east")).unwrap();
+        producer.prepare_realtime(2, DELAY).unwrap();
+        let publish = || _ = producer.try_publish_with_bookmark(&[b"one", b"two"], Bookmark { source: 0, position: 2 });
+        assert_eq!((allocations(publish), ring.cursor()), (0, 2));
     });
 }
 
