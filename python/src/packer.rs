@@ -154,7 +154,14 @@ fn pack_compound(field: &Field, value: &Bound<'_, PyAny>, out: &mut [u8]) -> Pac
 
 #[inline]
 fn integer<'py, T: FromPyObjectOwned<'py> + TryFrom<i64>>(value: &Bound<'py, PyAny>) -> Packed<T> {
-    if let Ok(number) = value.cast_exact::<PyFloat>() {
+    if value.is_exact_instance_of::<PyInt>() {
+        let mut overflow = 0;
+        // SAFETY: it is an `int`, for which the call raises nothing. It is several times faster than that for a `u64`.
+        let number = unsafe { pyo3::ffi::PyLong_AsLongLongAndOverflow(value.as_ptr(), &raw mut overflow) };
+        if overflow == 0 {
+            return number.try_into().map_err(|_| NotPacked::Declined);
+        }
+    } else if let Ok(number) = value.cast_exact::<PyFloat>() {
         // Up to 2 to the 53rd, a whole float converts exactly.
         let (number, whole) = (number.value(), number.value() as i64);
         require(whole as f64 == number && whole.unsigned_abs() <= 1 << 53)?;

@@ -140,6 +140,9 @@ impl Producer {
             }
         };
         let mut producer = self.handle.lock(event.py(), timeout_of(timeout))?;
+        if let Some(sequence) = producer.publish_at_once(bytes) {
+            return Ok(sequence);
+        }
         producer.copy(bytes.len(), |producer, timeout| producer.publish(bytes, timeout))
     }
 
