@@ -31,7 +31,7 @@ pub(super) fn name_the_address_limit(error: io::Error) -> io::Error {
 pub(super) fn name_the_locking_limit(error: io::Error) -> io::Error {
     match getrlimit(Resource::Memlock).current.zip(Errno::from_io_error(&error)) {
         Some((limit, number)) => {
-            explained(number, format!("this process's limit on locked memory (ulimit -l) is {limit} bytes: {error}"))
+            explained(number, format!("this process may lock {limit} bytes in all (ulimit -l): {error}"))
         }
         None => error,
     }
