@@ -50,14 +50,13 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 /// If a ring can be restored, the journal then ends at its cursor, and its events are the journal's last.
 fn check_restore(journal: &Path) {
     let Ok(ring) = restore(journal, journal.join("ring")) else { return };
-    assert_eq!(next_sequence(journal).ok().filter(|&next| next != ring.cursor()), None);
+    assert_eq!(next_sequence(journal).unwrap(), ring.cursor());
     let (mut tap, mut copy) = (ring.tap_with(&[], &TapOptions::new().start(Start::Oldest)).unwrap(), [0; 4096]);
+    let mut reader = Reader::open_at(journal, ring.first_sequence()).unwrap();
     // An event that has both a slot and a payload is not read in this way.
     while let Ok(received) = tap.recv_into(&mut copy, Duration::ZERO) {
-        let Ok(mut reader) = Reader::open_at(journal, received.sequence) else { continue };
-        if let Ok(Some(batch)) = reader.next_batch(1) {
-            assert_eq!((batch.first(), batch.get(0)), (received.sequence, Some(&copy[..received.length])));
-        }
+        let batch = reader.next_batch(1).unwrap().unwrap();
+        assert_eq!((batch.first(), batch.get(0)), (received.sequence, Some(&copy[..received.length])));
     }
 }
 
