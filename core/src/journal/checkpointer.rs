@@ -29,8 +29,12 @@ impl Checkpointer {
         let (watch, position, names) = (RingWatch::of(consumer), consumer.position(), binding::names(ring));
         let latest_commits = names.iter().filter_map(|name| Some(name.sequence? + 1));
         let nothing_came_before = position == ring.first_sequence() && watch.preloaded_end() == 0;
-        let earliest =
-            if nothing_came_before { position } else { latest_commits.fold(watch.preloaded_end(), u64::max) };
+        // Whoever had the stage before may have stopped inside a commit. The marks of the next events show where it ends.
+        let rest_of_a_commit = (ring.bookmarks() != 0 && ring.cursor() > position).then_some(position + 1);
+        let earliest = match nothing_came_before {
+            true => position,
+            false => latest_commits.chain(rest_of_a_commit).fold(watch.preloaded_end(), u64::max),
+        };
         let bookmarks =
             names.into_iter().map(|name| (name.name.into(), name.bookmark.filter(|_| !nothing_came_before)));
         let next = Checkpoint {

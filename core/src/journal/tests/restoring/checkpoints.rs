@@ -85,6 +85,22 @@ fn a_plain_journal_becomes_restorable_with_the_bookmarks_that_its_ring_has() {
 }
 
 #[test]
+fn a_recorder_that_takes_over_inside_a_commit_stores_no_checkpoint_before_its_end() {
+    let site = Site::new(FIXED);
+    let ring = site.create(&site.options(16, 1));
+    site.commit(&ring, "east", 4, 4);
+    let mut plain = Recorder::open(site.sample.path(), &ring, "journal", &Options::new()).unwrap();
+    assert_eq!(plain.record_batch(2, PATIENCE).unwrap(), 2);
+    drop(plain);
+    drop(site.sample.recorder(&ring).unwrap());
+    unlink(site.name()).unwrap();
+    assert!(site.restore().unwrap_err().to_string().contains("before its first checkpoint"));
+    site.record(&ring);
+    let ring = site.restore().unwrap();
+    assert_eq!((ring.cursor(), bookmarks(&ring)), (4, named([("east", 4)])));
+}
+
+#[test]
 fn a_new_journal_of_a_restored_ring_has_no_checkpoint_before_the_sequence_of_its_bookmarks() {
     let site = Site::new(FIXED);
     let ring = site.create(&site.options(16, 1).stages("journal, mirror"));
