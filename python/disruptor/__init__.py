@@ -95,4 +95,5 @@ else:
         return sorted({*globals(), *__all__})
 
 
-_os.register_at_fork(after_in_child=_native.note_main_thread)
+if hasattr(_os, "register_at_fork"):
+    _os.register_at_fork(after_in_child=_native.note_main_thread)

@@ -8,9 +8,12 @@ import asyncio
 import contextlib
 import math
 import os
+import select
+import socket
+import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol, TypeVar
 
 from ._errors import Empty, Finished, Full, restate_timeout
@@ -32,6 +35,8 @@ It is also the pause after a try that failed although the descriptor was readabl
 """
 SHORTEST_TIMEOUT = 1e-9
 """The timeout of the last try. With a timeout of 0, the error would not say what the call was waiting for."""
+WATCHER_LINGERS = 0.1
+"""On Windows, how many seconds the thread that watches a descriptor may outlast a wait that was cancelled."""
 
 _waiting: dict[asyncio.Future[None], Handle] = {}
 
@@ -103,16 +108,48 @@ async def _until_readable(handle: Handle, future: asyncio.Future[None], seconds:
     try:
         # The descriptor is duplicated, because a loop allows only one reader for each descriptor, and because another
         # thread may close the handle meanwhile.
-        fd = os.dup(handle.fileno())
+        fd = _duplicate(handle.fileno())
     except (Full, Empty):  # A thread is waiting on the handle.
         return
-    loop = future.get_loop()
-    try:
-        loop.add_reader(fd, _resolve, future)
+    with _resolving_when_readable(fd, future):
         await _sleep(future, seconds)
-    finally:
-        loop.remove_reader(fd)
-        os.close(fd)
+
+
+if sys.platform == "win32":
+    _duplicate = socket.dup
+
+    @contextlib.contextmanager
+    def _resolving_when_readable(fd: int, future: asyncio.Future[None]) -> Iterator[None]:
+        """Closes `fd` afterwards. The usual event loop of Windows cannot watch a socket, so a thread does."""
+
+        def watch() -> None:
+            with polled:
+                while not is_over.is_set():
+                    if select.select([polled], [], [], WATCHER_LINGERS)[0]:
+                        with contextlib.suppress(RuntimeError):  # Its loop has closed.
+                            future.get_loop().call_soon_threadsafe(_resolve, future)
+                        return
+
+        polled, is_over = socket.socket(fileno=fd), threading.Event()
+        threading.Thread(target=watch, name="disruptor-asyncio", daemon=True).start()
+        try:
+            yield
+        finally:
+            is_over.set()
+
+else:
+    _duplicate = os.dup
+
+    @contextlib.contextmanager
+    def _resolving_when_readable(fd: int, future: asyncio.Future[None]) -> Iterator[None]:
+        """Closes `fd` afterwards."""
+        loop = future.get_loop()
+        try:
+            loop.add_reader(fd, _resolve, future)
+            yield
+        finally:
+            loop.remove_reader(fd)
+            os.close(fd)
 
 
 async def publish(producer: Producer, event: Any, timeout: float | None, payload: Any, bookmark: Any) -> int:

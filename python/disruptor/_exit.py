@@ -121,4 +121,5 @@ def _forget_the_parents_handlers() -> None:
         _hook_multiprocessing()
 
 
-os.register_at_fork(after_in_child=_forget_the_parents_handlers)
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_forget_the_parents_handlers)

@@ -80,7 +80,7 @@ def _open_or_create(name: Name, maxsize: int, **options: int | None) -> tuple[Ri
             return _create(name, maxsize, **options), maxsize
         except FileExistsError:
             # A link that leads nowhere can be neither opened nor created.
-            if os.path.islink(name if "/" in str(name) else directory() / name):
+            if os.path.islink(name if os.path.dirname(name) else directory() / name):
                 raise
 
 

@@ -77,4 +77,5 @@ def _forget_the_parents_handles() -> None:
         seats._start_afresh()
 
 
-os.register_at_fork(after_in_child=_forget_the_parents_handles)
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_forget_the_parents_handles)

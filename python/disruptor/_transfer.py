@@ -45,9 +45,28 @@ def allow_in_queues(kind: type[Ring]) -> None:
 
 
 def _by_descriptor(ring: Ring) -> Reduction:
-    from multiprocessing.reduction import DupFd
+    return _open_descriptor, (type(ring), _send(ring.fileno()), *_how_to_open(ring))
 
-    return _open_descriptor, (type(ring), DupFd(ring.fileno()), *_how_to_open(ring))
+
+if sys.platform == "win32":
+    from _winapi import FILE_GENERIC_READ
+    from _winapi import CloseHandle as _close
+
+    def _send(handle: int) -> object:
+        from multiprocessing.context import get_spawning_popen
+        from multiprocessing.reduction import DupHandle
+
+        # A child that is being started gets its copy at once. Any other receiver takes it from this process.
+        child: Any = get_spawning_popen()
+        return DupHandle(handle, FILE_GENERIC_READ, child and child.pid)
+
+else:
+    _close = os.close
+
+    def _send(fd: int) -> object:
+        from multiprocessing.reduction import DupFd
+
+        return DupFd(fd)
 
 
 def _how_to_open(ring: Ring) -> tuple[Path | None, int, str | None, bool]:
@@ -71,4 +90,4 @@ def _open_descriptor(
                 return _open_path(kind, path, id, partial_schema, read_only)
         return kind(_native.Ring.from_fd(fd, (None, partial_schema, None), id, (True, read_only, False)), path)
     finally:
-        os.close(fd)
+        _close(fd)
