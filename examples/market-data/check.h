@@ -3,7 +3,8 @@
 #define CHECK_H
 
 #include <disruptor.h>
-#include <err.h>
+
+#include "portable.h"
 
 static inline void check(disruptor_status status) {
     if (status != DISRUPTOR_OK) errx(1, "%s", disruptor_last_error());

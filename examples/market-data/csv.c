@@ -3,9 +3,10 @@
 #include "csv.h"
 
 #include <ctype.h>
-#include <err.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include "portable.h"
 
 #define BLANKS " \t\r\n"
 #define DIGITS "0123456789"
@@ -175,7 +176,7 @@ static char *next_line(struct csv *csv) {
 }
 
 struct csv csv_open(const char *path) {
-    struct csv csv = {.path = path, .file = fopen(path, "r")};
+    struct csv csv = {.path = path, .file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rb")};
     if (!csv.file) err(1, "cannot open %s", path);
     return csv;
 }

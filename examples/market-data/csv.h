@@ -22,7 +22,8 @@ struct csv {
     size_t position[COLUMNS]; /* which of them holds each value */
 };
 
-/* If the file or one of its rows cannot be read, these functions print the cause and exit. */
+/* If the file or one of its rows cannot be read, these functions print the cause and exit.
+ * The path "-" is standard input. */
 struct csv csv_open(const char *path);
 /* Reads the next row into `order`. At the end of the file, it closes the file and returns false. */
 bool csv_next(struct csv *csv, struct order *order);

@@ -2,7 +2,6 @@
 #define _POSIX_C_SOURCE 200809L
 
 #include <disruptor.h>
-#include <err.h>
 #include <stdlib.h>
 #include <time.h>
 #include <unistd.h>

@@ -1,6 +1,5 @@
 /* Puts every event on the disk, with the library's journal, before the strategy may act on it. */
 #include <disruptor.h>
-#include <err.h>
 
 #include "check.h"
 

@@ -6,9 +6,11 @@
 
 /* Sleeps until `seconds` after `start`, which is a time of CLOCK_MONOTONIC. */
 static inline void sleep_until(struct timespec start, double seconds) {
-    seconds += start.tv_nsec / 1e9;
-    struct timespec due = {start.tv_sec + (time_t)seconds, (long)((seconds - (time_t)seconds) * 1e9)};
-    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    seconds -= (now.tv_sec - start.tv_sec) + (now.tv_nsec - start.tv_nsec) / 1e9;
+    struct timespec left = {(time_t)seconds, (long)((seconds - (time_t)seconds) * 1e9)};
+    if (seconds > 0) nanosleep(&left, NULL);
 }
 
 #endif

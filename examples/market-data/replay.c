@@ -1,6 +1,5 @@
 /* Takes the feed's place: publishes a journal into a new ring, for the risk stage and the strategy. */
 #include <disruptor.h>
-#include <err.h>
 
 #include "check.h"
 #include "order.h"

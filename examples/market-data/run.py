@@ -62,8 +62,8 @@ def main() -> None:
     parser.add_argument("output", type=Path, help="a directory, whose `journal` is replaced")
     parser.add_argument("--rate", help="events a second; by default, as fast as they go")
     args = parser.parse_args()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: signals.append(number))
+    for name in {"SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"} & set(signal.Signals.__members__):
+        signal.signal(signal.Signals[name], lambda number, _: signals.append(number))
 
     programs = args.programs.absolute()
     ring = f"market-data-{secrets.token_hex(4)}"

@@ -31,7 +31,7 @@ private:
     std::int64_t nanoseconds_;
 };
 
-inline constexpr Timeout forever = std::chrono::nanoseconds::max();
+inline constexpr Timeout forever = (std::chrono::nanoseconds::max)();  // Safe from the macro in <windows.h>.
 inline constexpr Timeout no_wait = std::chrono::nanoseconds::zero();
 
 /// Names of stages, such as `{"journal", "risk"}`.

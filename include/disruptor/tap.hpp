@@ -101,7 +101,7 @@ private:
             status = is_message ? copy(message_.data(), message_.size(), size, sequence)
                                 : copy(bytes, sizeof bytes, size, sequence);
             if (status != DISRUPTOR_INVALID_ARGUMENT || disruptor_last_needed_size() <= growing.size()) break;
-            growing.resize(std::max(disruptor_last_needed_size(), 2 * growing.size()));
+            growing.resize(std::max<std::size_t>(disruptor_last_needed_size(), 2 * growing.size()));
         }
         Received<T> received(detail::poll_of(status, is_try), sequence);
         if (received.poll() != Poll::ready) return received;

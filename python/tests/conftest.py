@@ -1,6 +1,17 @@
+import sys
+
 import pytest
 
 pytest.register_assert_rewrite("support")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "unix: needs fork, signals, resource limits or /proc")
+
+
+def pytest_runtest_setup(item):
+    if sys.platform == "win32" and item.get_closest_marker("unix"):
+        pytest.skip("needs Unix")
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,9 @@
 """Helpers that the tests share."""
 
 import contextlib
-import select
+import multiprocessing
+import os
+import signal
 import subprocess
 import sys
 import textwrap
@@ -14,6 +16,20 @@ from disruptor import Empty, Finished, Ring
 
 TICK = np.dtype([("time", "i8"), ("price", "i8"), ("size", "u4"), ("flag", "u1")], align=True)
 DEADLINE = 30
+START_METHODS = multiprocessing.get_all_start_methods()
+QUICKEST_START = multiprocessing.get_context("fork" if "fork" in START_METHODS else "spawn")
+
+
+def kill_this_process():
+    # On Windows, any signal but a console's ends the process at once.
+    os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+def press_ctrl_c():
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGINT)
+    else:
+        os.kill(os.getpid(), signal.SIGINT)
 
 
 def numbers(count=0, *, slots=16, **options):
@@ -78,8 +94,7 @@ def child(statements):
     program = f"from disruptor import Ring\n{statements}\nprint('ready', flush=True)\ninput()"
     with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         try:
-            assert select.select([process.stdout], [], [], DEADLINE)[0], "the child never became ready"
-            assert process.stdout.readline() == b"ready\n"
+            assert in_thread(process.stdout.readline).result(DEADLINE).strip() == b"ready"
             yield
         finally:
             process.kill()

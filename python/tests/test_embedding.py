@@ -28,6 +28,7 @@ except KeyboardInterrupt:
 """
 
 
+@pytest.mark.unix
 def test_a_wait_answers_signals_when_python_was_initialised_on_another_thread(tmp_path):
     config = Path(sysconfig.get_config_var("BINDIR"), f"python{sysconfig.get_config_var('LDVERSION')}-config")
     if not config.exists() and os.environ.get("CI") != "true":

@@ -30,6 +30,7 @@ def test_the_pool_outlives_the_task_that_crashes_it():
     assert output_of("supervised_pool.py") == "done: 99, set aside: [13], crashes: 2\n"
 
 
+@pytest.mark.unix
 def test_every_process_is_logged_to_its_last_words():
     assert sorted(output_of("log_collector.py").splitlines()) == [
         "worker-0 INFO finished",
@@ -49,6 +50,7 @@ def test_every_frame_is_recorded_and_either_previewed_or_skipped():
     assert (shown, shown + skipped) == (len(previews), 60)
 
 
+@pytest.mark.unix
 def test_the_workers_of_a_killed_server_end_and_it_can_run_again(ring_directory):
     command = [sys.executable, EXAMPLES / "broadcast.py", "1000000000"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True) as server:

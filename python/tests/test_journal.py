@@ -134,6 +134,7 @@ def test_mistakes_and_damage_are_named(home):
             look(home)
 
 
+@pytest.mark.unix
 def test_a_disk_that_refuses_is_an_os_error_and_nothing_is_released(home):
     printed = run_python(f"""
         import resource
@@ -200,6 +201,7 @@ def test_another_thread_ends_a_run(home):
 
 
 @pytest.mark.parametrize("work", ["recorder", "journal.Replay(home, Ring.create(slots=1, dtype='i8'))"])
+@pytest.mark.unix
 def test_ctrl_c_ends_a_run(home, work):
     printed = run_python(f"""
         import signal
@@ -220,6 +222,7 @@ def test_ctrl_c_ends_a_run(home, work):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.unix
 def test_a_forked_child_neither_records_nor_syncs(home):
     ring = numbers(3, stages="journal")
     recorder = journal.Recorder(home, ring, "journal", sync=False)

@@ -88,6 +88,7 @@ def test_another_thread_ends_a_wait(home, recorder):
     assert "closed" in str(waiting.exception(DEADLINE))
 
 
+@pytest.mark.unix
 def test_ctrl_c_ends_a_wait_that_has_used_little_of_the_processor(home, recorder):
     printed = run_python(f"""
         import signal, time

@@ -9,7 +9,7 @@ import weakref
 import disruptor
 import pytest
 from disruptor import FailurePolicy, Feed, Handler, Ring, StageFailed, journal
-from support import DEADLINE, numbers, run_python, until, waiting
+from support import DEADLINE, START_METHODS, numbers, run_python, until, waiting
 
 
 class Poison(Exception):
@@ -171,6 +171,7 @@ def test_a_journal_that_has_no_memory_raises_and_loses_nothing(layout, tmp_path)
     assert printed == "MemoryError 1\n" + "True\n" * 3
 
 
+@pytest.mark.unix
 def test_a_ring_larger_than_memory_is_both_an_os_error_and_a_memory_error():
     printed = run_python("""
         import errno, resource
@@ -291,7 +292,7 @@ if __name__ == "__main__":
 
 
 @pytest.mark.parametrize("has_thread", [False, True])
-@pytest.mark.parametrize("method", ["fork", "forkserver", "spawn"])
+@pytest.mark.parametrize("method", START_METHODS)
 def test_a_child_that_exits_cleanly_stops_its_handlers_and_closes_its_producer(method, has_thread, tmp_path):
     ring, _idle = Ring.create("r", slots=4, slot_size=1), numbers(name="idle")
     program = tmp_path / "child.py"

@@ -6,7 +6,7 @@ import pickle
 import disruptor
 import pytest
 from disruptor import Empty, Ring
-from support import DEADLINE, child, run_python
+from support import DEADLINE, START_METHODS, child, run_python
 
 
 def create(**options):
@@ -34,7 +34,7 @@ def test_a_second_run_is_told_what_to_do_and_succeeds_once_the_first_is_killed()
     assert create(temporary=True).cursor == 0
 
 
-@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize("method", [method for method in START_METHODS if method != "forkserver"])
 def test_a_child_that_is_the_last_user_removes_a_temporary_ring(method, ring_directory):
     context = multiprocessing.get_context(method)
     ours, theirs = context.Pipe()
@@ -48,6 +48,7 @@ def test_a_child_that_is_the_last_user_removes_a_temporary_ring(method, ring_dir
     assert (process.exitcode, list(ring_directory.iterdir())) == (0, [])
 
 
+@pytest.mark.unix
 def test_a_forked_child_removes_a_temporary_ring_although_it_inherited_handles(ring_directory):
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe()
@@ -59,6 +60,7 @@ def test_a_forked_child_removes_a_temporary_ring_although_it_inherited_handles(r
     assert (process.exitcode, list(ring_directory.iterdir())) == (0, [])
 
 
+@pytest.mark.unix
 def test_a_forked_childs_exit_leaves_its_parents_claim_and_batch_alone():
     ring = create(temporary=True, stages="work")
     producer, consumer = ring.producer(), ring.consumer("work")

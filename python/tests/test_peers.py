@@ -160,6 +160,7 @@ def test_closing_a_reader_ends_its_wait_for_a_first_producer(ring):
     assert isinstance(reading.exception(DEADLINE), ValueError)
 
 
+@pytest.mark.unix
 def test_ctrl_c_ends_every_wait_for_a_peer():
     program = """
         import signal

@@ -3,17 +3,16 @@
 import multiprocessing
 import os
 import pickle
-import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import disruptor
 import pytest
 from disruptor import Feed, Mismatch, Ring
-from support import DEADLINE, everything, numbers, run_python, waiting
+from support import DEADLINE, QUICKEST_START, START_METHODS, everything, kill_this_process, numbers, run_python, waiting
 
 # Other tests leave threads behind, which newer interpreters warn of on a fork.
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-methods = pytest.mark.parametrize("context", list(map(multiprocessing.get_context, ["fork", "spawn", "forkserver"])))
+methods = pytest.mark.parametrize("context", list(map(multiprocessing.get_context, START_METHODS)))
 EXITS = int(os.environ.get("DISRUPTOR_TEST_EXITS", "12"))
 
 
@@ -29,7 +28,7 @@ def identify(ring):
 
 def die_in_a_claim(ring):
     with ring.producer().claim(2):
-        os.kill(os.getpid(), signal.SIGKILL)
+        kill_this_process()
 
 
 @methods
@@ -67,7 +66,7 @@ def test_a_pickle_opens_the_same_ring_or_none():
 
 def test_the_claim_of_a_killed_producer_is_skipped_and_counted():
     ring = numbers(max_producers=2)
-    child = multiprocessing.get_context("fork").Process(target=die_in_a_claim, args=[ring])
+    child = QUICKEST_START.Process(target=die_in_a_claim, args=[ring])
     child.start()
     child.join(DEADLINE)
     assert ring.feed is Feed.DIED
@@ -76,6 +75,7 @@ def test_the_claim_of_a_killed_producer_is_skipped_and_counted():
         assert (consumer.recv(DEADLINE), waiting(consumer), ring.stats().abandoned) == (7, [], 1)
 
 
+@pytest.mark.unix
 def test_after_a_fork_only_the_ring_is_the_childs():
     program = """
         import os, sys, threading, warnings

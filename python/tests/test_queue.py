@@ -17,7 +17,7 @@ from multiprocessing import Pipe, reduction
 import numpy as np
 import pytest
 from disruptor import Finished, Mismatch, Poisoned, Queue, Ring, TimedOut, list_rings
-from support import DEADLINE, TICK, in_thread, until
+from support import DEADLINE, TICK, in_thread, press_ctrl_c, until
 
 
 def queue_of(*objects, **options):
@@ -212,6 +212,7 @@ def test_a_maxsize_beyond_the_usual_slots_is_kept():
         Queue(2**31)
 
 
+@pytest.mark.unix
 def test_a_default_queue_is_small_and_holds_many_objects_and_large_ones():
     tasks = queue_of(0)
     assert os.fstat(tasks._ring.fileno()).st_blocks * 512 < 4 << 20
@@ -321,7 +322,7 @@ def test_ctrl_c_ends_every_wait_and_the_queue_goes_on(wait):
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
+            threading.Timer(0.05, press_ctrl_c).start()
             wait(empty, full)
     finally:
         signal.signal(signal.SIGINT, previous)
@@ -383,6 +384,7 @@ def test_a_name_in_place_of_maxsize_is_told_where_it_belongs():
         Queue("jobs")
 
 
+@pytest.mark.unix
 def test_a_name_that_is_something_else_is_refused(ring_directory):
     Ring.create("ticks", slots=2, slot_size=8, stages="queue*2")
     with pytest.raises(Mismatch, match="not a queue"):

@@ -14,9 +14,8 @@ from textwrap import dedent
 import numpy as np
 import pytest
 from disruptor import Finished, Queue, list_rings
-from support import DEADLINE, run_python
+from support import DEADLINE, QUICKEST_START, kill_this_process, run_python
 
-FORK = multiprocessing.get_context("fork")
 # `make queue-storm` asks for the full sizes.
 IS_FULL = bool(os.environ.get("QUEUE_STORM"))
 at_full_size = pytest.mark.skipif(not IS_FULL, reason="`make queue-storm` runs it")
@@ -27,7 +26,7 @@ def start():
     """Starts a process, which is killed if it outlives the test."""
     started = []
 
-    def start(target, *arguments, context=FORK):
+    def start(target, *arguments, context=QUICKEST_START):
         started.append(context.Process(target=target, args=arguments))
         started[-1].start()
         return started[-1]
@@ -60,12 +59,13 @@ def test_a_queue_goes_to_a_child_under_every_start_method(start, method, name):
 
 
 def test_a_queue_goes_to_a_pool_that_is_already_running():
-    with FORK.Pool(1) as pool:
+    with QUICKEST_START.Pool(1) as pool:
         results = Queue()
         pool.apply(Queue.put, (results, "from the pool"))
     assert results.get_nowait() == "from the pool"
 
 
+@pytest.mark.unix
 def test_a_child_that_is_forked_in_a_take_leaves_it_to_its_parent(start):
     tasks, results = Queue(), Queue()
     tasks.put(1)
@@ -96,7 +96,7 @@ def test_maxsize_is_exact_among_processes(start):
 
 def die_in_a_put(tasks):
     with tasks._producers.open().claim(payloads=[10]):
-        os.kill(os.getpid(), signal.SIGKILL)
+        kill_this_process()
 
 
 def test_a_dead_putters_place_is_given_to_another(start):
@@ -113,6 +113,7 @@ def hold_a_task(tasks, results):
         signal.pause()
 
 
+@pytest.mark.unix
 def test_a_thousand_processes_can_each_hold_a_task(start):
     count, tasks, results = 1024 if IS_FULL else 40, Queue(), Queue()
     for number in range(count):
@@ -136,6 +137,7 @@ def test_a_default_queue_passes_and_holds_a_gibibyte():
         assert all(np.array_equal(tasks.get_nowait(), part) for _ in range(64))
 
 
+@pytest.mark.unix
 def test_nothing_is_left_of_many_queues():
     program = f"""
         import os, disruptor
@@ -176,6 +178,7 @@ def use_and_wait(ready):
     signal.pause()
 
 
+@pytest.mark.unix
 def test_nothing_is_left_of_a_killed_owners_queues(start, ring_directory):
     ready = Queue()
     owner = start(use_and_wait, ready)
@@ -234,6 +237,7 @@ def take_for_ever(tasks, log, _life):
 
 
 @pytest.mark.parametrize("maxsize", [0, 16])
+@pytest.mark.unix
 def test_every_put_that_returned_is_handled_through_a_storm_of_kills(start, tmp_path, maxsize):
     kills, choice = 1000 if IS_FULL else 50, random.Random(maxsize)
     tasks, log = Queue(maxsize, max_heap=64 << 20), os.open(tmp_path / "log", os.O_WRONLY | os.O_CREAT | os.O_APPEND)

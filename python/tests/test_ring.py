@@ -100,7 +100,8 @@ def test_open_waits_only_if_it_is_given_a_timeout(ring_directory):
 def test_if_exists_and_unlink(ring_directory):
     shape = {"slots": 2, "slot_size": 1}
     ring = Ring.create("r", mode=0o640, **shape)
-    assert (ring.path, ring.path.stat().st_mode & 0o777) == (disruptor.directory() / "r", 0o640)
+    assert ring.path == disruptor.directory() / "r"
+    assert os.name == "nt" or ring.path.stat().st_mode & 0o777 == 0o640
     with pytest.raises(FileExistsError):
         Ring.create(ring_directory / "r", **shape)
     assert Ring.create("r", if_exists="open", **shape).id == ring.id
@@ -119,7 +120,7 @@ def test_from_fd_borrows_the_descriptor():
     ring = numbers(2)
     with Ring.from_fd(ring.fileno(), dtype="i8") as other:
         assert (other.id, other.path, waiting(other.consumer())) == (ring.id, None, [0, 1])
-    os.fstat(ring.fileno())
+    Ring.from_fd(ring.fileno()).close()
     with open(__file__) as file, pytest.raises(Corrupt):
         Ring.from_fd(file.fileno())
     for fd, error in [(-1, ValueError), (2**40, ValueError), (2**20, OSError)]:
@@ -178,6 +179,7 @@ def test_a_drain_waits_for_every_stage():
     drained.result(DEADLINE)
 
 
+@pytest.mark.unix
 def test_closed_handles_raise_and_leave_nothing_open():
     numbers().close()
     gc.collect()

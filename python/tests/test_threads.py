@@ -1,14 +1,13 @@
 """Handles that threads share, interruptions and signals."""
 
 import asyncio
-import os
 import select
 import signal
 import threading
 
 import pytest
 from disruptor import Busy, Empty, Finished, Full, Handler, Interrupted, Ring, Wait
-from support import DEADLINE, everything, in_thread, numbers, until, until_in_a_wait, waiting
+from support import DEADLINE, everything, in_thread, numbers, press_ctrl_c, until, until_in_a_wait, waiting
 
 
 def test_threads_take_turns_on_a_shared_producer_and_consumer():
@@ -141,7 +140,7 @@ def test_a_drain_can_be_interrupted():
 @pytest.fixture
 def soon():
     """Sends this process SIGINT a moment from now, for Python's own handler or another."""
-    timer = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
+    timer = threading.Timer(0.05, press_ctrl_c)
     before = signal.getsignal(signal.SIGINT)
 
     def start(handler=signal.default_int_handler):

@@ -64,7 +64,7 @@ class PacedFeed:
         self.total, self.size = len(day.lines), len(day.lines) // (kills + 1)
         self.lines, self.sent = day.lines, 0
         rate = str(self.total / 4)
-        self.process = spawn(program, "-r", rate, *options, "orders", "/dev/stdin", stdin=subprocess.PIPE)
+        self.process = spawn(program, "-r", rate, *options, "orders", "-", stdin=subprocess.PIPE)
 
     def send(self, count):
         part = self.lines[self.sent : self.sent + count]

@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[2]
 OUT = Path(os.environ.get("DISRUPTOR_TEST_OUT", ROOT / "target/release"))
 COMMAND = OUT / "disruptor"
 DEADLINE = 60
+KILLED = 1 if sys.platform == "win32" else -signal.SIGKILL
 
 
 def real_input(name):
@@ -40,7 +41,7 @@ class Process:
 
     def __init__(self, command, stdin=subprocess.DEVNULL):
         self.command, self.stdin = command, stdin
-        self.files = [tempfile.TemporaryFile("ab+") for _ in range(2)]  # noqa: SIM115
+        self.files = [tempfile.NamedTemporaryFile("ab+") for _ in range(2)]  # noqa: SIM115
         self.start()
 
     def start(self):
@@ -59,16 +60,20 @@ class Process:
         return self.read(1).decode(errors="replace")
 
     def read(self, index):
-        descriptor = self.files[index].fileno()
-        return os.pread(descriptor, os.fstat(descriptor).st_size, 0)
+        # Opened again, so as not to move the child's place in it. Windows allows that only as another temporary file.
+        with open(os.open(self.files[index].name, os.O_RDONLY | getattr(os, "O_TEMPORARY", 0)), "rb") as file:
+            return file.read()
 
     def kill(self):
         self.child.kill()
-        assert self.child.wait() == -signal.SIGKILL, f"{self.command} ended before it was killed: {self.errors}"
+        assert self.child.wait() == KILLED, f"{self.command} ended before it was killed: {self.errors}"
 
     def succeeds(self):
         assert self.child.wait(DEADLINE) == 0, self.errors
         return self.output
+
+    def prints(self):
+        return self.succeeds().decode().replace(os.linesep, "\n")
 
     def fails(self):
         assert self.child.wait(DEADLINE) > 0, self.errors

@@ -17,7 +17,7 @@ def demo(spawn, tmp_path):
 
 
 def answers(process):
-    *lines, replayed = process.succeeds().decode().splitlines(keepends=True)
+    *lines, replayed = process.prints().splitlines(keepends=True)
     assert "gives the same answers" in replayed
     return "".join(lines)
 
@@ -66,7 +66,7 @@ def test_the_programs_start_in_any_order(spawn, sample, order, tmp_path):
     for name in order:
         until("those that have started wait for the rest", is_held_up)
         started[name] = spawn(*commands[name])
-    printed = {name: process.succeeds().decode() for name, process in started.items()}
+    printed = {name: process.prints() for name, process in started.items()}
     assert printed["strategy"] == answers_for(sample.rows[: 3 * SLOTS])
     assert journalled(tmp_path / "journal") == sample.rows[: 3 * SLOTS]
 

@@ -16,7 +16,7 @@ def test_the_risk_stage_can_be_killed_and_restarted(spawn, day, tmp_path):
     feed.finish()
     risk.succeeds()
     journal.succeeds()
-    assert strategy.succeeds().decode() == day.answers
+    assert strategy.prints() == day.answers
 
 
 def test_a_journal_whose_writer_was_killed_100_times_replays_to_the_same_answers(spawn, day, tmp_path):
@@ -33,7 +33,7 @@ def test_a_journal_whose_writer_was_killed_100_times_replays_to_the_same_answers
     risk, strategy = spawn(RISK, "again"), spawn(*STRATEGY, "again")
     spawn(COMMAND, "replay", directory, "again", "--stages", "risk -> strategy", "--finish").succeeds()
     risk.succeeds()
-    assert strategy.succeeds().decode() == day.answers
+    assert strategy.prints() == day.answers
 
 
 def test_both_bridges_and_the_server_can_be_killed_between_the_feed_and_the_risk_stage(spawn, day, server):
@@ -49,4 +49,4 @@ def test_both_bridges_and_the_server_can_be_killed_between_the_feed_and_the_risk
     feed.finish()
     for process in (sender, receiver, risk):
         process.succeeds()
-    assert strategy.succeeds().decode() == day.answers
+    assert strategy.prints() == day.answers

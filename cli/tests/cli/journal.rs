@@ -167,9 +167,9 @@ fn mistakes_are_named() {
         ("record absent --stage journal k", "cannot open ring \"absent\""),
         ("record r --stage journal k --retain-bytes lots", "such as 64M"),
         ("record r --stage journal k --segment-size 1K", "at least 4096 bytes"),
-        ("verify k", "No such file"),
+        ("verify k", if cfg!(windows) { "cannot list" } else { "No such file" }),
         ("verify .", "no segment files"),
-        ("verify j/writer.lock", "Not a directory"),
+        ("verify j/writer.lock", if cfg!(windows) { "cannot list" } else { "Not a directory" }),
         ("replay j text", "messages of up to 8 bytes"),
         ("replay j r", "would feed itself"),
     ] {

@@ -12,6 +12,9 @@ use rustix::thread::CpuSet;
 /// The number of the error for a name that is taken.
 pub const ALREADY_EXISTS: i32 = libc::EEXIST;
 
+/// Part of the message for a directory that does not exist.
+pub const NO_SUCH_DIRECTORY: &str = "No such file";
+
 /// Where to make directories whose files stay in memory, if there is such a place.
 pub fn memory_directory() -> std::path::PathBuf {
     if cfg!(target_os = "linux") { "/dev/shm".into() } else { std::env::temp_dir() }

@@ -15,6 +15,9 @@ use windows_sys::Win32::System::Threading::*;
 /// The number of the error for a name that is taken.
 pub const ALREADY_EXISTS: i32 = ERROR_ALREADY_EXISTS as i32;
 
+/// Part of the message for a directory that does not exist.
+pub const NO_SUCH_DIRECTORY: &str = "(os error 3)";
+
 /// The status that `Child::kill` gives. A test that panics ends with another.
 const KILLED: i32 = 1;
 

@@ -174,7 +174,7 @@ TEST(journal_mistakes_and_damage_are_named) {
     REFUSED(disruptor_recorder_open(other.ring, "a", "k", &options, &recorder), "no_sync");
 
     int file = open("j/00000000000000000000.journal", O_WRONLY);
-    CHECK(pwrite(file, "x", 1, 150) == 1 && close(file) == 0);
+    CHECK(lseek(file, 150, SEEK_SET) == 150 && write(file, "x", 1) == 1 && close(file) == 0);
     FAILS(disruptor_journal_verify("j", &report), DISRUPTOR_CORRUPT, ".journal\" is damaged at sequence 0");
     tear_down(other);
 }

@@ -3,7 +3,6 @@
 #include "support.h"
 
 #include <stddef.h>
-#include <sys/stat.h>
 
 #define RING_REFUSES(field, value, words) \
     do { \
@@ -78,12 +77,11 @@ static void check_defaults(const disruptor_ring_options *options) {
     const disruptor_ring_options defaults = DISRUPTOR_RING_OPTIONS_INIT;
     const disruptor_ring_info *info;
     disruptor_ring *ring;
-    struct stat file;
     OK(disruptor_ring_create("r", options, &ring));
     OK(disruptor_ring_get_info(ring, &info));
     CHECK(info->max_producers == defaults.max_producers && info->max_stages == defaults.max_stages);
     CHECK(info->max_consumers == defaults.max_consumers && info->first_sequence == defaults.first_sequence);
-    CHECK(stat(info->path, &file) == 0 && (file.st_mode & 0777) == defaults.mode);
+    CHECK(has_mode(info->path, defaults.mode));
     disruptor_ring_close(ring);
     OK(disruptor_ring_unlink("r"));
 }

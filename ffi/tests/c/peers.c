@@ -2,31 +2,6 @@
 
 #include "support.h"
 
-#include <signal.h>
-
-/* Forks a process that publishes a number, and then holds its producer and the stage, if any, until it is killed. */
-static pid_t start_peer(disruptor_ring *ring, uint64_t number, const char *stage) {
-    int ready[2];
-    char byte = 0;
-    CHECK_EQUAL(pipe(ready), 0);
-    pid_t child = fork();
-    if (child == 0) {
-        disruptor_producer *producer;
-        OK(disruptor_producer_open(ring, NULL, &producer));
-        OK(put(producer, number, 0));
-        if (stage) OK(peek(attach(ring, stage), 0));
-        CHECK_EQUAL(write(ready[1], &byte, 1), 1);
-        alarm(60); /* In case the test fails before it kills this process. */
-        for (;;) pause();
-    }
-    close(ready[1]);
-    CHECK_EQUAL(read(ready[0], &byte, 1), 1);
-    close(ready[0]);
-    return child;
-}
-
-static void kill_peer(pid_t child) { CHECK(kill(child, SIGKILL) == 0 && waitpid(child, NULL, 0) == child); }
-
 static disruptor_ring *create(const char *name, disruptor_ring_options options) {
     disruptor_ring *ring;
     OK(disruptor_ring_create(name, &options, &ring));
@@ -93,7 +68,7 @@ static void *stand_by(void *argument) {
 TEST(a_standby_waits_for_its_seats_and_takes_over) {
     rig r = {create(NULL, numbers(8, "a")), NULL, NULL};
     FAILS(disruptor_ring_wait_for_consumers(r.ring, "a", 1, MILLISECOND), DISRUPTOR_TIMED_OUT, "0 of 1");
-    pid_t primary = start_peer(r.ring, 7, "a");
+    intptr_t primary = start_peer(r.ring, 7, "a");
     OK(disruptor_ring_wait_for_consumers(r.ring, "a", 1, PATIENCE));
 
     /* Only a call that waits can be interrupted. */

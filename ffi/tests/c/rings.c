@@ -3,7 +3,6 @@
 #include "support.h"
 
 #include <fcntl.h>
-#include <sys/stat.h>
 
 static const disruptor_ring_info *info_of(disruptor_ring *ring) {
     const disruptor_ring_info *info;
@@ -32,8 +31,7 @@ TEST(a_named_ring_is_opened_listed_and_removed) {
     CHECK(info->slots == 8 && info->slot_size == 16 && info->stride == 16 && info->max_message == 0);
     CHECK(info->first_sequence == 40 && !info->overwrite && memcmp(info->id, info_of(made)->id, 16) == 0);
     CHECK_TEXT(info->schema, "time:i64@0,size:u32@8");
-    struct stat file;
-    CHECK(stat(info->path, &file) == 0 && (file.st_mode & 0777) == 0640);
+    CHECK(has_mode(info->path, 0640));
 
     trace seen = "";
     OK(disruptor_ring_list(note_name, seen));
@@ -87,9 +85,16 @@ TEST(an_opener_is_told_what_differs) {
     FAILS(disruptor_ring_open_fd(fd, &expected, &other), DISRUPTOR_MISMATCH, "messages");
     FAILS(disruptor_ring_open("absent", NULL, 5 * MILLISECOND, &other), DISRUPTOR_NOT_FOUND, "absent");
     REFUSED(disruptor_ring_open_fd(-1, NULL, &other), "-1");
-    FAILS(disruptor_ring_open_fd(900, NULL, &other), DISRUPTOR_SYSTEM, "900");
+#ifdef _WIN32
+    const char *closed = "0x384";
+    int not_a_file = (int)_get_osfhandle(STDOUT_FILENO);
+#else
+    const char *closed = "900";
+    int not_a_file = STDOUT_FILENO;
+#endif
+    FAILS(disruptor_ring_open_fd(900, NULL, &other), DISRUPTOR_SYSTEM, closed);
     CHECK_EQUAL(disruptor_last_errno(), EBADF);
-    FAILS(disruptor_ring_open_fd(STDOUT_FILENO, NULL, &other), DISRUPTOR_CORRUPT, "not a ring");
+    FAILS(disruptor_ring_open_fd(not_a_file, NULL, &other), DISRUPTOR_CORRUPT, "not a ring");
     CHECK_EQUAL(disruptor_last_errno(), 0);
     tear_down(r);
 }
@@ -171,6 +176,9 @@ TEST(the_feed_is_idle_dead_closed_or_finished) {
     rig r = {NULL, NULL, NULL};
     OK(disruptor_ring_create(NULL, &options, &r.ring));
     CHECK_EQUAL(feed_of(r.ring), DISRUPTOR_FEED_NOT_STARTED);
+#ifdef _WIN32
+    for (uint64_t number = 0; number < 2; number++) kill_peer(start_peer(r.ring, number, NULL));
+#else
     pid_t child = fork();
     if (child == 0) {
         OK(disruptor_producer_open(r.ring, NULL, &r.producer));
@@ -178,6 +186,7 @@ TEST(the_feed_is_idle_dead_closed_or_finished) {
         execl("/bin/true", "true", (char *)NULL);
     }
     check_exit(child);
+#endif
     CHECK_EQUAL(feed_of(r.ring), DISRUPTOR_FEED_DIED);
     OK(disruptor_producer_open(r.ring, NULL, &r.producer));
     CHECK_EQUAL(feed_of(r.ring), DISRUPTOR_FEED_LIVE);
@@ -206,6 +215,7 @@ TEST(a_drain_waits_for_every_stage) {
     tear_down(r);
 }
 
+#ifndef _WIN32
 TEST(only_the_ring_handle_survives_a_fork) {
     rig r = set_up(numbers(8, "a, b"), "a");
     put_range(r.producer, 0, 2);
@@ -257,6 +267,7 @@ TEST(no_thread_starts_unasked_and_no_descriptor_outlives_exec) {
     disruptor_ring_close(by_fd);
     tear_down(r);
 }
+#endif
 
 TEST(the_library_has_the_version_of_its_header) {
     trace text = "";

@@ -9,8 +9,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
+#include <sys/stat.h>
 #include <unistd.h>
+#ifndef _WIN32
+#include <sys/wait.h>
+#endif
 
 #include <disruptor.h>
 
@@ -109,10 +112,22 @@ static inline pthread_t spawn(void *(*body)(void *), void *argument) {
     return thread;
 }
 
+#ifndef _WIN32
 static inline void check_exit(pid_t child) {
     int status;
     CHECK(child > 0 && waitpid(child, &status, 0) == child);
     CHECK_EQUAL(status, 0);
+}
+#endif
+
+/* Whether the file exists and, where files have modes, has this one. */
+static inline bool has_mode(const char *path, unsigned mode) {
+    struct stat file;
+#ifdef _WIN32
+    return (void)mode, stat(path, &file) == 0;
+#else
+    return stat(path, &file) == 0 && (file.st_mode & 0777) == mode;
+#endif
 }
 
 /* What a handler saw, as text. */

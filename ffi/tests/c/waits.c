@@ -21,6 +21,7 @@ TEST(handles_with_any_two_waits_share_a_ring) {
     tear_down(r);
 }
 
+#ifndef _WIN32
 static rig signalled;
 static disruptor_tap *signalled_tap;
 
@@ -65,6 +66,7 @@ TEST(a_signal_handler_interrupts_waits_until_they_are_cleared) {
     disruptor_tap_close(signalled_tap);
     tear_down(r);
 }
+#endif
 
 TEST(descriptors_are_readable_while_there_is_something_to_do) {
     rig r = set_up(numbers(2, "a"), "a");

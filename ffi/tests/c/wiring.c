@@ -179,11 +179,7 @@ TEST(a_handler_cannot_wait_for_its_own_thread) {
 }
 
 static int32_t check_placement(void *context) {
-    pthread_attr_t attributes;
-    size_t stack = 0;
-    CHECK(pthread_getattr_np(pthread_self(), &attributes) == 0 && pthread_attr_getstacksize(&attributes, &stack) == 0);
-    pthread_attr_destroy(&attributes);
-    CHECK(stack >= 8 << 20);
+    CHECK(stack_size() >= 8 << 20);
     check_thread("pinned", ((tally *)context)->core);
     return BUMP(((tally *)context)->count), DISRUPTOR_OK;
 }

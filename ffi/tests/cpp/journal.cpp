@@ -79,7 +79,7 @@ TEST(recorded_messages_are_read_as_messages_only) {
 }
 
 TEST(journal_failures_are_exceptions) {
-    THROWS(SystemError, journal::verify(home()), "No such file");
+    THROWS(SystemError, journal::verify(home()), NO_SUCH_DIRECTORY);
     auto ring = Numbers::anonymous(RingOptions(4).stages("a"));
     journal::Recorder recorder(home(), ring, "a");
     THROWS(Empty, recorder.record_batch(1, no_wait), "empty");

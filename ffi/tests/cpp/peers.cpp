@@ -1,8 +1,5 @@
 // Learning of peers, waiting for them, and the lifetimes of rings and events.
 
-#include <sys/wait.h>
-#include <unistd.h>
-
 #include <future>
 
 #include "support.hpp"
@@ -16,13 +13,7 @@ TEST(a_loop_ends_when_its_producers_close_and_throws_when_they_die) {
     for (auto &batch : consumer) sum += batch[0];
     CHECK(sum == 7 && *tap.recv() == 7 && tap.recv(30s).poll() == Poll::finished);
 
-    const pid_t child = fork();
-    if (child == 0) {
-        auto producer = ring.producer();
-        producer.publish(8);
-        _exit(0);
-    }
-    CHECK_EQUAL(waitpid(child, nullptr, 0), child);
+    kill_peer(start_peer(ring.raw(), 8, nullptr));
     THROWS(PeerDied, consumer.run([&](std::uint64_t number) { sum += number; }), "producer");
     CHECK(sum == 15 && *tap.recv() == 8);
     THROWS(PeerDied, tap.recv(30s), "producer");

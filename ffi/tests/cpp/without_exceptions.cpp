@@ -1,8 +1,10 @@
 // The header under -fno-exceptions and -fno-rtti. This file is linked with those of the other mode, which use the same
 // templates on the same types: so every test here, and there, also shows that the two modes are kept apart.
 
+#ifndef _WIN32
 #include <sys/wait.h>
 #include <unistd.h>
+#endif
 
 #include <cerrno>
 #include <csignal>
@@ -83,7 +85,7 @@ TEST(without_exceptions_a_try_that_publishes_nothing_is_false) {
     RETURNS(claim.commit(3), DISRUPTOR_INVALID_ARGUMENT, "");
     CHECK(claim.commit());
     RETURNS(claim.commit(), DISRUPTOR_INVALID_ARGUMENT, "committed or aborted");
-    CHECK(*producer.try_publish_with([](auto &slot) { slot = 8; }) == 2 && producer.publish_many(std::array{9ul}));
+    CHECK(*producer.try_publish_with([](auto &slot) { slot = 8; }) == 2 && producer.publish_many(std::array{std::uint64_t{9}}));
 
     RETURNS(producer.try_publish(1), DISRUPTOR_FULL, "DISRUPTOR_FULL");
     RETURNS(producer.try_claim(), DISRUPTOR_FULL, "DISRUPTOR_FULL");
@@ -196,7 +198,7 @@ TEST(without_exceptions_a_poison_event_comes_with_its_error) {
 
 TEST(without_exceptions_the_journals_loops_end_as_they_do_with_them) {
     const std::string home = std::getenv("DISRUPTOR_DIR") + std::string("/j");
-    RETURNS(journal::verify(home), DISRUPTOR_NOT_FOUND, "No such file");
+    RETURNS(journal::verify(home), DISRUPTOR_NOT_FOUND, NO_SUCH_DIRECTORY);
     RETURNS(journal::restore<std::uint64_t>(home, "r"), DISRUPTOR_NOT_FOUND, "no journal");
     auto recorder = journal::Recorder::open(home, numbers_below(10), "a", journal::Options().sync(false)).value();
     while (auto count = recorder.record_batch(4)) CHECK(*count > 0);
@@ -230,6 +232,7 @@ TEST(without_exceptions_a_ring_is_restored_and_read_from_its_journal) {
     CHECK_EQUAL(*journal::consumer(home, ring, "b", 0)->recv(), 7);
 }
 
+#ifndef _WIN32
 TEST(without_exceptions_the_value_of_a_failed_call_aborts_with_its_error) {
     int errors[2], status;
     CHECK_EQUAL(pipe(errors), 0);
@@ -246,3 +249,4 @@ TEST(without_exceptions_the_value_of_a_failed_call_aborts_with_its_error) {
     close(errors[0]);
     close(errors[1]);
 }
+#endif

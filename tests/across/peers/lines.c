@@ -6,6 +6,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "../../../examples/market-data/portable.h"
+
 int main(int argc, char **argv) {
     disruptor_ring *ring = NULL;
     disruptor_producer *producer = NULL;

@@ -2,11 +2,12 @@
 #define _POSIX_C_SOURCE 200809L
 
 #include <disruptor.h>
-#include <err.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+#include "../../../examples/market-data/portable.h"
 
 #define PATIENCE INT64_C(60000000000)
 #define TICKS 5000

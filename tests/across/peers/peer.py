@@ -39,18 +39,21 @@ def get(ring):
 
 def beside_c(own, name, library):
     """Does one half itself, and has the C peer do the other on a thread, with a copy of the library of its own."""
-    c, handle = ctypes.CDLL(library), ctypes.c_void_p()
+    peer, handle = ctypes.CDLL(library, winmode=0), ctypes.c_void_p()
+    # On Windows, a library does not pass on the names of those that it uses.
+    c = ctypes.CDLL("disruptor.dll") if sys.platform == "win32" else peer
     with Ring.create(name or None, slots=8, dtype=TICK, stages="reader") as ring, ThreadPoolExecutor() as threads:
         if name:
             assert c.disruptor_ring_open(name.encode(), None, ctypes.c_int64(0), ctypes.byref(handle)) == 0
         else:
             assert c.disruptor_ring_open_fd(ring.fileno(), None, ctypes.byref(handle)) == 0
-        status = threads.submit(c.get if own is put else c.put_ticks, handle)
+        status = threads.submit(peer.get if own is put else peer.put_ticks, handle)
         own(ring)
         assert status.result() == 0
     c.disruptor_ring_close(handle)
 
 
+sys.stdout.reconfigure(newline="\n")
 match sys.argv[1:]:
     case ["put", kind, name]:
         put(Ring.create(name, slots=8, stages="reader", **LAYOUTS[kind]))

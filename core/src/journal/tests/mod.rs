@@ -41,6 +41,9 @@ const PAYLOADS: &str = "payloads + 50";
 const WITH_PAYLOADS: &str = "bytes 12 + 50";
 const EVERY_KIND: [&str; 4] = [FIXED, MESSAGES, PAYLOADS, WITH_PAYLOADS];
 
+/// Part of the message of a call that the injector has failed.
+const INJECTED_WORDS: &str = if cfg!(windows) { "(os error 1117)" } else { "Input/output error" };
+
 /// Longer than anything here takes, so that a hang is a failure.
 const PATIENCE: Duration = Duration::from_secs(60);
 

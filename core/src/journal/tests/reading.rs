@@ -183,12 +183,12 @@ fn a_reader_reports_a_failure_of_any_call_or_else_returns_every_event() {
         let mut numbers = 0..;
         let _injector = Injector::new(move |_| (numbers.next() == Some(target)).then_some(Fault::Fail));
         let mut reader = Reader::open_at(sample.path(), 70).unwrap_or_else(|error| {
-            assert_says(Err::<(), _>(error), "Input/output error");
+            assert_says(Err::<(), _>(error), INJECTED_WORDS);
             Reader::open_at(sample.path(), 70).unwrap()
         });
         let (mut events, error) = drain(&mut reader);
         if let Some(error) = error {
-            assert_says(Err::<(), _>(error), "Input/output error");
+            assert_says(Err::<(), _>(error), INJECTED_WORDS);
             events.extend(drain(&mut reader).0);
         }
         assert!(events == sample.events(70..400), "call {target}");
@@ -199,5 +199,5 @@ fn a_reader_reports_a_failure_of_any_call_or_else_returns_every_event() {
 fn an_absent_or_empty_directory_is_no_journal() {
     let sample = Sample::segmented(FIXED);
     assert_says(Reader::open(sample.path()), "no segment files");
-    assert_says(Reader::open(sample.path().join("absent")), "No such file");
+    assert_says(Reader::open(sample.path().join("absent")), system::NO_SUCH_DIRECTORY);
 }

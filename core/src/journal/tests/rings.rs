@@ -67,7 +67,7 @@ fn a_failed_sync_stops_the_stage_and_its_batch_is_written_afresh() {
     let mut recorder = sample.recorder(&ring).unwrap();
     sample.publish(&ring, 8);
     recorder.record_batch(3, PATIENCE).unwrap();
-    assert_says(with_failing_syncs(|| recorder.run()), "Input/output error");
+    assert_says(with_failing_syncs(|| recorder.run()), INJECTED_WORDS);
     assert_says(recorder.run(), "cannot sync");
     sample.assert_holds(0..3);
     assert_eq!(consume(&ring, "logic"), sample.events(0..3));
