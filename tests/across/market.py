@@ -1,6 +1,7 @@
 """The market-data example's programs, and what they should make of a day, worked out without them."""
 
 import csv
+import os
 import subprocess
 from decimal import Decimal
 from fractions import Fraction
@@ -8,6 +9,8 @@ from fractions import Fraction
 from disruptor import Ring, journal
 from support import DEADLINE, OUT, python, until
 
+#: The first release's feed does not take "-", and Windows has no other name for it.
+STANDARD_INPUT = "-" if os.name == "nt" else "/dev/stdin"
 PROGRAMS = OUT / "market-data"
 FEED, JOURNAL, RISK = (PROGRAMS / name for name in ("feed", "journal", "risk"))
 STRATEGY, RUN = python("examples/market-data/strategy.py"), python("examples/market-data/run.py")
@@ -64,7 +67,7 @@ class PacedFeed:
         self.total, self.size = len(day.lines), len(day.lines) // (kills + 1)
         self.lines, self.sent = day.lines, 0
         rate = str(self.total / 4)
-        self.process = spawn(program, "-r", rate, *options, "orders", "-", stdin=subprocess.PIPE)
+        self.process = spawn(program, "-r", rate, *options, "orders", STANDARD_INPUT, stdin=subprocess.PIPE)
 
     def send(self, count):
         part = self.lines[self.sent : self.sent + count]
