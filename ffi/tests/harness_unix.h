@@ -31,7 +31,7 @@ int usable_core(void) { return sched_getcpu(); }
 
 size_t stack_size(void) {
     pthread_attr_t attributes;
-    size_t size;
+    size_t size = 0;
     CHECK(pthread_getattr_np(pthread_self(), &attributes) == 0 && pthread_attr_getstacksize(&attributes, &size) == 0);
     pthread_attr_destroy(&attributes);
     return size;
