@@ -12,7 +12,7 @@
 //! | `poll` | `PollFlag`: something that an event loop can wait on | It is ready exactly while it is set. |
 //! | `fence` | A fence that one thread imposes on all others of its process | It may be absent, if `can_fence_all_threads` says so. |
 //! | `fork` | `ForkGeneration` | It changes in a forked child, which holds none of its parent's guards. |
-//! | `thread` | Pinning, the process id, and starting a thread that takes no signals | The id is for display alone. |
+//! | `thread` | Pinning, the process id, a count of preemptions if there is one, and starting a thread that takes no signals | The id is for display alone. |
 //! | `clock` | `Tick`: a coarse clock that is cheap to read | It changes every few milliseconds. |
 //! | `storage` | The calls from which `disk` makes the journal's files and directories | What a sync has covered survives a power cut. |
 //! | `error` | The system's own errors for "absent", "taken" and "out of memory" | They carry the numbers that C callers expect. |

@@ -21,3 +21,15 @@ pub(crate) fn with_signals_blocked<T>(start: impl FnOnce() -> T) -> T {
     unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &before, std::ptr::null_mut()) };
     started
 }
+
+/// How often another thread has been given this one's core, by a yield or by force. Only Linux counts that for a thread.
+pub(crate) fn times_preempted() -> Option<u64> {
+    #[cfg(target_os = "linux")]
+    // SAFETY: all zeros is an `rusage`, and the call only fills it.
+    unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        (libc::getrusage(libc::RUSAGE_THREAD, &mut usage) == 0).then_some(usage.ru_nivcsw as u64)
+    }
+    #[cfg(not(target_os = "linux"))]
+    None
+}

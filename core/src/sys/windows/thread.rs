@@ -46,3 +46,8 @@ pub(crate) fn process_id() -> u32 {
 pub(crate) fn with_signals_blocked<T>(start: impl FnOnce() -> T) -> T {
     start()
 }
+
+/// Windows has no cheap count of that.
+pub(crate) fn times_preempted() -> Option<u64> {
+    None
+}
