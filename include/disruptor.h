@@ -836,7 +836,11 @@ typedef struct {
      * In a batch of one event on a ring with max_deliveries, how often the stage has been given that event alone, this
      * time included; otherwise 0.
      */
-    uint64_t deliveries;
+    uint32_t deliveries;
+    /**
+     * The library's.
+     */
+    uint32_t reserved2;
     /**
      * On a ring with a heap, each event's payload; otherwise NULL. The array has been checked against the heap, and
      * lasts until the handle's next claim or read. The bytes are the caller's for as long as their slot is.
@@ -930,6 +934,10 @@ typedef struct {
      * Zero.
      */
     uint32_t reserved;
+    /**
+     * NULLs. An array of items has no struct_size, so this is their room for other kinds of handle.
+     */
+    void *reserved2[4];
 } disruptor_select_item;
 
 /**
@@ -1182,7 +1190,7 @@ typedef struct {
     /**
      * 1 if it has used up its deliveries, so that a read returns DISRUPTOR_POISONED for it.
      */
-    uint32_t is_poisoned;
+    uint32_t poisoned;
 } disruptor_suspect;
 
 /**
@@ -2381,26 +2389,29 @@ disruptor_status disruptor_recorder_interrupt(const disruptor_recorder *recorder
 disruptor_status disruptor_recorder_clear_interrupt(const disruptor_recorder *recorder);
 
 /**
- * Attaches to a stage, and gets each event from start on once, in order, wherever the stage stands. The events that
- * the stage has already released come first, from the journal in directory. If the stage is behind start instead, the
- * events in between are released unseen. In all else it is an ordinary consumer.
+ * Attaches to a stage, and gets each event once, in order, from a sequence on, wherever the stage stands. The events
+ * that the stage has already released come first, from the journal in directory. If the stage is behind that sequence
+ * instead, the events in between are released unseen. In all else it is an ordinary consumer.
+ *
+ * from is a sequence, and never one of DISRUPTOR_START_*. It may be DISRUPTOR_OLDEST: the journal's oldest event, or the
+ * ring's first if there is no journal yet, or the stage's position if that is further back.
  *
  * A batch from the journal is the consumer's own copy, aligned to 128 bytes, and is gone once it has been released or
  * the consumer is closed. The caller closes it with disruptor_consumer_close(). Threads: any.
- * Statuses: as disruptor_consumer_open(); DISRUPTOR_INVALID_ARGUMENT for a pool, a start past the cursor or before the
- * journal's oldest event, and a stage that follows one whose writes the journal has not seen; DISRUPTOR_MISMATCH if
+ * Statuses: as disruptor_consumer_open(); DISRUPTOR_INVALID_ARGUMENT for a pool, a sequence past the cursor or before
+ * the journal's oldest event, and a stage that follows one whose writes the journal has not seen; DISRUPTOR_MISMATCH if
  * the journal is another ring's or has lost its end; DISRUPTOR_NOT_FOUND if it is needed and is not there.
  * Its reads can also return DISRUPTOR_CORRUPT, once every event before the damage has been read.
  */
 disruptor_status disruptor_journal_consumer_open(disruptor_ring *ring,
                                                  const char *stage,
                                                  const char *directory,
-                                                 uint64_t start,
+                                                 uint64_t from,
                                                  const disruptor_consumer_options *options,
                                                  disruptor_consumer **consumer);
 
 /**
- * Opens the journal in directory at DISRUPTOR_OLDEST, or at a sequence, which it finds without a scan. If the ring
+ * Opens the journal in directory at DISRUPTOR_OLDEST, or at a sequence, which it finds by bisection. If the ring
  * skipped that sequence, the first event is the next one. It may be the one after the last event, but no later.
  *
  * The caller closes it with disruptor_journal_reader_close(). Threads: any.
@@ -2536,6 +2547,7 @@ disruptor_status disruptor_replay_clear_interrupt(const disruptor_replay *replay
 /**
  * Opens a named ring or, if it is gone, makes it again from the last checkpoint of the journal in directory, which
  * was recorded with the option restorable. Several programs may call this at once, and any may die in it.
+ * A ring that is there is opened even if directory has no journal, since its recorder may not have started yet.
  *
  * The ring has a new id, and the old one's options, stages, sequences, gaps and named producers' bookmarks. The
  * recorder's stage and those before it start at the journal's end, and all others at the lowest position among them.
@@ -2628,7 +2640,8 @@ uint32_t disruptor_version(void);
 const char *disruptor_version_string(void);
 
 /**
- * The version of the shared-memory format that the library writes. Threads: any.
+ * The newest version of the shared-memory format that the library knows. It writes each ring in the oldest that can
+ * hold it. Threads: any.
  */
 uint32_t disruptor_format_version(void);
 

@@ -26,8 +26,11 @@ fn shortage(bytes: usize, purpose: &str) -> Error {
 }
 
 /// Where a copy of an event or a payload goes: a slice, which has to be long enough, or a vector, which is resized.
+///
+/// Implementing it for another type is for this project's bindings, and is not a stable API.
 pub trait Destination {
     /// Exactly `length` bytes to copy into. If this fails, so does the read, and the event stays unread.
+    #[doc(hidden)]
     fn fit(&mut self, length: usize) -> Result<&mut [u8]>;
 }
 

@@ -1,5 +1,6 @@
 //! Waiting for any of several handles.
 
+use std::ffi::c_void;
 use std::mem::MaybeUninit;
 
 use disruptor_core::{Selectable, select};
@@ -24,12 +25,17 @@ pub struct disruptor_select_item {
     pub ready: u32,
     /// Zero.
     pub reserved: u32,
+    /// NULLs. An array of items has no struct_size, so this is their room for other kinds of handle.
+    pub reserved2: [*mut c_void; 4],
 }
 
 impl disruptor_select_item {
     /// The address of its one handle.
     fn address(&self, index: usize) -> Result<usize> {
         check_reserved(self.reserved, "an item's reserved")?;
+        if self.reserved2.iter().any(|pointer| !pointer.is_null()) {
+            return Err(invalid!("item {index} has something in reserved2, which must be all NULL in this version"));
+        }
         match [self.consumer.addr(), self.tap.addr(), self.producer.addr()] {
             [address, 0, 0] | [0, address, 0] | [0, 0, address] if address != 0 => Ok(address),
             _ => Err(invalid!("item {index} must have exactly one of a consumer, a tap and a producer")),

@@ -40,7 +40,9 @@ pub struct disruptor_span {
     pub reserved: [u64; 1],
     /// In a batch of one event on a ring with max_deliveries, how often the stage has been given that event alone, this
     /// time included; otherwise 0.
-    pub deliveries: u64,
+    pub deliveries: u32,
+    /// The library's.
+    pub reserved2: u32,
     /// On a ring with a heap, each event's payload; otherwise NULL. The array has been checked against the heap, and
     /// lasts until the handle's next claim or read. The bytes are the caller's for as long as their slot is.
     pub payloads: *mut disruptor_payload,
@@ -50,7 +52,7 @@ impl disruptor_span {
     /// A batch that a consumer has just been given.
     #[inline(always)]
     pub(crate) fn delivered(batch: Span, deliveries: u32) -> Self {
-        Self { deliveries: deliveries.into(), ..batch.into() }
+        Self { deliveries, ..batch.into() }
     }
 }
 
@@ -65,6 +67,7 @@ impl From<Span> for disruptor_span {
             lengths: span.lengths.map_or(ptr::null_mut(), NonNull::as_ptr),
             reserved: [0],
             deliveries: 0,
+            reserved2: 0,
             payloads: span.payloads.map_or(ptr::null_mut(), |list| list.as_ptr().cast()),
         }
     }

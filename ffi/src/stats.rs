@@ -30,7 +30,7 @@ pub struct disruptor_suspect {
     /// How often it has been delivered alone.
     pub deliveries: u32,
     /// 1 if it has used up its deliveries, so that a read returns DISRUPTOR_POISONED for it.
-    pub is_poisoned: u32,
+    pub poisoned: u32,
 }
 
 /// The statistics of one stage. The library may add fields at the end.
@@ -138,8 +138,8 @@ impl Stage {
         let name = stage.name.as_deref().map(c_string);
         let after: Vec<_> = stage.after.iter().map(|name| c_string(name.as_str())).collect();
         let pointers: Vec<_> = after.iter().map(|name| name.as_ptr()).collect();
-        let suspect = stage.suspect.map(|Suspect { sequence, deliveries, is_poisoned, .. }| {
-            Box::new(disruptor_suspect { sequence, deliveries, is_poisoned: is_poisoned.into() })
+        let suspect = stage.suspect.map(|Suspect { sequence, deliveries, poisoned, .. }| {
+            Box::new(disruptor_suspect { sequence, deliveries, poisoned: poisoned.into() })
         });
         let public = disruptor_stage_stats {
             name: or_null(name.as_ref()),

@@ -24,7 +24,8 @@ pub extern "C" fn disruptor_version_string() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
 }
 
-/// The version of the shared-memory format that the library writes. Threads: any.
+/// The newest version of the shared-memory format that the library knows. It writes each ring in the oldest that can
+/// hold it. Threads: any.
 #[unsafe(no_mangle)]
 pub extern "C" fn disruptor_format_version() -> u32 {
     disruptor_core::FORMAT_VERSION

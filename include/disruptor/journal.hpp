@@ -101,7 +101,7 @@ class Reader : public detail::Handle<disruptor_journal_reader, disruptor_journal
 public:
     using Handle::Handle;
 
-    /// Finds from without a scan. Throws Mismatch unless the events have the size of T, and any schema that it states.
+    /// Finds from by bisection. Throws Mismatch unless the events have the size of T, and any schema that it states.
     /// Message takes any events.
     static detail::Result<Reader> open(const std::string &directory, std::uint64_t from = oldest) {
         DISRUPTOR_DETAIL_LET(
@@ -224,15 +224,16 @@ public:
     void clear_interrupt() const noexcept { disruptor_replay_clear_interrupt(raw()); }
 };
 
-/// Attaches to a stage, and gets each event from start on once, in order: first, from the journal, those that the stage
-/// has already released, and then the ring's. disruptor_journal_consumer_open() says what it refuses.
+/// Attaches to a stage, and gets each event once, in order, from a sequence or from journal::oldest on: first, from the
+/// journal, those that the stage has already released, and then the ring's. disruptor_journal_consumer_open() says what
+/// it refuses.
 template <class T>
 detail::Result<Consumer<T>> consumer(const std::string &directory, const Ring<T> &ring, const std::string &stage,
-                                     std::uint64_t start, const ConsumerOptions &options = {}) {
+                                     std::uint64_t from, const ConsumerOptions &options = {}) {
     static_assert(alignof(T) <= 128, "a journal's batches are aligned to 128 bytes");
     DISRUPTOR_DETAIL_LET(about, ring.info());
     DISRUPTOR_DETAIL_LET(opened, detail::get<disruptor_consumer *>(disruptor_journal_consumer_open, ring.raw(), stage,
-                                                                   directory, start, &options.raw()));
+                                                                   directory, from, &options.raw()));
     return Consumer<T>(opened, about);
 }
 

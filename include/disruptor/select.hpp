@@ -16,11 +16,11 @@ DISRUPTOR_DETAIL_BEGIN_NAMESPACE
 class Selectable {
 public:
     template <class T>
-    Selectable(Consumer<T> &consumer) noexcept : raw_{consumer.raw(), nullptr, nullptr, 0, 0} {}
+    Selectable(Consumer<T> &consumer) noexcept : raw_{consumer.raw(), nullptr, nullptr, 0, 0, {}} {}
     template <class T>
-    Selectable(Tap<T> &tap) noexcept : raw_{nullptr, tap.raw(), nullptr, 0, 0} {}
+    Selectable(Tap<T> &tap) noexcept : raw_{nullptr, tap.raw(), nullptr, 0, 0, {}} {}
     template <class T>
-    Selectable(Producer<T> &producer) noexcept : raw_{nullptr, nullptr, producer.raw(), 0, 0} {}
+    Selectable(Producer<T> &producer) noexcept : raw_{nullptr, nullptr, producer.raw(), 0, 0, {}} {}
 
     const disruptor_select_item &raw() const noexcept { return raw_; }
 

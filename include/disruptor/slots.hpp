@@ -199,7 +199,7 @@ public:
     std::uint64_t first() const noexcept { return span_.first; }
     /// In a batch of one event on a ring with max_deliveries, how often the stage has been given that event alone,
     /// this time included; otherwise 0.
-    std::uint64_t deliveries() const noexcept { return span_.deliveries; }
+    std::uint32_t deliveries() const noexcept { return span_.deliveries; }
     const disruptor_span &raw() const noexcept { return span_; }
 
 protected:

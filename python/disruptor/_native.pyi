@@ -281,7 +281,7 @@ class Ring:
         codec: Codec,
         directory: StrPath,
         stage: str,
-        start: int,
+        start: int | None,
         writable: bool,
         wait: Wait | None,
         options: dict[str, Any],

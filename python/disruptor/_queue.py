@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NoReturn, TypeVar
 
 from . import _native
 from ._directory import Name, directory
@@ -146,6 +146,10 @@ class Queue(Generic[T]):
         )
         self._consumers: Seats[Consumer] = Seats(partial(ring.consumer, pool))
         close_ring_at_exit(self)
+
+    def __copy__(self) -> NoReturn:
+        # The default would give two queues one handle, so that closing either would close both.
+        raise TypeError("a queue cannot be copied: any number of threads may use this one")
 
     def put(self, obj: T, block: bool = True, timeout: float | None = None) -> None:
         """Pickles an object into the queue. Once this returns, the object is there even if this process dies.

@@ -100,9 +100,9 @@ class Reader:
     Args:
         directory: The journal's directory.
         start: The sequence to start at. By default it is the journal's oldest event.
-        since: The time to start at, in place of `start`: a `datetime` (in local time if it has no zone), a
-            `numpy.datetime64`, or seconds since 1970, as from `time.time()`. The reader returns every event that was
-            recorded at or after it, and may return a few from before.
+        since: The time to start at, in place of `start`: a `datetime` with a time zone, a `numpy.datetime64`, which is
+            in UTC, or seconds since 1970, as from `time.time()`. The reader returns every event that was recorded at
+            or after it, and may return a few from before.
         follow: Whether to wait at the journal's end for the recorder to add more. A follower can get events before they
             are synced, so a power failure can take back the latest that it has returned.
 
@@ -269,6 +269,11 @@ def _nanoseconds(moment: _Moment) -> int:
     """A moment in nanoseconds since 1970. Any rounding makes it earlier, so that no event is missed."""
     numpy = sys.modules.get("numpy")
     if isinstance(moment, datetime.datetime):
+        if moment.utcoffset() is None:
+            raise ValueError(
+                f"since has no time zone, so {moment} could be local time or UTC: "
+                "add .astimezone() for the first, or .replace(tzinfo=datetime.UTC) for the second"
+            )
         seconds = moment.timestamp()
     elif numpy and isinstance(moment, numpy.datetime64):
         seconds = float((moment - numpy.datetime64(0, "s")) / numpy.timedelta64(1, "s"))
@@ -315,7 +320,7 @@ def consumer(
     ring: Ring,
     stage: str,
     *,
-    start: int,
+    start: int | None,
     writable: bool = False,
     wait: Wait | None = None,
     until: Literal["finished", "no_producers"] = "finished",
@@ -330,7 +335,9 @@ def consumer(
         directory: The journal's directory. It need not exist while nothing is needed from it.
         ring: The ring that the journal records.
         stage: The name of the stage to work on.
-        start: The first sequence that is wanted: the one after the last event that a snapshot holds.
+        start: The first sequence that is wanted: the one after the last event that a snapshot holds. `None` is the
+            journal's oldest event, or the ring's first if there is no journal yet, or the stage's position if that is
+            further back.
         writable: As for `Ring.consumer`. A write into an event from the journal changes only a copy.
         wait: How it waits for events.
         until: When its stream ends, as for `Ring.consumer`.
@@ -380,7 +387,8 @@ def restore(directory: Name, name: Name) -> Ring:
     finished if it was. The recorder's stage, and those that it follows, start at the journal's end. Every other stage
     starts at the lowest position that any of them had, with the events from there on in the ring again.
 
-    Several programs may call this at once, and any may die in it. They all get the same ring.
+    Several programs may call this at once, and any may die in it. They all get the same ring. A ring that is there is
+    opened even if `directory` has no journal, since its recorder may not have started yet.
 
     Args:
         directory: The directory of a journal that was recorded with `restorable=True`.

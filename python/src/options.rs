@@ -6,9 +6,9 @@ use disruptor_core::raw::binding;
 use disruptor_core::{
     ConsumerOptions, IfExists, Layout, OpenOptions, ProducerOptions, RingOptions, Start, TapOptions, Until,
 };
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyBool, PyDict};
 
 use crate::arguments::{Count, timeout_of};
 use crate::errors::OrRaise;
@@ -41,6 +41,14 @@ fn option<'py, T: FromPyObjectOwned<'py>>(options: &Bound<'py, PyDict>, name: &s
 }
 
 pub fn ring_options(options: &Bound<'_, PyDict>) -> PyResult<RingOptions> {
+    // These read like switches, and `True` would count as 1.
+    for name in ["max_heap", "heap", "max_deliveries", "bookmarks"] {
+        let value = options.as_any().get_item(name)?;
+        if value.is_instance_of::<PyBool>() {
+            let unit = if name.ends_with("heap") { "a size in bytes" } else { "a count" };
+            return Err(PyTypeError::new_err(format!("{name} is {unit}, not {value}")));
+        }
+    }
     let count = |name| option(options, name).map(|count: Count| count.0);
     let if_exists = match option::<String>(options, "if_exists")?.as_str() {
         "error" => IfExists::Error,

@@ -76,6 +76,6 @@ fn stage_stats_dict(py: Python<'_>, stage: StageStats) -> PyResult<Bound<'_, PyD
     dict.set_item("consumers", PyTuple::new(py, stage.consumers)?)?;
     dict.set_item("skipped", stage.skipped)?;
     dict.set_item("failures", stage.failures)?;
-    dict.set_item("suspect", stage.suspect.map(|suspect| (suspect.sequence, suspect.deliveries, suspect.is_poisoned)))?;
+    dict.set_item("suspect", stage.suspect.map(|suspect| (suspect.sequence, suspect.deliveries, suspect.poisoned)))?;
     Ok(dict)
 }

@@ -169,7 +169,7 @@ impl Ring {
 
     #[staticmethod]
     fn restore(py: Python<'_>, directory: PathBuf, name: PathBuf) -> PyResult<Self> {
-        Self::new(py, || disruptor_core::journal::restore(directory, name))
+        Self::new(py, || journal::restore(directory, name, &disruptor_core::OpenOptions::new()))
     }
 
     #[staticmethod]
@@ -236,14 +236,14 @@ impl Ring {
         codec: Py<PyAny>,
         directory: PathBuf,
         stage: &str,
-        start: Count,
+        start: Option<Count>,
         writable: bool,
         wait: Option<Wait>,
         options: &Bound<'_, PyDict>,
     ) -> PyResult<Py<Consumer>> {
         let (py, options) = (options.py(), consumer_options(options)?);
         self.open_consumer(py, codec, writable, wait, |ring| {
-            journal::consumer_with(directory, ring, stage, start.0 as u64, &options)
+            journal::consumer_with(directory, ring, stage, start.map(|start| start.0 as u64), &options)
         })
     }
 

@@ -37,6 +37,11 @@ def test_each_event_comes_once_from_the_start(tmp_path, ring, start):
     assert ring.position("logic") == COUNT
 
 
+def test_a_start_of_none_is_the_oldest_event(tmp_path, ring):
+    with journal.consumer(tmp_path, ring, "logic", start=None) as consumer:
+        assert [number for batch in consumer for number in batch.array] == list(range(COUNT))
+
+
 @pytest.mark.parametrize("as_handler", [False, True])
 def test_views_of_copies_outlive_later_reads_and_the_consumer(tmp_path, ring, as_handler):
     kept = []

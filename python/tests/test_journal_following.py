@@ -52,7 +52,7 @@ def test_a_time_may_be_given_in_several_ways(home, ring, recorder):
     time.sleep(0.001)
     now = datetime.datetime.now(datetime.timezone(datetime.timedelta(hours=-7)))
     record_the_rest(ring, recorder)
-    local, utc = now.astimezone().replace(tzinfo=None), now.astimezone(datetime.UTC).replace(tzinfo=None)
+    local, utc = now.astimezone(), now.astimezone(datetime.UTC).replace(tzinfo=None)
     for since in (now, local, now.timestamp(), np.datetime64(utc), np.datetime64(utc, "ns")):
         assert journal.read(home, since=since).tolist() == [3, 4], since
     for since in (0, -1e30, np.datetime64("1900"), now - datetime.timedelta(days=1)):
@@ -67,6 +67,8 @@ def test_mistakes_are_named(home, recorder):
     for since in ("09:30", True, datetime.timedelta(hours=1)):
         with pytest.raises(TypeError, match="since must be a datetime"):
             journal.Reader(home, since=since)
+    with pytest.raises(ValueError, match="no time zone"):
+        journal.Reader(home, since=datetime.datetime.now())
     with pytest.raises(ValueError, match="not both"):
         journal.Reader(home, 0, since=0)
     with pytest.raises(ValueError, match="follow=True"):

@@ -140,6 +140,12 @@ def test_a_bad_call_says_why_and_publishes_nothing(call, error, words):
     assert waiting(ring.consumer()) == []
 
 
+@pytest.mark.parametrize("option", ["heap", "max_heap", "max_deliveries", "bookmarks"])
+def test_a_size_or_a_count_is_not_a_switch(option):
+    with pytest.raises(TypeError, match=f"^{option} is a .*, not True"):
+        Ring.create(slots=8, **{"heap": 4096, option: True})
+
+
 def test_a_ring_with_no_heap_refuses_payloads():
     ring = Ring.create(slots=4, max_message=8)
     producer = ring.producer()

@@ -3,6 +3,7 @@
 import array
 import asyncio
 import contextlib
+import copy
 import copyreg
 import functools
 import os
@@ -277,6 +278,11 @@ def test_a_shutdown_refuses_puts_and_lets_gets_empty_the_queue():
     for call in tasks.get, tasks.get_nowait, lambda: tasks.put(4):
         with pytest.raises(Finished):
             call()
+
+
+def test_a_copy_is_refused():
+    with pytest.raises(TypeError, match="cannot be copied"):
+        copy.copy(Queue())
 
 
 def test_a_close_ends_waits_and_later_calls_but_not_an_open_take():

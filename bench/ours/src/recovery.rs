@@ -78,7 +78,7 @@ pub fn restore<const W: usize>(case: &Case) -> Vec<Role> {
         let mut copies = (0..2 * track.longest_lap()).map(|number| journal.linked_copy(number)).collect::<Vec<_>>();
         let restore_one = |copy: PathBuf| {
             let name = format!("restored-{}", now());
-            (journal::restore(&copy, &name).unwrap(), name)
+            (journal::restore::<Ring<Event<W>>>(&copy, &name, &OpenOptions::new()).unwrap(), name)
         };
         let is_right = |name: &str| {
             let engine = Ring::<Event<W>>::open(name, &OpenOptions::new()).unwrap().consumer("engine").unwrap();

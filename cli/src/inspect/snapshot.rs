@@ -113,7 +113,7 @@ pub struct Suspect {
 impl Suspect {
     pub fn of(stage: &StageStats) -> Option<Self> {
         let suspect = stage.suspect?;
-        Some(Self { sequence: suspect.sequence, deliveries: suspect.deliveries, poisoned: suspect.is_poisoned })
+        Some(Self { sequence: suspect.sequence, deliveries: suspect.deliveries, poisoned: suspect.poisoned })
     }
 }
 

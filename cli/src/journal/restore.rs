@@ -3,8 +3,9 @@
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
-use disruptor_core::Error;
 use disruptor_core::journal::{self, Reader};
+use disruptor_core::raw::Ring;
+use disruptor_core::{Error, OpenOptions};
 
 use crate::output::{count, note};
 
@@ -32,13 +33,10 @@ pub struct Restore {
 
 impl Restore {
     pub fn run(self) -> anyhow::Result<()> {
-        let ring = match journal::restore(&self.directory, &self.ring) {
+        let has_no_journal = || Reader::open(&self.directory).is_err_and(|error| is_absent(&error));
+        let ring: Ring = match journal::restore(&self.directory, &self.ring, &OpenOptions::new()) {
             // A journal whose ring has no directory to go in is "not found" too, and is no first start.
-            Err(error)
-                if self.missing_ok
-                    && is_absent(&error)
-                    && Reader::open(&self.directory).is_err_and(|error| is_absent(&error)) =>
-            {
+            Err(error) if self.missing_ok && is_absent(&error) && has_no_journal() => {
                 note(format_args!("nothing was restored: {error}"));
                 return Ok(());
             }
@@ -51,6 +49,10 @@ impl Restore {
         );
         let (state, unread) = (if stats.finished { "finished" } else { "ready" }, count(stats.unread, "sequence"));
         note(format_args!("ring {name:?} is {state} at sequence {}, with {unread} unread", stats.cursor));
+        if has_no_journal() {
+            let directory = &self.directory;
+            note(format_args!("there is no journal in {directory:?}: check the path, unless nothing is recorded yet"));
+        }
         Ok(())
     }
 }

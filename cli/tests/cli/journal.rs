@@ -264,6 +264,7 @@ fn a_ring_is_restored_with_the_events_that_a_stage_had_not_read() {
         assert_eq!(said, "disruptor: ring \"r\" is finished at sequence 10, with 6 sequences unread\n");
     }
     assert_eq!(shell.run("tail r --last 16"), lines(4..10));
+    assert!(notes(&shell, "restore mistyped r").contains("no journal in \"mistyped\": check the path"));
     start(&shell, "record r --stage journal j").fails("record it as restorable");
 }
 

@@ -3,45 +3,23 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use super::any_ring::AnyRing;
 use super::errors::Context;
 use super::history::{JournalEnd, JournalHistory};
-use super::stage_file;
+use super::{directory, stage_file};
 use crate::error::invalid;
 use crate::raw::{self, binding};
 use crate::sys::disk;
-use crate::{Consumer, ConsumerOptions, Event, Reason, Result, Ring, Stats};
-
-/// A ring, typed or not.
-pub trait AnyRing {
-    /// A consumer with the ring's type.
-    type Consumer;
-
-    #[doc(hidden)]
-    fn attach(&self, open: impl FnOnce(&raw::Ring) -> Result<raw::Consumer>) -> Result<Self::Consumer>;
-}
-
-impl AnyRing for raw::Ring {
-    type Consumer = raw::Consumer;
-
-    fn attach(&self, open: impl FnOnce(&raw::Ring) -> Result<raw::Consumer>) -> Result<raw::Consumer> {
-        open(self)
-    }
-}
-
-impl<T: Event + ?Sized> AnyRing for Ring<T> {
-    type Consumer = Consumer<T>;
-
-    fn attach(&self, open: impl FnOnce(&raw::Ring) -> Result<raw::Consumer>) -> Result<Consumer<T>> {
-        const { assert!(T::ALIGNMENT <= 128, "a journal's batches are aligned to 128 bytes") };
-        open(self).map(|consumer| self.with_type(consumer))
-    }
-}
+use crate::{ConsumerOptions, Reason, Result, Stats};
 
 /// Attaches to `stage`, and gets each event from `start` on once, in order, wherever the stage stands.
 ///
 /// The events that the stage has already released come first, as copies from the journal in `directory`. If the stage
 /// is behind `start` instead, the events in between are released unseen. In all else the result is an ordinary
 /// consumer, which is typed if the ring is.
+///
+/// A `start` of `None` is the journal's oldest event, or the ring's first if there is no journal yet. If the stage is
+/// further back than that, it starts where the stage is.
 ///
 /// It refuses a pool, a `start` past the cursor, a journal that is another ring's or lacks events that are needed, and a
 /// stage that follows one whose writes the journal has not seen. A refusal leaves the stage where it was.
@@ -60,7 +38,12 @@ impl<T: Event + ?Sized> AnyRing for Ring<T> {
 /// assert_eq!((engine.recv()?, engine.recv()?), (11, 12));
 /// # Ok::<(), disruptor_core::Error>(())
 /// ```
-pub fn consumer<R: AnyRing>(directory: impl AsRef<Path>, ring: &R, stage: &str, start: u64) -> Result<R::Consumer> {
+pub fn consumer<R: AnyRing>(
+    directory: impl AsRef<Path>,
+    ring: &R,
+    stage: &str,
+    start: impl Into<Option<u64>>,
+) -> Result<R::Consumer> {
     consumer_with(directory, ring, stage, start, &ConsumerOptions::new())
 }
 
@@ -69,21 +52,35 @@ pub fn consumer_with<R: AnyRing>(
     directory: impl AsRef<Path>,
     ring: &R,
     stage: &str,
-    start: u64,
+    start: impl Into<Option<u64>>,
     options: &ConsumerOptions,
 ) -> Result<R::Consumer> {
     let directory = directory.as_ref();
     let journal = disk::absolute(directory).context("open", directory)?;
-    ring.attach(|ring| open(&journal, ring, stage, start, options))
+    ring.attach(|ring| open(&journal, ring, stage, start.into(), options))
 }
 
-fn open(journal: &Path, ring: &raw::Ring, stage: &str, start: u64, options: &ConsumerOptions) -> Result<raw::Consumer> {
+fn open(
+    journal: &Path,
+    ring: &raw::Ring,
+    stage: &str,
+    start: Option<u64>,
+    options: &ConsumerOptions,
+) -> Result<raw::Consumer> {
     if ring.stats().stage(stage).is_some_and(|own| own.workers > 1) {
         return Err(invalid!("a journal's consumer gets every event, so stage {stage:?} cannot be a pool"));
     }
     // From here on the stage stands still.
     let mut consumer = ring.consumer_with(stage, options)?;
-    let (wanted, end) = (start..consumer.released(), JournalEnd::of(journal, ring)?);
+    // Before the journal is read: a recorder stores events before it releases them.
+    let kept = binding::oldest_unreleased(ring);
+    let end = JournalEnd::of(journal, ring)?;
+    let start = match start {
+        Some(start) => start,
+        None if end.is_none() => ring.first_sequence(),
+        None => directory::segments(journal)?.into_iter().fold(consumer.position(), u64::min),
+    };
+    let wanted = start..consumer.released();
     // After the journal, so that the ring is seen to have every event that the journal had.
     let stats = ring.stats();
     if let Some(end) = &end {
@@ -98,7 +95,8 @@ fn open(journal: &Path, ring: &raw::Ring, stage: &str, start: u64, options: &Con
             stats.cursor
         ));
     }
-    binding::start_at(&mut consumer, start, Box::new(JournalHistory::open(journal, ring, wanted)?))?;
+    let history = JournalHistory::open(journal, ring, wanted, kept, end.map_or(0, |end| end.sequence))?;
+    binding::start_at(&mut consumer, start, Box::new(history))?;
     Ok(consumer)
 }
 

@@ -134,6 +134,11 @@ impl SegmentHeader {
     /// Where the checksummed part starts.
     const CHECKED: usize = std::mem::offset_of!(FixedHeader, journal);
 
+    /// Whether the segment's ring is known to have had a single producer.
+    pub fn has_one_producer(&self) -> bool {
+        self.blueprint.as_ref().is_some_and(Blueprint::has_one_producer)
+    }
+
     /// The header's bytes, and their checksum, which is the seed of the checksum of every record's header.
     pub fn encode(&self) -> (Vec<u8>, u32) {
         let (layout, blueprint) =

@@ -9,15 +9,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::blueprint::Blueprint;
-use super::errors::{self, Context};
 use super::format::SegmentHeader;
-use super::records::Records;
-use super::{Batch, Reader, directory};
+use super::records::last_segment;
+use super::{Batch, Reader, directory, errors};
 use crate::error::invalid;
 use crate::raw::binding::{self, Copies, History};
 use crate::raw::{Payload, Ring, Span, Tap};
-use crate::sys::disk;
 use crate::{Error, Reason, Result, buffer};
 
 /// The bytes of slots that are read at once: few enough to be still in the core's cache when the consumer gets to them.
@@ -35,10 +32,7 @@ pub(super) struct JournalEnd {
 impl JournalEnd {
     /// It is `None` if there is no journal yet.
     pub fn of(journal: &Path, ring: &Ring) -> Result<Option<Self>> {
-        if !disk::exists(journal).context("open", journal)? || directory::segments(journal)?.is_empty() {
-            return Ok(None);
-        }
-        let mut last = Records::open_last(journal)?.segment;
+        let Some(mut last) = last_segment(journal)? else { return Ok(None) };
         // Only a scan can find a hole that a power failure has left, but there has been none while the ring lives.
         if last.header.ring == ring.id() {
             last.skip_towards(u64::MAX)?;
@@ -54,11 +48,6 @@ impl JournalEnd {
 
 fn has_layout_of(header: &SegmentHeader, ring: &Ring) -> bool {
     header.layout == *ring.layout() && header.heap.is_some() == ring.heap().is_some()
-}
-
-/// Whether the segment's ring is known to have had a single producer.
-fn has_one_producer(header: &SegmentHeader) -> bool {
-    header.blueprint.as_ref().is_some_and(Blueprint::has_one_producer)
 }
 
 #[derive(Debug)]
@@ -80,26 +69,32 @@ struct Buffer {
 
 impl JournalHistory {
     /// Fails unless each event in `wanted` is either in the journal or still kept by the ring.
-    pub fn open(journal: &Path, ring: &Ring, wanted: Range<u64>) -> Result<Self> {
+    ///
+    /// The caller has seen that the ring kept all from `kept` on, and after that, that the journal went up to `end`.
+    pub fn open(journal: &Path, ring: &Ring, wanted: Range<u64>, kept: u64, mut end: u64) -> Result<Self> {
         let mut history = Self { journal: journal.into(), ring: ring.clone(), reader: None, latest: None };
-        if !wanted.is_empty() {
-            let check = || {
-                let kept = binding::oldest_unreleased(ring);
-                let end = JournalEnd::of(journal, ring)?.map_or(0, |end| end.sequence);
-                history.check_kept(end.max(wanted.start)..wanted.end, kept)
-            };
-            check().or_else(|_| check())?;
+        if wanted.is_empty() {
+            return Ok(history);
+        }
+        if history.check_kept(end.max(wanted.start)..wanted.end, kept).is_err() {
+            let kept = binding::oldest_unreleased(ring);
+            end = history.end_of_journal()?;
+            history.check_kept(end.max(wanted.start)..wanted.end, kept)?;
+        }
+        if end > wanted.start {
             history.open_reader(wanted.start)?;
         }
         Ok(history)
     }
 
-    /// Opens the reader at `start`, if it is not open and the journal has got beyond there.
+    /// The sequence after the journal's last event, or 0 if there is no journal yet.
+    fn end_of_journal(&self) -> Result<u64> {
+        Ok(JournalEnd::of(&self.journal, &self.ring)?.map_or(0, |end| end.sequence))
+    }
+
+    /// Opens the reader at `start`, which the journal has got beyond.
     fn open_reader(&mut self, start: u64) -> Result<()> {
         let journal = &self.journal;
-        if self.reader.is_some() || JournalEnd::of(journal, &self.ring)?.is_none_or(|end| end.sequence <= start) {
-            return Ok(());
-        }
         if let Some(oldest) = directory::segments(journal)?.first().filter(|&&oldest| oldest > start) {
             return Err(invalid!(
                 "{}, so start from a later snapshot, and retain enough of the journal to reach the latest",
@@ -162,9 +157,11 @@ impl JournalHistory {
     }
 
     fn fill_from_journal(&mut self, batch: &mut Batch, start: u64) -> Result<bool> {
-        self.open_reader(start)?;
+        if self.reader.is_none() && self.end_of_journal()? > start {
+            self.open_reader(start)?;
+        }
         let Some(reader) = &mut self.reader else { return Ok(false) };
-        let had_one_producer = has_one_producer(reader.header());
+        let had_one_producer = reader.header().has_one_producer();
         let (most, mut found) = ((READ_BYTES / batch.stride().max(1)).max(1), false);
         // The reader is behind if events have been taken from the ring.
         while !found && reader.next_batch_into(batch, most)? {
@@ -173,7 +170,7 @@ impl JournalHistory {
         // A single producer leaves no gaps, so there one means that the recorder's stage was made to skip events.
         let next = if found { batch.first() } else { reader.end_of_records() };
         let is_own = start >= self.ring.first_sequence() && self.ring.max_producers() == 1;
-        if next > start && (is_own || had_one_producer && has_one_producer(reader.header())) {
+        if next > start && (is_own || had_one_producer && reader.header().has_one_producer()) {
             // So that the next read fails too.
             self.reader = None;
             return Err(Reason::OtherHistory.error(format_args!(

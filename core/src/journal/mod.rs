@@ -35,6 +35,7 @@
 // Restoring: a restorable recorder puts a `blueprint` of its ring in each segment's header, and its `checkpointer` works
 // out a `checkpoint` for each batch. `restore` finds the `last_checkpoint`, and makes the ring again from it.
 
+mod any_ring;
 mod batch;
 mod blueprint;
 mod body;

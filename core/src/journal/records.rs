@@ -4,10 +4,11 @@ use std::io::ErrorKind;
 use std::path::Path;
 use std::time::SystemTime;
 
+use super::errors::Context;
 use super::format::SegmentHeader;
 use super::segment_reader::{Record, SegmentReader};
 use super::{directory, errors};
-use crate::sys::disk::Presence;
+use crate::sys::disk::{self, Presence};
 use crate::{Error, Result};
 
 /// A place in a journal.
@@ -176,6 +177,14 @@ impl Records {
         (self.segment, self.listed_at) = (segment, None);
         Ok(())
     }
+}
+
+/// The start of the last segment, or `None` if there is no journal yet.
+pub(super) fn last_segment(journal: &Path) -> Result<Option<SegmentReader>> {
+    if !disk::exists(journal).context("open", journal)? || directory::segments(journal)?.is_empty() {
+        return Ok(None);
+    }
+    Ok(Some(Records::open_last(journal)?.segment))
 }
 
 fn is_absent(error: &Error) -> bool {

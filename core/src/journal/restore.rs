@@ -8,12 +8,13 @@ use std::io::ErrorKind::{AlreadyExists, NotFound};
 use std::ops::Range;
 use std::path::Path;
 
+use super::any_ring::AnyRing;
 use super::blueprint::Blueprint;
 use super::checkpoint::Checkpoint;
 use super::errors::{self, Context};
 use super::format::SegmentHeader;
 use super::last_checkpoint::LastCheckpoint;
-use super::records::Records;
+use super::records::last_segment;
 use super::{Batch, Reader, directory};
 use crate::raw::Ring;
 use crate::raw::binding::{self, DraftRing, SignalCheck};
@@ -32,13 +33,29 @@ const GO_ON_WITHOUT: &str = "to go on without the old ring's positions and bookm
 /// The recorder's stage, and those that it follows, start at the journal's end. Every other stage starts at the lowest
 /// position that any of them had, with the events from there on in the ring again.
 ///
-/// Several programs may call this at once, and any may die in it. They all get the same ring.
+/// Several programs may call this at once, and any may die in it. They all get the same ring. A ring that is there is
+/// opened even if `directory` has no journal, since its recorder may not have started yet.
+///
+/// The handle is a typed [`Ring`](crate::Ring) or a [`raw::Ring`](Ring), and is opened with `options` once the ring is there.
 ///
 /// With neither a ring nor a journal it fails with [`NotFound`], and the caller may create the ring. Another ring under the
 /// name is an [`Error::Mismatch`], and so is a journal that is not restorable or lacks events that a stage needs. A damaged
 /// one is [`Error::Corrupt`]. After any of these, the journal is as it was.
-pub fn restore(directory: impl AsRef<Path>, name: impl AsRef<Path>) -> Result<Ring> {
-    let (journal, name) = (disk::absolute(directory.as_ref()).context("open", directory.as_ref())?, name.as_ref());
+///
+/// ```no_run
+/// use disruptor_core::{OpenOptions, Ring, journal};
+///
+/// let ring: Ring<u64> = journal::restore("/var/lib/orders", "orders", &OpenOptions::new())?;
+/// # Ok::<(), disruptor_core::Error>(())
+/// ```
+pub fn restore<R: AnyRing>(directory: impl AsRef<Path>, name: impl AsRef<Path>, options: &OpenOptions) -> Result<R> {
+    // This handle keeps a temporary ring alive until the caller's is open.
+    let restored = open_or_rebuild(directory.as_ref(), name.as_ref())?;
+    R::open(name.as_ref(), &options.clone().id(options.id.unwrap_or(restored.id())))
+}
+
+fn open_or_rebuild(directory: &Path, name: &Path) -> Result<Ring> {
+    let journal = disk::absolute(directory).context("open", directory)?;
     if let Some(ring) = open_existing(&journal, name)? {
         return Ok(ring);
     }
@@ -83,10 +100,7 @@ fn open_existing(journal: &Path, name: &Path) -> Result<Option<Ring>> {
 
 /// The header of the last segment, or `None` if there is no journal.
 fn last_header(journal: &Path) -> Result<Option<SegmentHeader>> {
-    if !disk::exists(journal).context("open", journal)? || directory::segments(journal)?.is_empty() {
-        return Ok(None);
-    }
-    Ok(Some(Records::open_last(journal).map_err(advise_on_damage)?.segment.header))
+    Ok(last_segment(journal).map_err(advise_on_damage)?.map(|last| last.header))
 }
 
 /// Does all but name the ring. The caller holds the writer's lock.
@@ -134,9 +148,8 @@ fn load_events(journal: &Path, draft: &mut DraftRing, sequences: Range<u64>, hea
         cannot_restore(journal, &format!("a stage may not have read events {from} to {to}, and the journal lacks them"))
     };
     // With one producer, the journal has a gap only where the recorder's stage was made to skip events.
-    let has_one_producer = header.blueprint.as_ref().is_some_and(Blueprint::has_one_producer);
     let skip_to = |draft: &mut DraftRing, sequence| match draft.cursor()..sequence {
-        missing if !missing.is_empty() && has_one_producer => Err(lacks(missing)),
+        missing if !missing.is_empty() && header.has_one_producer() => Err(lacks(missing)),
         _ => {
             draft.skip_to(sequence);
             Ok(())

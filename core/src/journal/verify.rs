@@ -2,11 +2,8 @@
 
 use std::path::Path;
 
-use super::directory;
-use super::errors::Context;
-use super::records::{Records, Totals};
+use super::records::{Records, Totals, last_segment};
 use crate::raw::binding::SignalCheck;
-use crate::sys::disk;
 use crate::{Error, Layout, Result};
 
 /// What [`verify`] found in an undamaged journal.
@@ -68,11 +65,7 @@ pub fn verify(directory: impl AsRef<Path>) -> Result<Report> {
 ///
 /// A new ring that is created with this as its first sequence may go on with the journal. Reads the last segment.
 pub fn next_sequence(directory: impl AsRef<Path>) -> Result<u64> {
-    let directory = directory.as_ref();
-    if !disk::exists(directory).context("open", directory)? || directory::segments(directory)?.is_empty() {
-        return Ok(0);
-    }
-    let mut last = Records::open_last(directory)?.segment;
+    let Some(mut last) = last_segment(directory.as_ref())? else { return Ok(0) };
     last.read_to_end()?;
     Ok(last.next_sequence())
 }

@@ -24,7 +24,7 @@ pub struct Suspect {
     /// How often it has been delivered alone.
     pub deliveries: u32,
     /// Whether it has used up its deliveries, so that a read reports it as [`Poisoned`](crate::Error::Poisoned).
-    pub is_poisoned: bool,
+    pub poisoned: bool,
 }
 
 /// How often the event at `first`, the seat's first unreleased one, has been delivered alone. `None` if it is no suspect.
@@ -80,9 +80,9 @@ pub(crate) fn chief_suspect(ring: &SharedRing, stage: StageId) -> Option<Suspect
         let sequence = reader::first_held(region, stage, seat)?;
         let stored = count(&region.consumers()[seat], sequence).filter(|&stored| stored != 0)?;
         let is_under_way = stored <= limit && ring.is_held(&locks::consumer(seat));
-        let is_poisoned = stored >= limit && !is_under_way;
-        (stored > 1 || !is_under_way).then_some(Suspect { sequence, deliveries: stored.min(limit), is_poisoned })
+        let poisoned = stored >= limit && !is_under_way;
+        (stored > 1 || !is_under_way).then_some(Suspect { sequence, deliveries: stored.min(limit), poisoned })
     };
-    let rank = |suspect: &Suspect| (suspect.is_poisoned, suspect.deliveries, std::cmp::Reverse(suspect.sequence));
+    let rank = |suspect: &Suspect| (suspect.poisoned, suspect.deliveries, std::cmp::Reverse(suspect.sequence));
     stage.used_seats(region).filter_map(suspect_in).max_by_key(rank)
 }

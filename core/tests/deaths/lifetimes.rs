@@ -119,7 +119,7 @@ fn the_event_that_kills_its_consumers_is_found_in_the_middle_of_a_batch() {
             victim.kill();
         }
         let suspect = scene.ring.stats().stages[0].suspect.unwrap();
-        assert_eq!((suspect.sequence, suspect.is_poisoned, scene.ring.position("a").unwrap()), (700, true, 700));
+        assert_eq!((suspect.sequence, suspect.poisoned, scene.ring.position("a").unwrap()), (700, true, 700));
 
         let mut consumer = scene.ring.consumer("a").unwrap();
         assert!(matches!(receive(&mut consumer), Err(Error::Poisoned(poison)) if poison.event == 700u64.to_le_bytes()));

@@ -38,7 +38,8 @@ impl Handles {
             }
             ["open"] => return Ok(self.ring()?.id().to_string()),
             ["restore"] => {
-                let ring = disruptor_core::journal::restore(self.path.with_file_name("journal"), &self.path)?;
+                let journal = self.path.with_file_name("journal");
+                let ring = disruptor_core::journal::restore(journal, &self.path, &OpenOptions::new())?;
                 return Ok(self.ring.insert(ring).id().to_string());
             }
             ["drop"] => self.ring = None,

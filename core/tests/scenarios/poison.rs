@@ -29,7 +29,7 @@ fn poison_of<T: std::fmt::Debug>(outcome: Result<T>) -> Arc<PoisonEvent> {
 }
 
 fn suspect(ring: &Ring<u64>) -> Option<(u64, u32, bool)> {
-    ring.stats().stages[0].suspect.map(|suspect| (suspect.sequence, suspect.deliveries, suspect.is_poisoned))
+    ring.stats().stages[0].suspect.map(|suspect| (suspect.sequence, suspect.deliveries, suspect.poisoned))
 }
 
 #[test]

@@ -67,7 +67,7 @@ pub struct disruptor_journal_info {
     pub max_heap: usize,
 }
 
-/// Opens the journal in directory at DISRUPTOR_OLDEST, or at a sequence, which it finds without a scan. If the ring
+/// Opens the journal in directory at DISRUPTOR_OLDEST, or at a sequence, which it finds by bisection. If the ring
 /// skipped that sequence, the first event is the next one. It may be the one after the last event, but no later.
 ///
 /// The caller closes it with disruptor_journal_reader_close(). Threads: any.
@@ -176,6 +176,7 @@ fn span_of(batch: &Batch, payloads: &mut Vec<disruptor_payload>) -> disruptor_sp
         lengths: batch.lengths().map_or(ptr::null(), <[u32]>::as_ptr).cast_mut(),
         reserved: [0],
         deliveries: 0,
+        reserved2: 0,
         payloads: list_payloads(batch, payloads),
     }
 }

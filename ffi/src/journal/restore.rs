@@ -4,7 +4,6 @@ use std::ffi::c_char;
 use std::mem::MaybeUninit;
 
 use disruptor_core::journal;
-use disruptor_core::raw::Ring;
 
 use super::journal_path;
 use crate::create::{disruptor_open_options, expectations};
@@ -14,6 +13,7 @@ use crate::status::{boundary, disruptor_status};
 
 /// Opens a named ring or, if it is gone, makes it again from the last checkpoint of the journal in directory, which
 /// was recorded with the option restorable. Several programs may call this at once, and any may die in it.
+/// A ring that is there is opened even if directory has no journal, since its recorder may not have started yet.
 ///
 /// The ring has a new id, and the old one's options, stages, sequences, gaps and named producers' bookmarks. The
 /// recorder's stage and those before it start at the journal's end, and all others at the lowest position among them.
@@ -34,10 +34,6 @@ pub unsafe extern "C" fn disruptor_journal_restore(
         // SAFETY: the header's terms.
         let (directory, name, options) =
             unsafe { (journal_path(directory)?, required(path(name, "name")?, "name")?, expectations(options)?) };
-        output(ring, "ring", || {
-            // This handle keeps a temporary ring alive until the caller's is open.
-            let _restored = journal::restore(directory, name)?;
-            Ok(disruptor_ring::new(Ring::open(name, &options)?))
-        })
+        output(ring, "ring", || Ok(disruptor_ring::new(journal::restore(directory, name, &options)?)))
     })
 }

@@ -126,7 +126,8 @@ AT(disruptor_span, stride, 16, 8);
 AT(disruptor_span, first, 24, 8);
 AT(disruptor_span, lengths, 32, 8);
 AT(disruptor_span, reserved, 40, 8);
-AT(disruptor_span, deliveries, 48, 8);
+AT(disruptor_span, deliveries, 48, 4);
+AT(disruptor_span, reserved2, 52, 4);
 AT(disruptor_span, payloads, 56, 8);
 SIZE(disruptor_span, 64);
 
@@ -252,7 +253,7 @@ SIZE(disruptor_poison_event, 56);
 
 AT(disruptor_suspect, sequence, 0, 8);
 AT(disruptor_suspect, deliveries, 8, 4);
-AT(disruptor_suspect, is_poisoned, 12, 4);
+AT(disruptor_suspect, poisoned, 12, 4);
 SIZE(disruptor_suspect, 16);
 
 AT(disruptor_select_item, consumer, 0, 8);
@@ -260,4 +261,5 @@ AT(disruptor_select_item, tap, 8, 8);
 AT(disruptor_select_item, producer, 16, 8);
 AT(disruptor_select_item, ready, 24, 4);
 AT(disruptor_select_item, reserved, 28, 4);
-SIZE(disruptor_select_item, 32);
+AT(disruptor_select_item, reserved2, 32, 32);
+SIZE(disruptor_select_item, 64);

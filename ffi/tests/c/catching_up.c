@@ -29,6 +29,9 @@ TEST(a_consumer_goes_from_the_journal_to_the_ring) {
     OK(disruptor_journal_consumer_open(source.ring, "b", "j", 3, NULL, &source.consumer));
     take_range(source.consumer, 3, 24);
     FAILS(peek(source.consumer, 0), DISRUPTOR_EMPTY, "empty");
+    disruptor_consumer_close(source.consumer);
+    OK(disruptor_journal_consumer_open(source.ring, "b", "j", DISRUPTOR_OLDEST, NULL, &source.consumer));
+    take_range(source.consumer, 0, 24);
     disruptor_recorder_close(recorder);
     tear_down(source);
 }

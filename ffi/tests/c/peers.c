@@ -111,7 +111,7 @@ static void check_poison(const disruptor_poison_event *poison, uint64_t sequence
 TEST(an_event_that_is_never_released_is_reported_with_a_copy_and_set_aside) {
     rig r = set_up_with_a_limit();
     disruptor_span batch;
-    for (uint64_t deliveries = 0; deliveries <= 2; deliveries++) {
+    for (uint32_t deliveries = 0; deliveries <= 2; deliveries++) {
         OK(disruptor_next_batch(r.consumer, 8, 0, &batch));
         CHECK(batch.first == 0 && batch.count == (deliveries ? 1 : 3) && batch.deliveries == deliveries);
         disruptor_consumer_close(r.consumer);
@@ -122,7 +122,7 @@ TEST(an_event_that_is_never_released_is_reported_with_a_copy_and_set_aside) {
     disruptor_stats *stats;
     OK(disruptor_ring_stats(r.ring, &stats));
     const disruptor_suspect *suspect = stats->stages[0]->suspect;
-    CHECK(suspect && suspect->sequence == 0 && suspect->deliveries == 2 && suspect->is_poisoned);
+    CHECK(suspect && suspect->sequence == 0 && suspect->deliveries == 2 && suspect->poisoned);
     disruptor_stats_free(stats);
 
     OK(disruptor_next_batch(r.consumer, 8, 0, &batch));
@@ -251,6 +251,8 @@ TEST(select_marks_the_handles_that_are_ready) {
     REFUSED(disruptor_select(items, 3, 0, NULL), "twice");
     items[1].tap = tap;
     REFUSED(disruptor_select(items, 2, 0, NULL), "item 1 must have exactly one");
+    items[0].reserved2[3] = tap;
+    REFUSED(disruptor_select(items, 1, 0, NULL), "item 0 has something in reserved2");
     disruptor_tap_close(tap);
     tear_down(quiet);
     tear_down(full);

@@ -74,7 +74,7 @@ TEST(a_poison_event_is_thrown_with_a_copy_by_a_read_and_inside_a_handlers_failur
         check_thrown([&] { failure.rethrow_nested(); });
     }
     check_thrown([&] { static_cast<void>(consumer.next_batch()); });
-    CHECK(reports == 2 && ring.stats().stage("a").suspect.value().is_poisoned);
+    CHECK(reports == 2 && ring.stats().stage("a").suspect.value().poisoned);
     CHECK(!consumer.next_batch() && ring.stats().stage("a").skipped == 1);
 }
 

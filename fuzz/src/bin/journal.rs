@@ -10,7 +10,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use disruptor_core::journal::{Reader, next_sequence, restore, verify};
-use disruptor_core::{Error, Start, TapOptions};
+use disruptor_core::raw::Ring;
+use disruptor_core::{Error, OpenOptions, Start, TapOptions};
 
 const MAGIC: &[u8] = b"DISRJRNL";
 /// Where a segment's header has its first sequence, after which the file is named.
@@ -49,7 +50,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 
 /// If a ring can be restored, the journal then ends at its cursor, and its events are the journal's last.
 fn check_restore(journal: &Path) {
-    let Ok(ring) = restore(journal, journal.join("ring")) else { return };
+    let Ok(ring) = restore::<Ring>(journal, journal.join("ring"), &OpenOptions::new()) else { return };
     assert_eq!(next_sequence(journal).unwrap(), ring.cursor());
     let (mut tap, mut copy) = (ring.tap_with(&[], &TapOptions::new().start(Start::Oldest)).unwrap(), [0; 4096]);
     let mut reader = Reader::open_at(journal, ring.first_sequence()).unwrap();

@@ -458,3 +458,21 @@ fn a_stage_may_follow_only_stages_whose_writes_were_recorded() {
         }
     }
 }
+
+#[test]
+fn without_a_start_it_begins_at_the_oldest_event_and_passes_over_none() {
+    let rig = Rig::new(FIXED, "journal -> logic");
+    let start_of = |rig: &Rig| consumer(rig.sample.path(), &rig.ring, "logic", None).unwrap().position();
+    assert_eq!(start_of(&rig), 0);
+    rig.run(600);
+    assert_eq!(start_of(&rig), 0);
+    fs::remove_file(&rig.sample.files()[0]).unwrap();
+    assert_eq!(start_of(&rig), rig.sample.firsts()[0]);
+
+    // The journal begins after events that the stage has yet to read.
+    let rig = Rig::new(FIXED, "logic");
+    rig.sample.publish(&rig.ring, 5);
+    rig.ring.add_stage("journal", &[]).unwrap();
+    rig.record();
+    assert_eq!((rig.sample.firsts(), start_of(&rig)), (vec![5], 0));
+}

@@ -7,7 +7,6 @@ mod refusals;
 mod rings;
 
 use super::*;
-use crate::journal::restore;
 use crate::raw::binding;
 use crate::sys::disk::injector::run_until_death;
 use crate::{Bookmark, OpenOptions, ProducerOptions, directory::unlink};
@@ -95,6 +94,10 @@ impl Site {
     fn contents(&self) -> Vec<Vec<u8>> {
         self.sample.files().iter().map(|file| fs::read(file).unwrap()).collect()
     }
+}
+
+fn restore(directory: impl AsRef<Path>, name: impl AsRef<Path>) -> Result<Ring> {
+    crate::journal::restore(directory, name, &OpenOptions::new())
 }
 
 const SOURCE: u128 = 7 << 100;

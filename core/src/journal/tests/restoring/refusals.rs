@@ -78,6 +78,20 @@ fn another_ring_under_the_name_is_refused_by_restore_and_by_the_recorder() {
 }
 
 #[test]
+fn the_handle_has_the_type_and_the_options_that_are_asked_for() {
+    use crate::journal::restore;
+    let site = Site::new("bytes 8");
+    site.record(&site.create(&site.options(8, 1)));
+    unlink(site.name()).unwrap();
+    let (journal, options) = (site.sample.path(), OpenOptions::new().read_only(true));
+    assert_says(restore::<crate::Ring<u32>>(journal, site.name(), &options), "make the two layouts agree");
+    let ring = restore::<crate::Ring<u64>>(journal, site.name(), &options).unwrap();
+    assert!(ring.is_read_only());
+    let other = restore::<Ring>(journal, site.name(), &options.id(!ring.id()));
+    assert_eq!(other.unwrap_err().reason(), Some(Reason::OtherRing));
+}
+
+#[test]
 fn a_file_that_is_no_ring_keeps_its_name() {
     let site = after_a_reboot();
     fs::write(site.name(), "notes").unwrap();
