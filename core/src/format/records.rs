@@ -212,7 +212,7 @@ pub(crate) struct ProducerSeat {
     pub found_full: AtomicU64,
     /// Its process id. A clean close clears it.
     pub pid: AtomicU32,
-    /// Non-zero once the seat has had an occupant.
+    /// Counts the seat's occupants, and never returns to zero. One of version 0.1 sets it to 1.
     pub used: AtomicU32,
     /// The position at which the payloads of `range` start.
     pub heap_start: AtomicU64,

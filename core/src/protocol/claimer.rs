@@ -125,8 +125,8 @@ impl Claimer {
             }
         };
         record.pid.store(process_id(), Relaxed);
-        // Release: pairs with the load in `Feed::of`.
-        record.used.store(1, Release);
+        // Release: pairs with the load in `Feed::of_seats`.
+        record.used.store(record.used.load(Relaxed).wrapping_add(1).max(1), Release);
         let generation = ForkGeneration::current();
         let mut heap = ring.shape.heap.map(|heap| Allocator::new(heap, !can_fence_all_threads()));
         if let (Mode::Single { .. }, Some(heap)) = (&mode, &mut heap) {

@@ -5,7 +5,7 @@
 
 use super::stage::stages;
 use super::{Phase, SharedRing, StageId, sequencer};
-use crate::format::locks;
+use crate::format::{ProducerSeat, locks};
 use crate::sync::Ordering::{Acquire, Relaxed};
 use crate::{Error, Result};
 
@@ -39,23 +39,29 @@ impl Feed {
 
     pub(crate) fn of(ring: &SharedRing) -> Self {
         let seats = ring.region.producers();
-        let is_live = || ring.is_held(&locks::producers(0..seats.len()));
-        let is_unclosed = || seats.iter().any(|seat| seat.pid.load(Relaxed) != 0);
         if sequencer::is_finished(&ring.region) {
             return Self::Finished;
         }
-        // Read before the locks. Read after them, it could be set by a first producer that has only just attached.
+        Self::of_seats(seats, || ring.is_held(&locks::producers(0..seats.len())))
+    }
+
+    /// `is_live` tells whether anyone holds the lock of one of the `seats`.
+    fn of_seats(seats: &[ProducerSeat], mut is_live: impl FnMut() -> bool) -> Self {
+        let is_unclosed = || seats.iter().any(|seat| seat.pid.load(Relaxed) != 0);
         // Acquire: pairs with the store in `Claimer::attach`, so that producer's lock is seen unless it has gone.
-        let has_been_used = seats.iter().any(|seat| seat.used.load(Acquire) != 0);
-        // A process id that is seen with no lock may be that of a producer which came and went between the two looks.
+        let count_attachments = || seats.iter().map(|seat| u64::from(seat.used.load(Acquire))).sum::<u64>();
+        // Read before the locks. Read after them, it could count a first producer that has only just attached.
+        let attachments = count_attachments();
+        // A process id that is seen between two looks which find no lock is that of a producer which died, or which came
+        // and went between them and so has changed the count. The third look is for version 0.1, which does not count.
         for _ in 0..3 {
             if is_live() {
                 return Self::Live;
             } else if !is_unclosed() {
-                return if has_been_used { Self::Closed } else { Self::NotStarted };
+                return if attachments != 0 { Self::Closed } else { Self::NotStarted };
             }
         }
-        Self::Died
+        if count_attachments() == attachments { Self::Died } else { Self::Live }
     }
 }
 
@@ -110,4 +116,28 @@ pub(crate) fn count_consumers(ring: &SharedRing, stage: StageId) -> usize {
     let is_taken = |&seat: &usize| ring.region.consumers()[seat].pid.load(Relaxed) != 0;
     let attached = stage.used_seats(&ring.region).filter(is_taken).filter(|&seat| ring.is_held(&locks::consumer(seat)));
     attached.inspect(|_| stage.note_consumer(&ring.region)).count()
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use crate::raw::Ring;
+    use crate::{Layout, RingOptions};
+
+    #[test]
+    fn producers_that_come_and_go_between_all_the_looks_have_not_died() {
+        for max_producers in [1, 3] {
+            let options = RingOptions::new(8).layout(Layout::message(8).unwrap()).max_producers(max_producers);
+            let ring = Ring::anonymous(&options).unwrap();
+            let mut producer = Some(ring.producer().unwrap());
+            let feed = Feed::of_seats(ring.ring.region.producers(), || {
+                drop(producer.take());
+                let is_live = ring.ring.is_held(&locks::producers(0..max_producers));
+                producer = Some(ring.producer().unwrap());
+                assert!(!is_live);
+                is_live
+            });
+            assert_eq!(feed, Feed::Live);
+        }
+    }
 }
