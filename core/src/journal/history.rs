@@ -101,7 +101,7 @@ impl JournalHistory {
                 errors::before_start(journal, start, *oldest)
             ));
         }
-        let reader = Reader::open_at(journal, start)?;
+        let reader = Reader::open_at_stored(journal, start)?;
         // Spans take the reader's layout, which all its segments share.
         if !has_layout_of(reader.header(), &self.ring) {
             return Err(errors::damaged(journal, start, "its segments do not all have the same layout"));

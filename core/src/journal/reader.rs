@@ -92,11 +92,23 @@ impl Reader {
 
     /// Opens the journal at `sequence`, or at the first event after it if the ring skipped it.
     ///
-    /// This is a binary search, which reads a few blocks of one segment. The sequence after the last event is allowed.
-    /// A later one is an error, and so is one from before the oldest segment.
+    /// This is a binary search, which reads a few blocks of one segment, and whatever is not known to be synced. The
+    /// sequence after the last event is allowed. A later one is an error, and so is one from before the oldest segment.
     pub fn open_at(directory: impl AsRef<Path>, sequence: u64) -> Result<Self> {
-        let reader = Self::start(directory.as_ref(), |directory| Records::open_near(directory, sequence))?;
-        let mut reader = Self { position: sequence, ..reader };
+        let open = |directory: &Path| {
+            let mut records = Records::open_near(directory, sequence)?;
+            records.segment.return_to_torn_tail().map(|()| records)
+        };
+        Self::start(directory.as_ref(), open)?.move_to(sequence)
+    }
+
+    /// Like [`open_at`](Self::open_at), for a caller who knows that no torn tail begins before `sequence`.
+    pub(super) fn open_at_stored(directory: &Path, sequence: u64) -> Result<Self> {
+        Self::start(directory, |directory| Records::open_near(directory, sequence))?.move_to(sequence)
+    }
+
+    fn move_to(self, sequence: u64) -> Result<Self> {
+        let mut reader = Self { position: sequence, ..self };
         reader.peek()?;
         match reader.records.segment.next_sequence() {
             end if end < sequence => Err(errors::past_end(&reader.directory, sequence, end)),
@@ -116,7 +128,7 @@ impl Reader {
 
     fn open_at_time(directory: &Path, moment: u64) -> Result<Self> {
         let future_start = (disk::wall_clock() < moment).then_some(moment);
-        let reader = Self::open_at(directory, since::sequence_at(directory, moment)?)?;
+        let reader = Self::open_at_stored(directory, since::sequence_at(directory, moment)?)?;
         Ok(Self { last_ring: Some(reader.header().ring), future_start, ..reader })
     }
 
@@ -137,7 +149,7 @@ impl Reader {
             batch,
             future_start: None,
             idle_since: None,
-            interrupter: binding::interrupter_for_polling(),
+            interrupter: Interrupter::without_ring(),
         })
     }
 

@@ -159,7 +159,7 @@ fn load_events(journal: &Path, draft: &mut DraftRing, sequences: Range<u64>, hea
         return Err(lacks(sequences.start..oldest));
     }
     if !sequences.is_empty() {
-        let (mut reader, mut signals) = (Reader::open_at(journal, sequences.start)?, SignalCheck::start());
+        let (mut reader, mut signals) = (Reader::open_at_stored(journal, sequences.start)?, SignalCheck::start());
         // The reader compares each later segment with this one, but may never get as far as the checkpoint's.
         if !reader.header().is_of_same_journal(header) {
             let first = reader.header().first;

@@ -229,6 +229,31 @@ impl SegmentReader {
         Ok(())
     }
 
+    /// After [`skip_towards`](Self::skip_towards): goes back to the start of a torn tail, if that has jumped into one.
+    ///
+    /// A power failure can leave whole records after a hole, and the next writer cuts them off. No hole precedes a sync
+    /// mark, so this reads only what follows the last one.
+    pub fn return_to_torn_tail(&mut self) -> Result<()> {
+        let (reached, anchor) = (self.place, self.anchor);
+        if reached == self.start {
+            return Ok(());
+        }
+        self.anchor = self.find_last_header(self.size(), RecordHeader::is_mark)?;
+        self.place = self.anchor.map_or(self.start, |(offset, mark)| Place { offset, sequence: mark.first() });
+        while self.place.offset < reached.offset {
+            match self.next_record() {
+                Ok(None) if self.place.offset < reached.offset => return Ok(()),
+                Ok(_) => {}
+                // Reading may start after damage, which no writer cuts off.
+                Err(Error::Corrupt(_)) => break,
+                Err(error) => return Err(error),
+            }
+        }
+        (self.place, self.anchor, self.last_mark, self.events_read) = (reached, anchor, self.start, 0);
+        self.last_checkpoint = None;
+        Ok(())
+    }
+
     /// Moves from the start to the last checkpoint that a sync mark follows, if there is one, by searching from the end.
     /// No torn tail can begin before that.
     pub fn skip_to_synced_checkpoint(&mut self) -> Result<()> {

@@ -47,18 +47,13 @@ fn search(journal: &Path, firsts: &[u64], moment: u64) -> Result<u64> {
         (times, segment) = (Times::open(journal, &next.header)?, next);
     }
     let sequence = times.sequence_before(moment)?.unwrap_or(segment.header.first);
-    stored_up_to(journal, segment, sequence)
+    stored_up_to(segment, sequence)
 }
 
 /// `sequence`, or the end of the last `segment` if that is earlier: a power failure can keep an entry and lose its events.
-fn stored_up_to(journal: &Path, mut segment: SegmentReader, sequence: u64) -> Result<u64> {
-    segment.skip_towards(sequence.saturating_sub(1))?;
-    while segment.next_sequence() <= sequence && segment.next_record()?.is_some() {}
-    if segment.last_mark().sequence >= sequence {
-        return Ok(sequence);
-    }
-    // Without a sync mark, the search may have jumped over a hole to records that the next recorder will cut off.
-    let mut segment = SegmentReader::open(journal, segment.header.first)?;
+fn stored_up_to(mut segment: SegmentReader, sequence: u64) -> Result<u64> {
+    segment.skip_towards(sequence)?;
+    segment.return_to_torn_tail()?;
     while segment.next_sequence() < sequence && segment.next_record()?.is_some() {}
     Ok(sequence.min(segment.next_sequence()))
 }

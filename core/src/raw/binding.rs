@@ -145,11 +145,6 @@ pub fn tap_recv(
     tap.read(buffer, newest, timeout)
 }
 
-/// The interrupter of a handle that has no ring, and looks at it between sleeps.
-pub(crate) fn interrupter_for_polling() -> crate::Interrupter {
-    crate::Interrupter::without_ring()
-}
-
 /// How long the follower of a journal sleeps before it looks at the files again, after so long a `silence`.
 pub fn pause_before_journal_poll(silence: Duration) -> Duration {
     (silence / 4).clamp(Duration::from_millis(1), Duration::from_millis(200))

@@ -67,6 +67,21 @@ fn a_lost_sector_is_a_torn_tail_before_its_sync_and_damage_after() {
 }
 
 #[test]
+fn reading_cannot_start_at_the_whole_records_inside_a_torn_tail() {
+    let (sample, file, _) = two_batches("bytes 1024", Options::new(), 5..1100);
+    edit(&file, |bytes| bytes.truncate(bytes.len() - MARK));
+    let read_from = |start| Reader::open_at(sample.path(), start).map(|mut reader| drain(&mut reader).0);
+    assert!(read_from(1090).unwrap() == sample.events(1090..1100));
+
+    edit(&file, |bytes| bytes[8192..8704].fill(0));
+    for start in [6, 600, 1090, 1100] {
+        assert_says(read_from(start), "its next sequence is 5");
+    }
+    assert_eq!(read_from(3).unwrap(), sample.events(3..5));
+    assert_eq!(read_from(5).unwrap(), []);
+}
+
+#[test]
 fn without_syncs_a_changed_byte_is_still_not_taken_for_a_torn_tail() {
     // One writer, since a second would leave a sync mark when it starts.
     let sample = Sample::new(FIXED, Options::new().sync(false));
@@ -76,6 +91,7 @@ fn without_syncs_a_changed_byte_is_still_not_taken_for_a_torn_tail() {
         bytes[middle] ^= 1;
     });
     assert_says(verify(sample.path()), "damaged at sequence 0");
+    assert_eq!(drain(&mut Reader::open_at(sample.path(), 6).unwrap()).0, sample.events(6..9));
 }
 
 #[test]
