@@ -7,7 +7,7 @@ import os
 import queue
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from typing import Any, Generic, NoReturn, TypeVar
 
@@ -172,6 +172,8 @@ class Queue(Generic[T]):
     def get(self, block: bool = True, timeout: float | None = None) -> T:
         """Removes the oldest object and returns it. It is lost if this process then dies: see `take`.
 
+        It is lost too if Ctrl-C comes just as the call is returning it.
+
         If the object cannot be unpickled, that error is raised, and the next call gets the next object.
 
         Args:
@@ -196,26 +198,14 @@ class Queue(Generic[T]):
         """The same as `get(block=False)`."""
         return self.get(False)
 
-    @contextmanager
-    def take(self, timeout: float | None = None) -> Iterator[T]:
+    def take(self, timeout: float | None = None) -> AbstractContextManager[T]:
         """Gets an object for a `with` block, and removes it only when the block ends without an exception.
 
         After an exception, or the death of this process, the object goes to a later `get` or `take`, here or elsewhere.
         So the work must be safe to repeat. The timeout and the errors are those of `get`.
         """
-        idle, holder = self._consumers.idle, list[Consumer]()
-        try:
-            obj = self._receive(_seconds(True, timeout), holder)
-        except Empty as error:
-            raise queue.Empty(*error.args) from None
-        consumer = holder.pop()
-        try:
-            yield obj
-            _native.release_object(consumer)
-        except BaseException as error:
-            self._give_up(consumer, counts=not isinstance(error, KeyboardInterrupt))
-            raise
-        idle.append(consumer)
+        consumers = self._consumers
+        return _native.Take(partial(self._hold, _seconds(True, timeout)), consumers.idle, consumers.close_idle)
 
     async def put_async(self, obj: T, timeout: float | None = None) -> None:
         """The awaitable form of `put`. If it is cancelled, nothing has been put."""
@@ -336,27 +326,26 @@ class Queue(Generic[T]):
         (idle if holder is None else holder).append(consumer)
         return obj
 
+    def _hold(self, timeout: float | None, holder: list[Consumer]) -> T:
+        try:
+            return self._receive(timeout, holder)
+        except Empty as error:
+            raise queue.Empty(*error.args) from None
+
     def _after_failed_read(self, idle: list[Consumer], consumer: Consumer, error: BaseException) -> None:
         """Sees to it that no object is left with a consumer that is idle, where no one else could get it."""
         if isinstance(error, Poisoned):
             _native.release_poisoned(consumer)
         # After Ctrl-C, for example, or a wait that ended just as it had taken over a dead worker's object.
         if consumer.backlog:
-            self._give_up(consumer, counts=False)
+            _native.give_up(consumer, counts=False)
+            self._consumers.close_idle()
         else:
             idle.append(consumer)
         if isinstance(error, Poisoned):
             _unpickle_event(error)
         elif isinstance(error, Interrupted):
             self._check_open()
-
-    def _give_up(self, consumer: Consumer, *, counts: bool) -> None:
-        """Leaves a consumer's object for anyone to get. `counts` says whether its delivery counts as a failed one."""
-        if not counts:
-            _native.hand_back(consumer)
-        consumer.close()
-        # A new consumer looks for such objects at once, where an old one would only after a moment.
-        self._consumers.close_idle()
 
 
 def _unpickle_event(error: Poisoned) -> None:

@@ -45,7 +45,10 @@ class Seats(Generic[H]):
         raise ValueError("this queue is closed")
 
     def close_idle(self) -> None:
-        """Closes the handles that no call is using. Coroutines that were watching one of them try again."""
+        """Closes the handles that no call is using. Coroutines that were watching one of them try again.
+
+        Call it after giving an object up. A new consumer looks for such objects at once, and an old one after a moment.
+        """
         with contextlib.suppress(IndexError):
             while True:
                 self.idle.pop().close()

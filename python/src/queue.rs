@@ -4,13 +4,14 @@ use std::sync::{Mutex, PoisonError};
 
 use disruptor_core::raw::binding::{self, BacklogGauge};
 use disruptor_core::{FOREVER, ProducerOptions};
-use pyo3::exceptions::{PyException, PyMemoryError};
+use pyo3::exceptions::{PyException, PyKeyboardInterrupt, PyMemoryError, PyRuntimeError};
 use pyo3::prelude::*;
+use pyo3::types::PyList;
 
 use crate::arguments::{Seconds, timeout_of};
 use crate::consumer::Consumer;
 use crate::errors::{OrRaise, closed};
-use crate::interpreter::drop_without_gil;
+use crate::interpreter::{call, drop_without_gil};
 use crate::producer::Producer;
 use crate::ring::Ring;
 use crate::unpickling::unpickle;
@@ -50,10 +51,75 @@ fn bounded_producer(py: Python<'_>, ring: &Ring, codec: Py<PyAny>, pool: &str, m
     ring.open_producer(py, codec, None, &binding::with_max_backlog(ProducerOptions::new(), pool, most))
 }
 
-/// Takes back the consumer's latest delivery, so that it does not count towards `max_deliveries`.
+/// The context manager of a `take`.
+///
+/// It is native because Python code can meet Ctrl-C as it is entered and after any call. That could leave the object with
+/// a consumer that only the traceback refers to, where no one else could get it.
+#[pyclass(frozen, module = "disruptor._native")]
+struct Take {
+    /// Returns the next object, and puts the consumer that holds it into the list that it is given.
+    receive: Py<PyAny>,
+    holder: Py<PyList>,
+    /// Where the consumer goes once it has released the object.
+    idle: Py<PyList>,
+    /// Is called once an object has been left for others.
+    after_giving_up: Py<PyAny>,
+}
+
+#[pymethods]
+impl Take {
+    #[new]
+    fn new(py: Python<'_>, receive: Py<PyAny>, idle: Py<PyList>, after_giving_up: Py<PyAny>) -> Self {
+        Self { receive, holder: PyList::empty(py).unbind(), idle, after_giving_up }
+    }
+
+    fn __enter__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        if !self.holder.bind(py).is_empty() {
+            return Err(PyRuntimeError::new_err("this take is open already: call take() again for another object"));
+        }
+        call(self.receive.bind(py), (&self.holder,)).or_else(|error| match self.pop_consumer(py)? {
+            Some(consumer) => self.give_up(&consumer, false).and(Err(error)),
+            None => Err(error),
+        })
+    }
+
+    #[pyo3(signature = (_kind, error, _traceback, /))]
+    fn __exit__(&self, _kind: Py<PyAny>, error: &Bound<'_, PyAny>, _traceback: Py<PyAny>) -> PyResult<()> {
+        let py = error.py();
+        let Some(consumer) = self.pop_consumer(py)? else { return Ok(()) };
+        if !error.is_none() {
+            return self.give_up(&consumer, !error.is_instance_of::<PyKeyboardInterrupt>());
+        }
+        let released = consumer.get().handle.lock(py, FOREVER).and_then(|mut locked| locked.release(1).or_raise(py));
+        match released {
+            Ok(()) => self.idle.bind(py).append(consumer),
+            Err(error) => self.give_up(&consumer, true).and(Err(error)),
+        }
+    }
+}
+
+impl Take {
+    fn pop_consumer<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, Consumer>>> {
+        let holder = self.holder.bind(py);
+        let Some(consumer) = holder.iter().next() else { return Ok(None) };
+        holder.del_item(0)?;
+        Ok(Some(consumer.cast_into()?))
+    }
+
+    fn give_up(&self, consumer: &Bound<'_, Consumer>, counts: bool) -> PyResult<()> {
+        give_up(consumer, counts)?;
+        call(self.after_giving_up.bind(consumer.py()), ()).map(drop)
+    }
+}
+
+/// Closes a consumer, which leaves its object for anyone to get. `counts` says whether that was a failed delivery.
 #[pyfunction]
-fn hand_back(py: Python<'_>, consumer: &Consumer) -> PyResult<()> {
-    binding::hand_back(&mut *consumer.handle.lock(py, FOREVER)?).or_raise(py)
+fn give_up(consumer: &Bound<'_, Consumer>, counts: bool) -> PyResult<()> {
+    let py = consumer.py();
+    if !counts {
+        binding::hand_back(&mut *consumer.get().handle.lock(py, FOREVER)?).or_raise(py)?;
+    }
+    consumer.call_method0("close").map(drop)
 }
 
 /// Releases the event that the consumer has just reported as poisoned.
@@ -87,12 +153,6 @@ fn next_object<'py>(
     object
 }
 
-/// Releases the event that `next_object` has left held.
-#[pyfunction]
-fn release_object(py: Python<'_>, consumer: &Consumer) -> PyResult<()> {
-    consumer.handle.lock(py, FOREVER)?.release(1).or_raise(py)
-}
-
 /// The object in a copy of a payload.
 #[pyfunction]
 fn object_in<'py>(py: Python<'py>, payload: &[u8]) -> PyResult<Bound<'py, PyAny>> {
@@ -101,10 +161,10 @@ fn object_in<'py>(py: Python<'py>, payload: &[u8]) -> PyResult<Bound<'py, PyAny>
 
 pub fn add_to(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Backlog>()?;
+    module.add_class::<Take>()?;
     module.add_function(wrap_pyfunction!(bounded_producer, module)?)?;
     module.add_function(wrap_pyfunction!(next_object, module)?)?;
-    module.add_function(wrap_pyfunction!(release_object, module)?)?;
     module.add_function(wrap_pyfunction!(object_in, module)?)?;
-    module.add_function(wrap_pyfunction!(hand_back, module)?)?;
+    module.add_function(wrap_pyfunction!(give_up, module)?)?;
     module.add_function(wrap_pyfunction!(release_poisoned, module)?)
 }

@@ -6,11 +6,13 @@ import contextlib
 import copy
 import copyreg
 import functools
+import itertools
 import os
 import pickle
 import queue
 import re
 import signal
+import sys
 import threading
 import tracemalloc
 from multiprocessing import Pipe, reduction
@@ -334,6 +336,47 @@ def test_ctrl_c_ends_every_wait_and_the_queue_goes_on(wait):
         signal.signal(signal.SIGINT, previous)
     empty.put(3)
     assert (rest_of(empty), rest_of(full)) == ([3], [1])
+
+
+@contextlib.contextmanager
+def ctrl_c_at(step):
+    """Raises `KeyboardInterrupt` at one of the places where Python looks for signals: a call's start or its return."""
+    steps = itertools.count()
+
+    def profile(frame, event, _argument):
+        is_the_packages = frame.f_code.co_filename != __file__
+        if is_the_packages and event in ("call", "c_return") and next(steps) == step:
+            raise KeyboardInterrupt
+
+    try:
+        yield functools.partial(sys.setprofile, profile)
+    finally:
+        sys.setprofile(None)
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_ctrl_c_anywhere_in_a_take_leaves_its_object_finished_or_free():
+    for step in itertools.count():
+        tasks, done, interruption = queue_of("task", max_deliveries=1), [], None
+        with ctrl_c_at(step) as begin:
+            try:
+                begin()
+                with tasks.take(0) as task:
+                    done.append(task)
+            except KeyboardInterrupt as error:
+                interruption = error  # Its traceback keeps every frame, as an interactive session does.
+            sys.setprofile(None)
+        assert done + rest_of(tasks) == ["task"], step
+        tasks.drain(0)
+        if done and not interruption:
+            break
+    assert step > 5
+
+
+def test_a_take_cannot_be_entered_twice_at_once():
+    take = queue_of(1, 2).take()
+    with take, pytest.raises(RuntimeError, match="open already"), take:
+        pass
 
 
 def test_many_coroutines_share_one_seat_and_a_cancelled_one_takes_nothing():
