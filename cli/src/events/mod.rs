@@ -19,7 +19,7 @@ mod tail;
 mod time;
 mod utf32;
 
-use std::path::Path;
+use std::fmt::Display;
 
 use anyhow::{Result, anyhow, bail};
 use disruptor_core::Layout;
@@ -78,11 +78,11 @@ impl Format {
         }
     }
 
-    /// The fields, for an option that cannot do without them.
-    fn fields_for(&self, option: &str, ring: &Path) -> Result<&Fields> {
+    /// The fields, for an option that cannot do without them. `source` is what an error calls the ring or the journal.
+    fn fields_for(&self, option: &str, source: impl Display) -> Result<&Fields> {
         match self {
             Self::Fields(fields) => Ok(fields),
-            _ => bail!("{option} needs a ring with a schema, and ring {ring:?} has none"),
+            _ => bail!("{option} needs a ring with a schema, and {source} has none"),
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use disruptor_core::Layout;
 
 use super::{Format, csv, hex, json};
@@ -39,10 +39,8 @@ impl Printer {
         source: impl Display,
     ) -> Result<Self> {
         let format = Format::of_layout(layout, has_heap, style.hex)?.flattened_if(style.csv);
-        match &format {
-            _ if !style.csv => {}
-            Format::Fields(fields) => csv::write_header(out, fields)?,
-            _ => bail!("--csv needs a ring with a schema, and {source} has none"),
+        if style.csv {
+            csv::write_header(out, format.fields_for("--csv", source)?)?;
         }
         Ok(Self { style, format, scratch: Vec::new() })
     }

@@ -62,7 +62,7 @@ impl Publish {
         let (ring, name) = (self.ring.open()?, &self.ring.ring);
         ensure!(!ring.is_finished(), "cannot publish to ring {name:?}: its stream is finished");
         let format = Format::of(&ring, self.hex)?.flattened_if(self.csv);
-        let csv_fields = self.csv.then(|| format.fields_for("--csv", name)).transpose()?;
+        let csv_fields = self.csv.then(|| format.fields_for("--csv", format_args!("ring {name:?}"))).transpose()?;
         let lines = Lines::new(io::stdin().lock(), self.max_line_length(&format, &ring));
         let mut producer = self.attach.producer(&ring, self.timeout.unwrap_or(FOREVER))?;
         match csv_fields {

@@ -5,6 +5,7 @@
 mod terminal;
 
 use std::io::Write;
+use std::sync::LazyLock;
 
 use anyhow::Result;
 pub use terminal::Screen;
@@ -16,6 +17,8 @@ use crate::table::Line;
 const ENTER: &str = "\x1b[?1049h\x1b[?25l\x1b[?7l";
 /// Undoes [`ENTER`].
 const LEAVE: &str = "\x1b[?7h\x1b[?25h\x1b[?1049l";
+
+static IN_COLOUR: LazyLock<bool> = LazyLock::new(|| std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()));
 
 pub enum Input {
     Nothing,
@@ -33,8 +36,7 @@ pub fn size() -> (usize, usize) {
 
 impl Screen {
     pub fn show<'a>(&mut self, lines: impl Iterator<Item = &'a Line>) -> Result<()> {
-        let in_colour = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-        let lines: Vec<_> = lines.map(|line| format!("\x1b[K{}", line.render(in_colour))).collect();
+        let lines: Vec<_> = lines.map(|line| format!("\x1b[K{}", line.render(*IN_COLOUR))).collect();
         let rest = if lines.len() < size().1 { "\r\n\x1b[J" } else { "" };
         output::print(|out| write!(out, "\x1b[H{}{rest}", lines.join("\r\n")))
     }

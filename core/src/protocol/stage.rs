@@ -134,7 +134,7 @@ impl StageId {
             .map(|index| Self::at(region, index))
     }
 
-    /// This stage, and every stage that it follows, however indirectly.
+    /// This stage, and then every stage that it follows, however indirectly.
     pub fn with_predecessors(self, region: &Region) -> Vec<Self> {
         let (mut found, mut visited) = (vec![self], 0);
         while let Some(stage) = found.get(visited) {

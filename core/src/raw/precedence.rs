@@ -90,7 +90,9 @@ impl<'a> Precedence<'a> {
             Role::Producer => {}
             Role::Consumer(stage) => {
                 name(Party::Producers);
-                self.ancestors(stage).into_iter().map(Party::Stage).for_each(&mut name);
+                // Not only those that it follows directly, since those may be worked by other processes.
+                let earlier = stage.with_predecessors(&self.ring.region).into_iter().skip(1);
+                earlier.for_each(|earlier| name(Party::Stage(earlier.index)));
             }
         }
         // Memory that is being used again was last in anyone's hands. A heap's may be once any event has left the ring.
@@ -102,19 +104,5 @@ impl<'a> Precedence<'a> {
             name(Party::Producers);
             name(Party::Stages);
         }
-    }
-
-    /// The indexes of the stages that it follows, directly or not. Those in between may be worked by other processes.
-    fn ancestors(self, stage: StageId) -> Vec<usize> {
-        let (mut found, mut to_visit) = (Vec::new(), vec![stage]);
-        while let Some(later) = to_visit.pop() {
-            for earlier in later.follows(&self.ring.region) {
-                if !found.contains(&earlier.index) {
-                    found.push(earlier.index);
-                    to_visit.push(earlier);
-                }
-            }
-        }
-        found
     }
 }

@@ -41,7 +41,7 @@ impl Permissions {
     /// Their owner may, and so may whoever can open `file` by its name. If it has no name, they are private.
     pub fn like(file: impl AsDescriptor) -> io::Result<Self> {
         let mode = system_call!(Inspect, storage::mode_if_named(descriptor_of(&file)))?;
-        Ok(Self(Self::PRIVATE.0 | mode.unwrap_or(0) & 0o066))
+        Ok(mode.map_or(Self::PRIVATE, Self::from_mode))
     }
 
     /// Those of a file with this mode, as far as they are about reading and writing. The owner may always do both.
