@@ -8,13 +8,13 @@
 use std::cell::UnsafeCell;
 use std::collections::VecDeque;
 use std::ops::{Deref, DerefMut};
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::thread::{self, Thread};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use disruptor_core::raw::Memory;
 use disruptor_core::raw::binding::interop::{Pollable, pollable_number};
-use disruptor_core::raw::binding::{self, ForkGeneration};
+use disruptor_core::raw::binding::{self, ForkGeneration, Latch};
 use disruptor_core::{Error, FOREVER, Interrupter, Result};
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -89,14 +89,14 @@ struct ColdState {
 /// What came of one attempt at a lock that was in use.
 enum Turn {
     Taken,
-    Queued,
+    Queued(Arc<Latch>),
     TooLate,
     Closed,
 }
 
 struct QueuedThread {
     id: usize,
-    thread: Thread,
+    wake: Arc<Latch>,
     since: Instant,
 }
 
@@ -173,7 +173,7 @@ impl<T: CoreHandle> Handle<T> {
                     }
                     return Err(closed(T::NAME));
                 }
-                Turn::Queued => py.detach(|| thread::park_timeout(left.min(SIGNAL_CHECK_INTERVAL))),
+                Turn::Queued(wake) => _ = py.detach(|| wake.wait_for(left.min(SIGNAL_CHECK_INTERVAL))),
             }
             self.exclusion.run(py, || self.cold_state().queue.retain(|queued| queued.id != id));
             if self.owner.get(py) != id {
@@ -197,9 +197,10 @@ impl<T: CoreHandle> Handle<T> {
         } else if left.is_zero() {
             Turn::TooLate
         } else {
-            self.cold_state().queue.push_back(QueuedThread { id, thread: thread::current(), since });
+            let wake = Arc::new(Latch::default());
+            self.cold_state().queue.push_back(QueuedThread { id, wake: wake.clone(), since });
             self.has_unlock_work.set(py, true);
-            Turn::Queued
+            Turn::Queued(wake)
         }
     }
 
@@ -225,7 +226,7 @@ impl<T: CoreHandle> Handle<T> {
             if next.since.elapsed() >= HANDOFF_DELAY {
                 self.owner.set(py, next.id);
             }
-            next.thread.unpark();
+            next.wake.open();
         }
         self.has_unlock_work.set(py, !cold_state.queue.is_empty());
         true
@@ -247,7 +248,7 @@ impl<T: CoreHandle> Handle<T> {
         let is_in_use = self.exclusion.run(py, || {
             self.closed.set(py, true);
             self.has_unlock_work.set(py, true);
-            self.cold_state().queue.drain(..).for_each(|queued| queued.thread.unpark());
+            self.cold_state().queue.drain(..).for_each(|queued| queued.wake.open());
             self.owner.get(py) != NO_OWNER
         });
         let is_same_process = !self.has_forked();

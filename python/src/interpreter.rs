@@ -5,6 +5,7 @@ use std::ffi::{c_int, c_void};
 use std::hint::black_box;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
+use std::time::Duration;
 
 use disruptor_core::{Result, set_wait_check};
 use pyo3::prelude::*;
@@ -137,7 +138,7 @@ pub fn call<'py>(
     impl Drop for HangOnUnwind {
         fn drop(&mut self) {
             loop {
-                thread::park();
+                thread::sleep(Duration::from_secs(3600));
             }
         }
     }

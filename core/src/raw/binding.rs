@@ -25,7 +25,7 @@ use crate::sync::Ordering::Relaxed;
 pub use crate::sys::fork::ForkGeneration;
 pub use crate::sys::interop;
 pub(crate) use crate::wait::check_thread;
-pub use crate::wait::{Deadline, SignalCheck, check_halt};
+pub use crate::wait::{Deadline, Latch, SignalCheck, check_halt};
 use crate::{Bookmark, Failure, NameStats, OpenOptions, ProducerOptions, Result};
 
 /// How error messages name the ring: `ring "ticks"`.

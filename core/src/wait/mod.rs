@@ -1,6 +1,7 @@
 //! Waiting: one loop that spins, yields, sleeps, looks for deaths and gives up, whatever it waits for.
 
 mod interrupt;
+mod latch;
 mod notifier;
 mod pacing;
 mod probing;
@@ -17,6 +18,7 @@ use std::time::Duration;
 
 pub(crate) use interrupt::{HaltScope, check_thread};
 pub use interrupt::{Interrupter, check_halt, set_wait_check};
+pub use latch::Latch;
 pub(crate) use notifier::Notifier;
 pub(crate) use probing::{NeedsPeers, probe_until};
 pub(crate) use several::{Candidate, wait_for_any};

@@ -2,11 +2,12 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::*};
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use super::watched::{Progress, Watched};
+use super::{FOREVER, Latch};
 use crate::protocol::{Bell, bell, retry};
 use crate::sync::{AtomicU32, Instant, fence};
 use crate::sys::fork::ForkGeneration;
@@ -35,11 +36,11 @@ enum Request {
 }
 
 /// Says, by being dropped, that a request has been carried out or never will be.
-struct Receipt(Arc<OnceLock<()>>);
+struct Receipt(Arc<Latch>);
 
 impl Drop for Receipt {
     fn drop(&mut self) {
-        self.0.get_or_init(|| ());
+        self.0.open();
     }
 }
 
@@ -92,12 +93,12 @@ impl Watcher {
 
     /// Returns once the thread has let go of the handle's ring and descriptor.
     pub fn remove(&self, watched: &Arc<Watched>) {
-        let done = Arc::new(OnceLock::new());
+        let done = Arc::new(Latch::default());
         self.ask(Request::Remove(watched.clone(), Receipt(done.clone())));
         if self.signal.bell.is_none() {
             bell::ring_all(&watched.ring.region);
         }
-        done.wait();
+        done.wait_for(FOREVER);
     }
 
     fn ask(&self, request: Request) {
