@@ -1,8 +1,9 @@
 //! The portable back end, on which a ring that is in use and has no name is a hidden file.
 
 use std::io::ErrorKind;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, AsRawFd};
 use std::path::Path;
+use std::time::Duration;
 use std::{fs, thread};
 
 use disruptor_core::{Error, OpenOptions, Ring, RingOptions, directory};
@@ -114,5 +115,35 @@ fn a_ring_follows_its_file_when_that_is_moved_and_says_so_when_it_is_deleted() {
         assert_fails!(refused, Error::Io(error) if error.kind() != ErrorKind::NotFound, "deleted", "disruptor rm");
         producer.publish(7).unwrap();
         assert_eq!(consumer.recv().unwrap(), 7);
+    });
+}
+
+#[test]
+fn a_ring_that_is_opened_during_a_late_sweep_still_keeps_its_file() {
+    check_in_directory(|place| {
+        drop(named("ticks"));
+        let sweep = fs::File::options().read(true).write(true).open(place.join("ticks")).unwrap();
+        // SAFETY: zeros are a valid `flock`.
+        let pin =
+            libc::flock { l_type: libc::F_WRLCK as _, l_start: 1 << 62, l_len: 1, ..unsafe { std::mem::zeroed() } };
+        // SAFETY: the descriptor is open, and the command takes a pointer to a `flock`.
+        assert_eq!(unsafe { libc::fcntl(sweep.as_raw_fd(), libc::F_OFD_SETLK, &raw const pin) }, 0);
+        let ending = thread::spawn(move || {
+            thread::sleep(Duration::from_millis(20));
+            drop(sweep);
+        });
+        let ring = Ring::open("ticks", &OpenOptions::new()).unwrap();
+        ending.join().unwrap();
+        directory::unlink("ticks").unwrap();
+        assert_works(&ring);
+    });
+}
+
+#[test]
+fn a_ring_cannot_be_given_a_hidden_name() {
+    check_in_directory(|place| {
+        let refused = Ring::<u64>::create(format!(".disruptor-{:032x}", 7), &RingOptions::new(8));
+        assert_fails!(refused, Error::Io(error) if error.kind() == ErrorKind::InvalidInput, "choose another");
+        assert_eq!(count_files(place), 0);
     });
 }

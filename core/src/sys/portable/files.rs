@@ -5,6 +5,8 @@ use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use rustix::fs::{CWD, RenameFlags};
 use rustix::io::Errno;
@@ -17,6 +19,9 @@ use crate::sys::unix::error::explained;
 use crate::sys::unix::namespace;
 use crate::sys::unix::registry::{FileId, OwnedFile};
 use crate::sys::unix::segment::{open_again, open_any};
+
+/// How long to wait for another process that is in the middle of a rename or a sweep.
+const PATIENCE: Duration = Duration::from_millis(300);
 
 /// Where each user's directory of rings is.
 pub(in crate::sys) fn shared_directory() -> PathBuf {
@@ -44,6 +49,9 @@ pub(in crate::sys) fn create_unnamed(directory: &Path) -> io::Result<OwnedFile> 
 
 /// Fails if the name is taken.
 pub(in crate::sys) fn give_name(file: BorrowedFd<'_>, name: &Path) -> io::Result<()> {
+    if is_hidden(name) {
+        return Err(explained(Errno::INVAL, "such names are kept for rings that have none: choose another".into()));
+    }
     Ok(rustix::fs::renameat_with(CWD, path_of(file)?, CWD, name, RenameFlags::NOREPLACE)?)
 }
 
@@ -60,18 +68,31 @@ pub(in crate::sys) fn without_hidden(directory: &Path, mut names: Vec<PathBuf>) 
 
 /// A new open file description of the same file.
 pub(in crate::sys) fn reopen(file: BorrowedFd<'_>, writable: bool) -> io::Result<File> {
-    let (id, mut path) = (FileId::of(file)?, path_of(file)?);
+    let (id, mut path, since) = (FileId::of(file)?, path_of(file)?, Instant::now());
     loop {
         let error = match open_any(&path, writable) {
             Ok(opened) if FileId::of(opened.as_fd())? == id => return Ok(opened),
-            Err(error) if !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => error,
-            _ => deleted(),
+            Err(error) if !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => Some(error),
+            _ => None,
         };
         // The file may have been renamed since the system was asked.
-        if std::mem::replace(&mut path, path_of(file)?) == path {
-            return Err(error);
+        if std::mem::replace(&mut path, path_of(file)?) != path {
+            continue;
+        }
+        // macOS may go on giving the old path until the rename has returned.
+        if error.is_some() || rustix::fs::fstat(file)?.st_nlink == 0 || !pause_unless_overdue(since) {
+            return Err(error.unwrap_or_else(deleted));
         }
     }
+}
+
+/// Sleeps for a moment. Returns `false` instead, once [`PATIENCE`] has passed.
+fn pause_unless_overdue(since: Instant) -> bool {
+    let has_time = since.elapsed() < PATIENCE;
+    if has_time {
+        thread::sleep(Duration::from_millis(1));
+    }
+    has_time
 }
 
 fn deleted() -> io::Error {
@@ -94,8 +115,16 @@ impl NameGuard {
         if !file.metadata()?.is_file() {
             return Ok(Self(None));
         }
-        if !hidden::pin(file)? && is_hidden(&path_of(file.as_fd())?) {
-            return Err(deleted());
+        let since = Instant::now();
+        while !hidden::pin(file)? {
+            if is_hidden(&path_of(file.as_fd())?) {
+                return Err(deleted());
+            }
+            // A sweep that opened the file while it was hidden holds the lock for a moment. A longer lock is another
+            // program's, which must not keep the ring from being read.
+            if !pause_unless_overdue(since) {
+                break;
+            }
         }
         OwnedFile::open(|| open_again(file.as_fd())).map(|unpinned| Self(Some(unpinned)))
     }

@@ -64,10 +64,14 @@ pub(in crate::sys) fn allocate(file: &File, bytes: Range<u64>) -> io::Result<()>
         fst_bytesalloc: 0,
     };
     // SAFETY: the descriptor is open, and the command takes a pointer to an `fstore_t`.
-    match unsafe { libc::fcntl(file.as_raw_fd(), libc::F_PREALLOCATE, &raw mut request) } {
-        -1 => Err(io::Error::last_os_error()),
-        _ => file.set_len(bytes.end),
+    if unsafe { libc::fcntl(file.as_raw_fd(), libc::F_PREALLOCATE, &raw mut request) } == -1 {
+        // Some file systems cannot set room aside. The caller has checked that there is enough for now.
+        let error = io::Error::last_os_error();
+        if !matches!(Errno::from_io_error(&error), Some(Errno::NOTSUP | Errno::INVAL)) {
+            return Err(error);
+        }
     }
+    file.set_len(bytes.end)
 }
 
 pub(crate) fn pin(_core: usize) -> io::Result<()> {
