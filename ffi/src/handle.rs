@@ -8,7 +8,7 @@ use disruptor_core::raw::binding::Participant;
 use crate::pointers::required;
 use crate::sanitizer::{self, Key, OwnKeys};
 use crate::signal::Signalled;
-use crate::status::{DISRUPTOR_EMPTY, DISRUPTOR_FULL, Fault, Result, boundary, disruptor_status, invalid};
+use crate::status::{Fault, Result, boundary, disruptor_status, invalid};
 
 /// How a call may reach what a handle holds. One test tells the first from the rest, so the sanitizer costs a program
 /// that has none nothing.
@@ -130,7 +130,7 @@ impl<T: Participant> Handle<T> {
             self.access.set(Access::Direct);
             let status = call();
             self.access.set(Access::Watched);
-            if exchange != Exchange::Gives && ![DISRUPTOR_FULL, DISRUPTOR_EMPTY].contains(&status) {
+            if exchange != Exchange::Gives && !sanitizer::promises_no_order(status) {
                 sanitizer::acquire_predecessors(precedence(), &self.known_gate);
             }
             status

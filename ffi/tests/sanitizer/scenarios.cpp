@@ -247,6 +247,27 @@ SCENARIO(race_of_a_read_after_the_release) {
         [&] { read.await(), producer.publish(event_of(2)); });
 }
 
+SCENARIO(race_across_a_read_that_timed_out) {
+    auto ring = Ring<Event>::anonymous(RingOptions(16).stages("a, b"));
+    auto waiting = ring.consumer("a");
+    static volatile long shared;
+    Signal closed;
+    together(
+        [&] {
+            {
+                auto other = ring.consumer("b");
+                shared = 1;
+            }
+            closed.raise();
+        },
+        [&] {
+            closed.await();
+            disruptor_span batch;
+            CHECK(disruptor_next_batch(waiting.raw(), 1, 1000, &batch) == DISRUPTOR_TIMED_OUT);
+            CHECK(shared == 1);
+        });
+}
+
 /// Runs the scenario of that name, or else lists them.
 int main(int argc, char **argv) {
     if (argc > 1) return scenarios.at(argv[1])(), 0;
