@@ -37,15 +37,15 @@ class Build:
         parser.add_argument("--target-dir")
         return cls(**vars(parser.parse_known_args(args)[0]))
 
-    def run(self, package: str) -> dict[str, Path]:
-        """Builds the package, and returns every file that cargo has made, by its name."""
+    def run(self, *packages: str) -> dict[str, Path]:
+        """Builds the packages side by side, and returns every file that cargo has made, by its name."""
         options = {"--profile": self.profile, "--target": self.target, "--target-dir": self.target_dir}
         messages = output_of(
             os.environ.get("CARGO", "cargo"),
             "build",
             "--locked",
             "--message-format=json-render-diagnostics",
-            f"--package={package}",
+            *(f"--package={package}" for package in packages),
             *(f"{option}={value}" for option, value in options.items() if value),
         )
         files = (Path(file) for message in messages.splitlines() for file in json.loads(message).get("filenames", []))
@@ -66,7 +66,7 @@ class Native:
 
     @classmethod
     def build(cls, build: Build) -> "Native":
-        files = build.run("disruptor-cli") | build.run("disruptor-ffi")
+        files = build.run("disruptor-cli", "disruptor-ffi")
 
         def one_of(*names: str) -> Path:
             return next(files[name] for name in names if name in files)
