@@ -5,7 +5,7 @@
 
 AARCH64 := aarch64-unknown-linux-gnu
 # Tests that start their program again without the emulator, that would measure it, or that outlast their deadline in it.
-NOT_EMULATED := journal::tests::accidents costs:: graphs::a_diamond_counts graphs::a_multicast straight_after_the_start
+NOT_EMULATED := journal::tests::accidents costs:: straight_after_the_start
 
 ## test-aarch64: Run the core's tests for aarch64, under an emulator. It is not part of test-all.
 test-aarch64:

@@ -9,7 +9,7 @@
 ## bench-check: Run every contestant for a moment, checking what arrives but not how fast.
 ## bench-release-check: Do the same for the comparison with the first release.
 
-.PHONY: bench bench-build bench-list bench-redraw bench-check bench-smoke lint-bench
+.PHONY: bench bench-build bench-list bench-redraw bench-check bench-check-build bench-smoke lint-bench lint-bench-rust
 .PHONY: bench-release bench-release-build bench-release-check bench-release-smoke
 .PHONY: bench-heap bench-zeromq
 .PHONY: bench-c bench-bare bench-aeron bench-command bench-python bench-python-peers bench-moodycamel bench-lmax
@@ -50,7 +50,11 @@ bench-list bench-redraw: bench-%: $(TOOLS)
 
 test-all: bench-check bench-release-check
 bench-check:
-	@$(MAKE) --no-print-directory bench-smoke BENCH_PROFILE=dev BENCH_WHOLE_WORKSPACE=yes
+	@$(MAKE) --no-print-directory bench-smoke BENCH_PROFILE=dev BENCH_AS_LINTED=yes
+
+# The slow part of that build, which needs nothing of the other goals'.
+bench-check-build: lint-bench-rust
+	@$(MAKE) --no-print-directory bench-aeron BENCH_PROFILE=dev
 
 bench-smoke: bench-build
 	@$(BENCH_DRIVER) check $(BENCH_OPTIONS)
@@ -68,19 +72,20 @@ bench-release-smoke: bench-release-build
 	$(VENV)/bin/python -m doctest bench/driver/speedup.py
 	@$(BENCH_DRIVER) release-check $(BENCH_OPTIONS)
 
-# Clippy stands in for rustc in a real build, so that this and bench-check compile the peers' dependencies only once.
-lint: lint-bench
-lint-bench: bench-python bench-python-peers
+BENCH_LINTED_BUILD := $(WITH_CLIPPY) $(BENCH_CARGO) --workspace
+lint-bench-rust:
 	cd bench && $(CARGO) fmt --check
-	RUSTC_WORKSPACE_WRAPPER=clippy-driver CLIPPY_ARGS=-Dwarnings $(BENCH_CARGO) --workspace
+	$(BENCH_LINTED_BUILD)
+
+lint: lint-bench
+lint-bench: lint-bench-rust bench-python bench-python-peers
 	$(VENV)/bin/ruff check bench
 	$(VENV)/bin/ruff format --check bench
 	cd bench && $(VENV)/bin/mypy --strict driver pyworkers
 
 # What the driver asks for, row by row. A peer that is not installed is left out here, and reported by the driver.
-# bench-check builds all the crates at once, as lint-bench does, so that their dependencies have the same features.
 bench-rust-%:
-	$(BENCH_CARGO) --profile $(BENCH_PROFILE) $(if $(BENCH_WHOLE_WORKSPACE),--workspace,-p bench-$*)
+	$(if $(BENCH_AS_LINTED),$(BENCH_LINTED_BUILD),$(BENCH_CARGO) --profile $(BENCH_PROFILE) -p bench-$*)
 
 bench-command: cli
 bench-python: python

@@ -10,14 +10,14 @@ FUZZ_FLAGS := --cfg fuzzing -Cpasses=sancov-module $(addprefix -Cllvm-args=-sani
 
 # Naming the host keeps build scripts plain.
 BUILD_FUZZERS = RUSTFLAGS="$(FUZZ_FLAGS)" $(CARGO) build --manifest-path fuzz/Cargo.toml \
-	--target $(FUZZ_HOST) --target-dir $(TARGET) $(addprefix --bin ,$(FUZZ_TARGETS))
+	--target $(FUZZ_HOST) --target-dir $(TARGET)/fuzz $(addprefix --bin ,$(FUZZ_TARGETS))
 
 # $(call run-fuzzers,cargo's profile,its directory,libFuzzer's options)
 define run-fuzzers
-	$(BUILD_FUZZERS) --profile $(1)
+	$(WITH_CLIPPY) $(BUILD_FUZZERS) --profile $(1)
 	@for target in $(FUZZ_TARGETS); do \
 		work=$(BUILD)/fuzz/$(2)/$$target; mkdir -p $$work/corpus; \
-		$(TARGET)/$(FUZZ_HOST)/$(2)/$$target $(3) -max_len=512 -len_control=0 -timeout=20 -artifact_prefix=$$work/ \
+		$(TARGET)/fuzz/$(FUZZ_HOST)/$(2)/$$target $(3) -max_len=512 -len_control=0 -timeout=20 -artifact_prefix=$$work/ \
 			$$work/corpus $$(ls -d fuzz/seeds/$$target 2>/dev/null) >$$work/log 2>&1 \
 			|| { tail -n 40 $$work/log; exit 1; }; \
 		echo "$$target: $$(grep DONE $$work/log)"; \
@@ -37,4 +37,4 @@ test-fuzz:
 lint: lint-fuzz
 lint-fuzz:
 	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
-	RUSTC_WORKSPACE_WRAPPER=clippy-driver CLIPPY_ARGS=-Dwarnings $(BUILD_FUZZERS)
+	$(WITH_CLIPPY) $(BUILD_FUZZERS)

@@ -1,6 +1,6 @@
 # Installing: see docs/install.md. Nothing that is installed holds an absolute path, so the tree can be moved.
 
-.PHONY: install uninstall wheel test-install lint-install
+.PHONY: install uninstall wheel test-install packages-to-test lint-install
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
@@ -57,11 +57,14 @@ wheel: $(TOOLS)
 ## test-install: Test each way of installing. PYTHONS lists more interpreters to try the wheel on.
 # It needs CMake, pkg-config, git and a package index.
 test-all: test-install
-# The manylinux packages share nothing with the other builds, so they are not optimised, which would take minutes more.
-test-install: native cli python
-	$(MAKE) dist-$$(rustc --print host-tuple) PROFILE=dev DIST=$(BUILD)/dist-test
+test-install: native cli python packages-to-test
 	PROFILE=$(PROFILE) CARGO_TARGET_DIR=$(TARGET) PYTHONS='$(PYTHONS)' \
 		$(VENV)/bin/pytest -q -rs --confcutdir tests/install --durations 10 --timeout 900 tests/install/check_*.py
+
+# The manylinux packages share nothing with the other builds, so they are not optimised, which would take minutes more.
+packages-to-test:
+	CARGO_TARGET_DIR=$(TARGET)/dist-test CARGO_PROFILE_DEV_DEBUG=false \
+		$(MAKE) dist-$$(rustc --print host-tuple) PROFILE=dev DIST=$(BUILD)/dist-test
 
 lint: lint-install
 lint-install: $(TOOLS)

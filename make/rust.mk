@@ -1,21 +1,21 @@
 # The tests and lints of the Rust code.
 
-.PHONY: test-rust test-large-payload test-restore-faults test-rust-examples lint-rust
+.PHONY: test-rust test-large test-disk-faults test-rust-examples lint-rust
 
 ## test-rust: Test the crate disruptor-core.
 test: test-rust
 test-rust:
 	$(CARGO) test --locked -p disruptor-core
 
-## test-large-payload: Send one payload of over 2 GiB, which takes that much memory.
-test-all: test-large-payload
-test-large-payload:
-	$(CARGO) test --locked -p disruptor-core --test scenarios -- --ignored a_payload_of_over_2_gib
+## test-large: Send 100 million events through two graphs, and one payload of over 2 GiB, which takes that much memory.
+test-all: test-large
+test-large:
+	$(CARGO) test --locked -p disruptor-core --test scenarios -- --ignored 100_million a_payload_of_over_2_gib
 
-## test-restore-faults: Fail each system call of a restorable recorder and of a restore, and cut the power after it.
-test-all: test-restore-faults
-test-restore-faults:
-	$(CARGO) test --locked -p disruptor-core --lib -- --ignored journal::tests::restoring
+## test-disk-faults: Fail each system call of each kind of recorder and of a restore, and cut the power after it.
+test-all: test-disk-faults
+test-disk-faults:
+	$(CARGO) test --locked -p disruptor-core --lib -- --ignored journal::tests::power_failures journal::tests::restoring
 
 # $(call example-prints,its name,its output with spaces for line ends)
 example-prints = output=$$(timeout 300 $(CARGO) run --quiet --locked -p disruptor-core --example $(1)) && \

@@ -14,6 +14,9 @@ TARGET := $(or $(CARGO_TARGET_DIR),$(CURDIR)/target)
 profile-directory = $(if $(filter dev,$(1)),debug,$(1))
 OUT := $(TARGET)/$(call profile-directory,$(PROFILE))
 
+# Has clippy stand in for rustc in a real build, so that a lint and a test share one compilation.
+WITH_CLIPPY := RUSTC_WORKSPACE_WRAPPER=clippy-driver CLIPPY_ARGS=-Dwarnings
+
 # Where the first release is unpacked and built.
 FIRST_RELEASE := $(BUILD)/first-release
 FIRST_RELEASE_COMMIT := 1e50c6b58c9d9d9544960e01e1c3828d2a37e0da

@@ -1,5 +1,8 @@
 # The virtual environments that hold Python's tools.
 
+.PHONY: tools
+tools: $(TOOLS) $(DIST_TOOLS)
+
 $(TOOLS): requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check -r $<

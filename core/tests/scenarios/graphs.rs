@@ -8,8 +8,6 @@ use zerocopy::{FromBytes, IntoBytes};
 
 use crate::support::*;
 
-const LONG: u64 = 100_000_000;
-
 /// Publishes `count` events, in claims that do not divide the ring, and finishes.
 fn feed<T: Plain>(ring: &Ring<T>, count: u64, fill: impl Fn(&mut T, u64)) {
     let mut producer = ring.producer().unwrap();
@@ -62,16 +60,26 @@ fn a_stage_reads_no_further_than_the_slowest_before_it() {
 
 #[test]
 fn a_diamond_counts_the_multiples_of_fifteen() {
-    check_both(|producers| {
+    check_diamond(1_000_000, 66_667);
+}
+
+#[test]
+#[ignore = "it is slow: `make test-large` runs it"]
+fn a_diamond_counts_them_among_100_million() {
+    check_diamond(100_000_000, 6_666_667);
+}
+
+fn check_diamond(events: u64, multiples: u64) {
+    check_both(move |producers| {
         let ring = typed::<Triple>(65536, "fizz, buzz -> count", producers);
         let both = thread::scope(|scope| {
-            scope.spawn(|| feed(&ring, LONG, |slot, number| slot.number = number));
+            scope.spawn(|| feed(&ring, events, |slot, number| slot.number = number));
             scope.spawn(|| fold(&ring, "fizz", (), |(), slot| slot.first.store(slot.number % 3, Relaxed)));
             scope.spawn(|| fold(&ring, "buzz", (), |(), slot| slot.second.store(slot.number % 5, Relaxed)));
             let is_both = |slot: &Triple| slot.first.load(Relaxed) == 0 && slot.second.load(Relaxed) == 0;
             fold(&ring, "count", 0, |count, slot| count + u64::from(is_both(slot)))
         });
-        assert_eq!(both, 6_666_667);
+        assert_eq!(both, multiples);
     });
 }
 
@@ -96,10 +104,20 @@ fn a_pipeline_sees_what_earlier_stages_wrote_on_every_lap() {
 
 #[test]
 fn a_multicast_gives_every_event_to_every_stage() {
-    check_both(|producers| {
+    check_multicast(1_000_000, 499_999_500_000);
+}
+
+#[test]
+#[ignore = "it is slow: `make test-large` runs it"]
+fn a_multicast_does_so_for_100_million() {
+    check_multicast(100_000_000, 4_999_999_950_000_000);
+}
+
+fn check_multicast(events: u64, sum: i64) {
+    check_both(move |producers| {
         let ring = typed::<i64>(65536, "add, subtract, and", producers);
         let totals = thread::scope(|scope| {
-            scope.spawn(|| feed(&ring, LONG, |slot, number| *slot = number as i64));
+            scope.spawn(|| feed(&ring, events, |slot, number| *slot = number as i64));
             [
                 scope.spawn(|| fold(&ring, "add", 0, |total, event| total + event)),
                 scope.spawn(|| fold(&ring, "subtract", 0, |total, event| total - event)),
@@ -107,7 +125,7 @@ fn a_multicast_gives_every_event_to_every_stage() {
             ]
             .map(|stage| stage.join().unwrap())
         });
-        assert_eq!(totals, [4_999_999_950_000_000, -4_999_999_950_000_000, 0]);
+        assert_eq!(totals, [sum, -sum, 0]);
     });
 }
 

@@ -37,7 +37,7 @@ fn sizes_that_could_never_fit_are_refused_at_once_and_take_nothing() {
 }
 
 #[test]
-#[ignore = "takes over 2 GiB of memory: run `make test-large-payload`"]
+#[ignore = "takes over 2 GiB of memory: run `make test-large`"]
 fn a_payload_of_over_2_gib_arrives_whole() {
     check(|| {
         const SIZE: usize = (2 << 30) + 4099;

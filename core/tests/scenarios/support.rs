@@ -38,7 +38,7 @@ pub fn check_in_child(test: fn()) {
 }
 
 /// Like [`check`], with `max_producers` for the single-producer sequencer, and then for the other.
-pub fn check_both(test: fn(usize)) {
+pub fn check_both(test: impl Fn(usize) + Send + 'static) {
     check(move || [1, 4].into_iter().for_each(test));
 }
 

@@ -201,22 +201,26 @@ fn released_events_survive_a_fault_at_any_call() {
 }
 
 #[test]
+#[ignore = "it is slow: `make test-disk-faults` runs it"]
 fn released_payloads_survive_a_fault_at_any_call() {
     assert_survives_every_fault(&Scenario::with_payloads());
     assert_survives_every_fault(&Scenario { layout: "payloads + 1200", ..Scenario::plain(false) });
 }
 
 #[test]
+#[ignore = "it is slow: `make test-disk-faults` runs it"]
 fn without_syncs_full_segments_and_a_finished_stream_survive_a_fault_at_any_call() {
     assert_survives_every_fault(&Scenario::plain(false));
 }
 
 #[test]
+#[ignore = "it is slow: `make test-disk-faults` runs it"]
 fn retention_leaves_no_hole_after_a_fault_at_any_call() {
     assert_survives_every_fault(&Scenario::with_retention());
 }
 
 #[test]
+#[ignore = "it is slow: `make test-disk-faults` runs it"]
 fn released_events_survive_faults_during_the_recovery_from_earlier_ones() {
     for scenario in Scenario::all() {
         for seed in 0..60 {
@@ -278,6 +282,7 @@ fn step(call: Call<'_>, subject: &mut &'static str) -> Option<&'static str> {
 
 /// Shows that the trials can fail.
 #[test]
+#[ignore = "it is slow: `make test-disk-faults` runs it"]
 fn a_journal_that_leaves_out_any_step_towards_the_disk_is_caught() {
     for (scenario, omitted) in [
         (Scenario::plain(true), "sync the ancestors"),

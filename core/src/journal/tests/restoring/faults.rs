@@ -267,19 +267,19 @@ fn what_was_released_is_restored_after_faults_during_the_recovery_from_earlier_o
 }
 
 #[test]
-#[ignore = "it is slow: `make test-restore-faults` runs it"]
+#[ignore = "it is slow: `make test-disk-faults` runs it"]
 fn what_was_released_is_restored_after_many_more_series_of_faults() {
     try_random_faults(4..20);
 }
 
 #[test]
-#[ignore = "it is slow: `make test-restore-faults` runs it"]
+#[ignore = "it is slow: `make test-disk-faults` runs it"]
 fn what_was_released_is_restored_after_a_fault_at_any_call() {
     assert!(try_every_fault(plain, SCRIPT) > 150);
 }
 
 #[test]
-#[ignore = "it is slow: `make test-restore-faults` runs it"]
+#[ignore = "it is slow: `make test-disk-faults` runs it"]
 fn retention_leaves_what_a_restore_needs_after_a_fault_at_any_call() {
     assert!(try_every_fault(retaining, RETAINING) > 150);
 }
