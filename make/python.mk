@@ -46,11 +46,14 @@ $(OLDEST_VENV)/.tools: python/tests/requirements-oldest.txt
 	$(OLDEST_VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile --only-binary :all: -r $<
 	touch $@
 
+# These are about threads and processes, and are the slowest.
+NOT_ABOUT_NUMPY := $(patsubst %,--ignore=python/tests/test_%.py,embedding lifetimes names processes select sharing threads)
+
 test-all: test-python-oldest
 test-python-oldest: $(PACKAGE) $(OLDEST_VENV)/.tools
 	$(OLDEST_VENV)/bin/pip install --quiet --disable-pip-version-check --no-index --no-deps --force-reinstall \
 		$(BUILD)/wheel/*.whl
-	env -u DISRUPTOR_TEST_EXITS $(OLDEST_VENV)/bin/pytest -q -rs -m "not table_libraries" python/tests
+	$(OLDEST_VENV)/bin/pytest -q -rs -m "not table_libraries" $(NOT_ABOUT_NUMPY) python/tests
 
 lint: lint-python
 lint-python: $(PACKAGE)
