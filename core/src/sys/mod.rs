@@ -5,14 +5,14 @@
 //! | Module | Provides | On which the ring relies |
 //! |---|---|---|
 //! | `segment` | `Segment`: the bytes of one ring, which several processes can map | Allocated bytes can be touched without a fault. It lasts until its name and its last handle are gone. |
-//! | `namespace` | `Name`: where a named segment is found; the default directory | A segment gets its name in one step, and only if the name is free. One that never got a name leaves nothing behind for long. |
+//! | `namespace` | The files behind a `Name`; the default directory; which names a file cannot have | A segment gets its name in one step, and only if the name is free. One that never got a name leaves nothing behind for long. |
 //! | `memory` | `Mapping`, shared or private; the page size; prefaulting, locking and huge pages | A mapping outlives the segment's handle, and never moves. `use_huge_pages` may always fail, and `prefault_code` do nothing. |
 //! | `lock` | `LockGuard`, `RecoveryLock` and `UseLock`, on numbered bytes of a segment; `is_locked`; `if_held_here` | A lock goes when its process dies, and not before. Two guards exclude each other even in one process. |
 //! | `parker` | `wait`, `wait_for_any`, `wake_some` and `wake_all`, on words in segments | A wake reaches those who slept on a given value, in every process, and is safe in a signal handler. A wait may end early, and `wait_for_any` and `wake_some` may be absent. |
 //! | `poll` | `PollFlag`: something that an event loop can wait on | It is ready exactly while it is set. |
 //! | `fence` | A fence that one thread imposes on all others of its process | It may be absent, if `can_fence_all_threads` says so. |
 //! | `fork` | `ForkGeneration` | It changes in a forked child, which holds none of its parent's guards. |
-//! | `thread` | Pinning, the process id, a count of preemptions if there is one, and starting a thread that takes no signals | The id is for display alone. |
+//! | `thread` | Pinning, the process id, a count of preemptions if there is one, whether an exit has ended the other threads, and starting a thread that takes no signals | The id is for display alone. |
 //! | `clock` | `Tick`: a coarse clock that is cheap to read | It changes every few milliseconds. |
 //! | `storage` | The calls from which `disk` makes the journal's files and directories | What a sync has covered survives a power cut. |
 //! | `error` | The system's own errors for "absent", "taken" and "out of memory" | They carry the numbers that C callers expect. |
@@ -43,6 +43,7 @@ mod windows;
 #[cfg(crash_points)]
 pub(crate) mod crash;
 pub(crate) mod disk;
+pub(crate) mod namespace;
 
 #[cfg(loom)]
 pub(crate) use self::loom::{fence, lock, parker};
@@ -52,7 +53,7 @@ use self::unix as provider;
 use self::windows as provider;
 pub use provider::interop;
 pub(crate) use provider::interop::{Descriptor, Pollable};
-pub(crate) use provider::{clock, error, fork, memory, namespace, poll, random_id, segment, thread};
+pub(crate) use provider::{clock, error, fork, memory, poll, random_id, segment, thread};
 #[cfg(not(loom))]
 pub(crate) use provider::{fence, lock, parker};
 

@@ -1,4 +1,4 @@
-//! Where named segments live, and whose they may be.
+//! The files behind names, and whose they may be.
 
 use std::ffi::OsStr;
 use std::fs::{self, DirBuilder, File, Permissions};
@@ -14,34 +14,24 @@ use super::backend::files;
 use super::descriptor;
 use super::registry::{FileId, OwnedFile};
 use super::segment::{Segment, open_any};
-use crate::error::invalid;
+use crate::sys::namespace::{Name, chosen_directory, directory};
 use crate::{Error, Result};
 
-/// The directory of names that are not paths. It may not exist yet.
-pub(crate) fn directory() -> PathBuf {
-    chosen_directory().unwrap_or_else(|| files::shared_directory().join(format!("disruptor-{}", user_id())))
+pub(in crate::sys) fn default_directory() -> PathBuf {
+    files::shared_directory().join(format!("disruptor-{}", user_id()))
 }
 
-/// The names of the files in that directory that start with `magic`, in no order.
-pub(crate) fn list<const N: usize>(magic: [u8; N]) -> Result<Vec<PathBuf>> {
-    let directory = checked_directory()?;
-    let names = match names_in(&directory) {
-        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
-        names => names.map_err(|cause| Error::io(format!("cannot list {directory:?}"), cause))?,
-    };
-    let mut found = Vec::new();
-    for name in files::without_hidden(&directory, names).into_iter().filter(|name| directory.join(name).is_file()) {
-        let (path, mut start) = (directory.join(&name), [0; N]);
-        match descriptor::open(|| File::open(&path)).and_then(|file| file.read_exact_at(&mut start, 0)) {
-            Ok(()) => found.extend((start == magic).then_some(name)),
-            // A file that has just gone, is another user's alone, or is too short, is no ring of ours.
-            Err(cause)
-                if [ErrorKind::NotFound, ErrorKind::PermissionDenied, ErrorKind::UnexpectedEof]
-                    .contains(&cause.kind()) => {}
-            Err(cause) => return Err(Error::io(format!("cannot read {path:?}"), cause)),
-        }
-    }
-    Ok(found)
+/// A file may have any name.
+pub(in crate::sys) fn fault_in(_name: &str) -> Option<String> {
+    None
+}
+
+pub(in crate::sys) fn visible_names_in(directory: &Path) -> io::Result<Vec<PathBuf>> {
+    Ok(files::without_hidden(directory, names_in(directory)?))
+}
+
+pub(in crate::sys) fn read_start(path: &Path, start: &mut [u8]) -> io::Result<()> {
+    descriptor::open(|| File::open(path))?.read_exact_at(start, 0)
 }
 
 pub(in crate::sys) fn names_in(directory: &Path) -> io::Result<Vec<PathBuf>> {
@@ -54,12 +44,8 @@ fn user_id() -> u32 {
     rustix::process::geteuid().as_raw()
 }
 
-fn chosen_directory() -> Option<PathBuf> {
-    std::env::var_os("DISRUPTOR_DIR").filter(|directory| !directory.is_empty()).map(PathBuf::from)
-}
-
 /// Anyone may be able to make a directory where the default one is, so it counts only if it is ours alone.
-fn checked_directory() -> Result<PathBuf> {
+pub(in crate::sys) fn checked_directory() -> Result<PathBuf> {
     let (directory, user) = (directory(), user_id());
     let fault = match fs::symlink_metadata(&directory) {
         Ok(_) if chosen_directory().is_some() => return Ok(directory),
@@ -86,47 +72,7 @@ fn create_private_directory(directory: &Path) -> io::Result<()> {
     DirBuilder::new().recursive(true).mode(0o700).create(directory)
 }
 
-/// A name, resolved.
-#[derive(Debug, Clone)]
-pub(crate) struct Name {
-    /// Absolute, so that it still holds after a change of directory.
-    pub path: PathBuf,
-    /// What messages call the ring: `ring "ticks"`.
-    pub label: String,
-    /// Whether it was given as a path, and so may be any file of the user's.
-    pub is_path: bool,
-}
-
 impl Name {
-    pub fn resolve(name: &Path) -> Result<Self> {
-        let bytes = name.as_os_str().as_bytes();
-        let last = bytes.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
-        if bytes.len() >= 4096 || last.len() > 255 {
-            return Err(invalid!("a ring's name has at most 255 bytes and its path 4095, not {}", bytes.len()));
-        }
-        if matches!(last, b"" | b"." | b"..") {
-            return Err(invalid!("bad ring name {name:?}: it does not name a file"));
-        }
-        if let Some(at) = bytes.iter().position(u8::is_ascii_control) {
-            return Err(invalid!("bad ring name {name:?}: byte {} is a control character", at + 1));
-        }
-        let (label, is_path) = (format!("ring {name:?}"), last.len() != bytes.len());
-        let path = std::path::absolute(if is_path { name.into() } else { checked_directory()?.join(name) });
-        Ok(Self { path: path.map_err(|cause| Error::io(format!("cannot locate {label}"), cause))?, label, is_path })
-    }
-
-    pub fn error(&self, verb: &str, cause: impl Into<io::Error>) -> Error {
-        Error::io(format!("cannot {verb} {} at {:?}", self.label, self.path), cause)
-    }
-
-    pub fn exists(&self) -> bool {
-        self.path.exists()
-    }
-
-    pub fn is_file(&self) -> bool {
-        self.path.is_file()
-    }
-
     /// An empty segment that can later be given this name. If its creator dies first, nothing is left for long.
     pub fn create_unnamed(&self, mode: u32) -> Result<Segment> {
         let directory = self.path.parent().unwrap_or(Path::new("/"));
