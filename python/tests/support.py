@@ -32,6 +32,14 @@ def press_ctrl_c():
         os.kill(os.getpid(), signal.SIGINT)
 
 
+def descriptor_of(file):
+    if sys.platform == "win32":
+        import msvcrt
+
+        return msvcrt.get_osfhandle(file.fileno())
+    return file.fileno()
+
+
 def numbers(count=0, *, slots=16, **options):
     """An anonymous ring of integers, with 0 to `count` - 1 published."""
     ring = Ring.create(slots=slots, dtype="i8", **options)

@@ -26,6 +26,7 @@ def test_an_example_prints_its_answer(example, expected):
     assert output_of(example) == expected
 
 
+@pytest.mark.unix
 def test_the_pool_outlives_the_task_that_crashes_it():
     assert output_of("supervised_pool.py") == "done: 99, set aside: [13], crashes: 2\n"
 

@@ -132,6 +132,7 @@ def run_short_of_memory(layout, tmp_path, *lines):
     return run_python(setup + "".join(f"    {line}\n" for line in lines))
 
 
+@pytest.mark.unix
 @pytest.mark.parametrize("layout", [MESSAGES, FRAMES])
 def test_a_read_that_has_no_memory_raises_and_loses_nothing(layout, tmp_path):
     printed = run_short_of_memory(
@@ -143,6 +144,7 @@ def test_a_read_that_has_no_memory_raises_and_loses_nothing(layout, tmp_path):
     assert printed == "MemoryError True\n" * 2
 
 
+@pytest.mark.unix
 def test_opening_without_memory_raises(tmp_path):
     printed = run_short_of_memory(
         MESSAGES,
@@ -154,6 +156,7 @@ def test_opening_without_memory_raises(tmp_path):
     assert printed == "MemoryError " * 3
 
 
+@pytest.mark.unix
 @pytest.mark.parametrize("layout", [MESSAGES, FRAMES])
 def test_a_journal_that_has_no_memory_raises_and_loses_nothing(layout, tmp_path):
     printed = run_short_of_memory(

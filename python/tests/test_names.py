@@ -1,6 +1,7 @@
 """How long a ring's name lasts, and rings that are opened for reading alone."""
 
 import multiprocessing
+import os
 import pickle
 
 import disruptor
@@ -105,7 +106,8 @@ def test_a_ring_knows_when_its_name_is_gone_or_anothers():
 
 def test_a_read_only_handle_gives_statistics_and_taps_and_changes_nothing():
     ring = create(stages="work")
-    ring.path.chmod(0o400)
+    if os.name != "nt":  # Wine cannot change the attributes of a file that is open.
+        ring.path.chmod(0o400)
     ring.producer().publish_many([5, 6])
     monitor = pickle.loads(pickle.dumps(Ring.open("feed", read_only=True)))
     assert (monitor.read_only, ring.read_only) == (True, False)

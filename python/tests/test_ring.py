@@ -13,7 +13,7 @@ import disruptor
 import numpy as np
 import pytest
 from disruptor import Busy, Corrupt, Feed, Mismatch, Ring, TimedOut
-from support import DEADLINE, TICK, in_thread, numbers, run_python, waiting
+from support import DEADLINE, TICK, descriptor_of, in_thread, numbers, run_python, waiting
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,7 @@ def test_from_fd_borrows_the_descriptor():
         assert (other.id, other.path, waiting(other.consumer())) == (ring.id, None, [0, 1])
     Ring.from_fd(ring.fileno()).close()
     with open(__file__) as file, pytest.raises(Corrupt):
-        Ring.from_fd(file.fileno())
+        Ring.from_fd(descriptor_of(file))
     for fd, error in [(-1, ValueError), (2**40, ValueError), (2**20, OSError)]:
         with pytest.raises(error):
             Ring.from_fd(fd)

@@ -4,6 +4,7 @@ import os
 import shutil
 import socket
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 
@@ -79,6 +80,9 @@ class Server:
 
 @pytest.fixture
 def server(spawn, tmp_path, monkeypatch):
+    """A nats-server of the test's own. Under Wine it is one that make has started, which a test cannot kill."""
+    if url := os.environ.get("DISRUPTOR_TEST_NATS_URL"):
+        return SimpleNamespace(url=url)
     program = shutil.which("nats-server") or shutil.which("nats-server", path="/usr/sbin")
     if not program:
         assert os.environ.get("CI") != "true", "CI must install nats-server"

@@ -112,6 +112,7 @@ fn with_heap_limit(shell: &Shell, mebibytes: usize, line: &str, input: &str) -> 
     (ended.status.code(), String::from_utf8(ended.stderr).unwrap())
 }
 
+#[cfg(unix)]
 #[test]
 fn a_slot_that_does_not_fit_in_memory_is_an_error_and_not_an_abort() {
     let shell = Shell::new();
@@ -126,6 +127,7 @@ fn a_slot_that_does_not_fit_in_memory_is_an_error_and_not_an_abort() {
     assert_eq!(with_heap_limit(&shell, 8, "publish messages", "short"), (Some(0), String::new()));
 }
 
+#[cfg(unix)]
 #[test]
 fn tail_needs_memory_for_one_event_however_long_its_text_is() {
     let shell = ring_of("--slots 1 --max-message 2097152", "\x01".repeat(2 << 20));
@@ -134,6 +136,7 @@ fn tail_needs_memory_for_one_event_however_long_its_text_is() {
     }
 }
 
+#[cfg_attr(windows, ignore = "a command line has at most 32,767 characters")]
 #[test]
 fn the_widest_schema_takes_its_fields_in_any_order() {
     let schema = (0..4096).map(|index| format!("f{index}:u16")).collect::<Vec<_>>().join(",");

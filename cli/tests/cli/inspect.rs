@@ -114,6 +114,7 @@ fn graphviz_gets_the_graph() {
     assert!(text.contains(last), "{text}");
 }
 
+#[cfg_attr(windows, ignore = "no file can have these names")]
 #[test]
 fn a_name_stays_text_in_every_format() {
     let (shell, name) = (Shell::new(), "a\"b\\N&lt;\u{9b}\u{202e}é");

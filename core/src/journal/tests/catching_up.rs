@@ -373,14 +373,14 @@ fn a_journal_that_does_not_reach_is_refused() {
 
     // Retention passes a consumer that is catching up.
     let mut consumer = rig.open(firsts[1]).unwrap();
-    files[1..3].iter().for_each(|file| fs::remove_file(file).unwrap());
+    files[1..3].iter().for_each(|file| remove_open_file(file));
     let (events, error) = take(&mut consumer, 8);
     assert!(events == rig.sample.events(firsts[1]..firsts[2]));
     assert_says(Err::<(), _>(error), &format!("does not reach back to sequence {}", firsts[2]));
     drop(consumer);
 
     let mut consumer = rig.open(firsts[3]).unwrap();
-    fs::remove_file(files.last().unwrap()).unwrap();
+    remove_open_file(files.last().unwrap());
     let lacking = format!("lacks the events from sequence {} to 39", firsts.last().unwrap());
     assert_says(Err::<(), _>(take(&mut consumer, 8).1), &lacking);
     assert_says(consumer.next_batch(8, NOW), &lacking);

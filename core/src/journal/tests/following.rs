@@ -144,6 +144,6 @@ fn a_follower_whose_segment_is_taken_from_the_end_does_not_wait_for_ever() {
     let sample = Sample::segmented(FIXED);
     sample.record(batches(0..1000, 100));
     let mut reader = Reader::open_at(sample.path(), 1000).unwrap();
-    fs::remove_file(sample.files().last().unwrap()).unwrap();
+    remove_open_file(sample.files().last().unwrap());
     assert_says(reader.follow(1, PATIENCE), "was removed while it was being followed");
 }

@@ -47,6 +47,11 @@ const INJECTED_WORDS: &str = if cfg!(windows) { "(os error 1117)" } else { "Inpu
 /// Longer than anything here takes, so that a hang is a failure.
 const PATIENCE: Duration = Duration::from_secs(60);
 
+/// Under Wine, `fs::remove_file` would let the file keep its name until it is closed.
+fn remove_open_file(path: &Path) {
+    crate::sys::disk::remove(path).unwrap();
+}
+
 /// A sequence, and the bytes of its slot or message followed by those of any payload.
 type Event = (u64, Vec<u8>);
 

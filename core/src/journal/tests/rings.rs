@@ -112,7 +112,7 @@ fn a_run_does_not_end_well_if_its_segment_was_removed_after_the_last_event() {
     let mut recorder = sample.recorder(&ring).unwrap();
     sample.publish(&ring, 3);
     recorder.record_batch(3, PATIENCE).unwrap();
-    fs::remove_file(&sample.files()[0]).unwrap();
+    remove_open_file(&sample.files()[0]);
     ring.finish().unwrap();
     assert_says(recorder.run(), "00000000000000000000.journal\" was removed");
 }

@@ -236,8 +236,9 @@ fn a_moment_that_has_not_come_passes_over_what_is_recorded_until_then() {
     store(&mut writer, &sample.slots(20..30));
     writer.finish().unwrap();
 
-    let events = drain(&mut reader).0;
-    assert!(events == sample.events(20..30) || (!is_in_time && events == sample.events(10..30)));
+    // A writer that opens late also gives a late time to the last events of the one before it.
+    let (events, starts) = (drain(&mut reader).0, if is_in_time { &[20][..] } else { &[0, 10, 20] });
+    assert!(starts.iter().any(|&start| events == sample.events(start..30)), "{events:?}");
     assert!(matches!(patient.follow(1, PATIENCE), Err(Error::Finished)));
 }
 

@@ -17,8 +17,8 @@ fn sixteen_creators_agree_on_one_ring_while_another_dies_at_any_step() {
         let directory = directory();
         let path = directory.path().join("ring");
         victim.run(&path);
-        if cfg!(portable) {
-            // That back end leaves a hidden file, until the next ring is created there.
+        if cfg!(any(portable, windows)) {
+            // These leave a hidden file, until the next ring is created there.
             Peer::start(&directory.path().join("next"), None).run("create open");
             std::fs::remove_file(directory.path().join("next")).unwrap();
         }

@@ -113,8 +113,9 @@ fn storm(producers: usize, heap: Heap) {
 
 struct Round<'a> {
     cast: Vec<(String, Peer)>,
-    scene: Scene,
+    // Before the scene, since Windows cannot delete a file that is mapped.
     ledger: Ledger,
+    scene: Scene,
     rng: Rng,
     tally: &'a mut Tally,
 }
@@ -137,7 +138,10 @@ impl<'a> Round<'a> {
 
     fn run(mut self, quota: u64) {
         if cfg!(crash_points) {
-            AIMS.into_iter().for_each(|point| self.kill_the_editor_at(point));
+            let editor = self.cast.len() - 1;
+            AIMS.into_iter().for_each(|point| self.kill_at(editor, point));
+            // Where stages are slow, a producer is nearly always waiting for room, and chance finds it in no claim.
+            self.kill_at(0, if self.scene.ring.max_producers() == 1 { "single.announced" } else { "multi.claimed" });
         }
         while self.tally.kills < quota && self.scene.ring.cursor() < FULL / 2 {
             std::thread::sleep(Duration::from_micros(self.rng.u64(..2000)));
@@ -235,17 +239,16 @@ impl<'a> Round<'a> {
         self.await_ready(member);
     }
 
-    fn kill_the_editor_at(&mut self, point: &str) {
-        let editor = self.cast.len() - 1;
-        self.kill(editor);
+    fn kill_at(&mut self, member: usize, point: &str) {
+        self.kill(member);
         let visit = self.rng.u8(1..=3);
-        self.restart(editor, Some(("DISRUPTOR_CRASH_AT", format!("{point}:{visit}"))));
-        eventually(&format!("the editor reaches {point}"), || self.cast[editor].1.exit_status().is_some());
-        self.kill(editor);
+        self.restart(member, Some(("DISRUPTOR_CRASH_AT", format!("{point}:{visit}"))));
+        eventually(&format!("a process reaches {point}"), || self.cast[member].1.exit_status().is_some());
+        self.kill(member);
         self.tally.placed += 1;
-        self.tally.points.extend(self.cast[editor].1.last_words().strip_prefix("crash point ").map(String::from));
-        self.restart(editor, None);
-        self.await_ready(editor);
+        self.tally.points.extend(self.cast[member].1.last_words().strip_prefix("crash point ").map(String::from));
+        self.restart(member, None);
+        self.await_ready(member);
     }
 
     /// Likewise, the successor is paused at a crash point while another process is killed and restarted.
