@@ -34,7 +34,8 @@ Example:
 
 /// Create, watch and manage shared-memory rings.
 #[derive(Parser)]
-#[command(name = "disruptor", version, after_help = format!("{WHERE_RINGS_ARE}\n\n{EXAMPLE}"))]
+// Without `bin_name`, the help would say `disruptor.exe` on Windows.
+#[command(name = "disruptor", bin_name = "disruptor", version, after_help = format!("{WHERE_RINGS_ARE}\n\n{EXAMPLE}"))]
 struct Cli {
     #[command(subcommand)]
     command: Command,

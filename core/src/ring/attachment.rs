@@ -68,7 +68,7 @@ impl Attachment {
 
     /// Whether any other ring handle, in any process, has the ring open.
     pub fn is_open_elsewhere(&self) -> bool {
-        self.use_lock.is_held_elsewhere(&locks::IN_USE)
+        self.use_lock.is_held_elsewhere(&locks::IN_USE).unwrap_or(true)
     }
 
     /// Takes the mapping's page faults now, unless this process has done so.

@@ -8,7 +8,7 @@
 use std::time::Duration;
 
 use crate::format::locks;
-use crate::protocol::SharedRing;
+use crate::protocol::{SharedRing, retry};
 use crate::sys::crash_point;
 use crate::sys::lock::{Access, UseLock};
 use crate::{Reason, Result};
@@ -47,17 +47,18 @@ pub(super) fn join(ring: &SharedRing) -> Result<UseLock> {
 ///
 /// `in_use` is the caller's lock on [`locks::IN_USE`], which keeps the name from being replaced meanwhile.
 pub(super) fn admit(ring: &SharedRing, in_use: &UseLock, purpose: Purpose) -> Result<Admission> {
-    let has_users = || in_use.is_held_elsewhere(&locks::USERS);
-    if purpose != Purpose::Use && has_users() {
+    let held_up = || {
+        let label = &ring.label;
+        Reason::ChangeUnderWay.error(format_args!("a process that seems to be paused is opening or closing {label}"))
+    };
+    let has_users = || retry(PATIENCE, || Ok(in_use.is_held_elsewhere(&locks::USERS)))?.ok_or_else(held_up);
+    if purpose != Purpose::Use && has_users()? {
         return Ok(Admission::InUse(None));
     } else if purpose == Purpose::ReadOnly {
         return Ok(Admission::Abandoned);
     }
-    let _step = ring.lock(locks::ADMISSION, Access::Exclusive, PATIENCE)?.ok_or_else(|| {
-        let label = &ring.label;
-        Reason::ChangeUnderWay.error(format_args!("a process that seems to be paused is opening or closing {label}"))
-    })?;
-    if has_users() {
+    let _step = ring.lock(locks::ADMISSION, Access::Exclusive, PATIENCE)?.ok_or_else(held_up)?;
+    if has_users()? {
         crash_point!("temporary.joining");
         return (purpose == Purpose::Use).then(|| join(ring)).transpose().map(Admission::InUse);
     }

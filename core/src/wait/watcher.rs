@@ -11,7 +11,7 @@ use super::{FOREVER, Latch};
 use crate::protocol::{Bell, bell, retry};
 use crate::sync::{AtomicU32, Instant, fence};
 use crate::sys::fork::ForkGeneration;
-use crate::sys::thread::with_signals_blocked;
+use crate::sys::thread::{have_others_been_ended, with_signals_blocked};
 
 /// Linux sleeps on up to 128 words and Windows on 64, and one of them is the watcher's own.
 const MOST_HANDLES: usize = if cfg!(windows) { 63 } else { 127 };
@@ -93,6 +93,9 @@ impl Watcher {
 
     /// Returns once the thread has let go of the handle's ring and descriptor.
     pub fn remove(&self, watched: &Arc<Watched>) {
+        if have_others_been_ended() {
+            return;
+        }
         let done = Arc::new(Latch::default());
         self.ask(Request::Remove(watched.clone(), Receipt(done.clone())));
         if self.signal.bell.is_none() {
@@ -119,8 +122,10 @@ impl Watcher {
 
 impl Drop for Watcher {
     fn drop(&mut self) {
-        self.ask(Request::Stop);
-        let _panicked = self.thread.take().map(JoinHandle::join);
+        if !have_others_been_ended() {
+            self.ask(Request::Stop);
+            let _panicked = self.thread.take().map(JoinHandle::join);
+        }
     }
 }
 

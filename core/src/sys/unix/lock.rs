@@ -90,9 +90,9 @@ impl UseLock {
         try_lock(self.0.get()?, bytes, access)
     }
 
-    /// Whether anyone else has a lock of any kind on `bytes`.
-    pub fn is_held_elsewhere(&self, bytes: &Range<u64>) -> bool {
-        is_contended(&self.0, bytes, Access::Exclusive)
+    /// Whether anyone else has a lock of any kind on `bytes`. Unlike Windows, this provider always has an answer.
+    pub fn is_held_elsewhere(&self, bytes: &Range<u64>) -> Option<bool> {
+        Some(is_contended(&self.0, bytes, Access::Exclusive))
     }
 }
 

@@ -20,7 +20,7 @@ pub(crate) mod fork;
 pub mod interop;
 pub(crate) mod lock;
 pub(crate) mod memory;
-pub(crate) mod namespace;
+pub(super) mod namespace;
 pub(super) mod registry;
 mod rlimits;
 pub(crate) mod segment;

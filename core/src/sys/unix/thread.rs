@@ -2,6 +2,11 @@
 
 pub(crate) use super::backend::pin;
 
+/// The other threads run on until every static destructor has.
+pub(crate) fn have_others_been_ended() -> bool {
+    false
+}
+
 /// For display only: a process id proves nothing about life or death.
 pub(crate) fn process_id() -> u32 {
     std::process::id()

@@ -79,7 +79,9 @@ fn try_sign(file: &Arc<OpenFile>, bytes: &Range<u64>, access: Access) -> io::Res
 /// Whether a sign stands in the way of such a lock. If the system cannot be asked, the answer is yes, so that a live
 /// process never passes for dead.
 fn probe(file: &Arc<OpenFile>, bytes: &Range<u64>, access: Access) -> bool {
-    SIGNS.iter().any(|&lane| !matches!(RangeLock::try_new(file, lane, bytes, access), Ok(Some(_))))
+    // A holder that moves within `bytes` may leave the second lane for the first between two looks.
+    let looks = if bytes.end - bytes.start > 1 { 3 } else { 2 };
+    SIGNS.iter().cycle().take(looks).any(|&lane| !matches!(RangeLock::try_new(file, lane, bytes, access), Ok(Some(_))))
 }
 
 /// A holder's two locks.
@@ -122,20 +124,18 @@ impl UseLock {
         Ok(Hold::try_new(&self.file, bytes.clone(), access)?.map(|hold| *locked(&self.hold) = Some(hold)).is_some())
     }
 
-    /// Whether anyone else has a lock of any kind on `bytes`. If that cannot be told, the answer is yes.
-    pub fn is_held_elsewhere(&self, bytes: &Range<u64>) -> bool {
+    /// Whether anyone else has a lock of any kind on `bytes`. `None` if someone who asks the same is in the way.
+    pub fn is_held_elsewhere(&self, bytes: &Range<u64>) -> Option<bool> {
         let mut hold = locked(&self.hold);
-        let Ok(Some(_turn)) = outwait_probes(|| RangeLock::try_new(&self.file, TURNS, bytes, Access::Exclusive)) else {
-            return true;
-        };
+        let _turn = outwait_probes(|| RangeLock::try_new(&self.file, TURNS, bytes, Access::Exclusive)).ok()??;
         let Some(own) = hold.as_mut().filter(|hold| hold.bytes == *bytes) else {
-            return probe(&self.file, bytes, Access::Exclusive);
+            return Some(probe(&self.file, bytes, Access::Exclusive));
         };
         // Its own sign would be in the way. Only a probe that has the turn could miss it, and the claim stays.
         own.sign = None;
         let is_held = probe(&self.file, bytes, Access::Exclusive);
         own.sign = try_sign(&self.file, bytes, own.access).ok().flatten();
-        is_held
+        Some(is_held)
     }
 }
 
@@ -242,9 +242,20 @@ mod tests {
     }
 
     #[test]
+    fn one_who_is_paused_while_asking_does_not_pass_for_a_holder() {
+        let segment = Segment::create_anonymous().unwrap();
+        let (asker, paused) =
+            (UseLock::new(&segment).unwrap(), RangeLock::try_new(&segment.0, TURNS, &SEAT, Access::Exclusive));
+        assert_eq!(asker.is_held_elsewhere(&SEAT), None);
+        drop(paused);
+        assert_eq!(asker.is_held_elsewhere(&SEAT), Some(false));
+    }
+
+    #[test]
     fn those_who_ask_at_once_do_not_take_each_other_for_holders() {
         let segment = Segment::create_anonymous().unwrap();
-        let ask = || (0..200).filter(|_| UseLock::new(&segment).unwrap().is_held_elsewhere(&SEAT)).count();
+        let ask =
+            || (0..200).filter(|_| UseLock::new(&segment).unwrap().is_held_elsewhere(&SEAT) == Some(true)).count();
         std::thread::scope(|scope| assert_eq!([(); 3].map(|()| scope.spawn(ask)).map(|t| t.join().unwrap()), [0; 3]));
     }
 }

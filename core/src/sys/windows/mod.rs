@@ -5,13 +5,14 @@ pub(crate) mod clock;
 #[cfg(crash_points)]
 pub(super) mod crash;
 pub(crate) mod error;
+mod event_access;
 pub(crate) mod fence;
 pub(crate) mod fork;
 mod hidden;
 pub mod interop;
 pub(crate) mod lock;
 pub(crate) mod memory;
-pub(crate) mod namespace;
+pub(super) mod namespace;
 pub(crate) mod parker;
 pub(crate) mod poll;
 pub(crate) mod segment;

@@ -13,15 +13,16 @@ use std::time::Duration;
 
 use windows_sys::Win32::Foundation::{HANDLE, WAIT_FAILED, WAIT_OBJECT_0};
 use windows_sys::Win32::System::Threading::{
-    CreateEventA, EVENT_MODIFY_STATE, INFINITE, OpenEventA, ResetEvent, SetEvent, WaitForMultipleObjects,
+    CREATE_EVENT_MANUAL_RESET, CreateEventExA, EVENT_MODIFY_STATE, INFINITE, OpenEventA, ResetEvent, SetEvent,
+    WaitForMultipleObjects,
 };
 
-use super::memory;
+use super::{event_access, memory};
 
 /// The most handles that one wait takes.
 const MOST_EVENTS: usize = 64;
 
-/// How long to sleep without an event, as when the one of that name belongs to another user.
+/// How long to sleep without an event, as when another program has taken its name.
 const POLL_INTERVAL: Duration = Duration::from_millis(1);
 
 /// The name of the event for one value of a word, ending with a zero.
@@ -62,8 +63,10 @@ pub(crate) fn wait_for_any<'a>(words: impl Iterator<Item = (&'a AtomicU32, u32)>
 fn wait_on_events(words: &[(&AtomicU32, u32)], timeout: Duration) -> bool {
     let (mut events, mut handles) = ([const { None }; MOST_EVENTS], [ptr::null_mut(); MOST_EVENTS]);
     for (index, &(word, expected)) in words.iter().enumerate() {
+        let (name, access) = (event_name(word, expected), event_access::for_every_account());
         // SAFETY: the name ends with a zero, and the handle is new.
-        let event = unsafe { own(CreateEventA(ptr::null(), true.into(), 0, event_name(word, expected).as_ptr())) };
+        let event =
+            unsafe { own(CreateEventExA(&access, name.as_ptr(), CREATE_EVENT_MANUAL_RESET, event_access::RIGHTS)) };
         let Some(event) = event else { return false };
         handles[index] = events[index].insert(event).as_raw_handle();
     }
@@ -99,5 +102,26 @@ pub(crate) fn wake_all(word: &AtomicU32, value: u32) {
     if let Some(event) = unsafe { own(OpenEventA(EVENT_MODIFY_STATE, 0, event_name(word, value).as_ptr())) } {
         // SAFETY: the handle is open.
         unsafe { SetEvent(event.as_raw_handle()) };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Instant;
+
+    use super::*;
+
+    /// Without its event a sleeper polls, which every other test would put up with.
+    #[test]
+    fn sleepers_share_an_event_and_a_wake_ends_their_sleep() {
+        let (word, started, long) = (AtomicU32::new(0), Instant::now(), Duration::from_secs(60));
+        std::thread::scope(|scope| {
+            let sleepers = [(); 2].map(|()| scope.spawn(|| wait_on_events(&[(&word, 0)], long)));
+            assert!(wait_on_events(&[(&word, 0)], Duration::from_millis(50)));
+            word.store(1, SeqCst);
+            wake_all(&word, 0);
+            assert_eq!(sleepers.map(|sleeper| sleeper.join().unwrap()), [true; 2]);
+        });
+        assert!(started.elapsed() < long);
     }
 }

@@ -2,8 +2,10 @@
 
 use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
-use std::os::windows::io::{AsSocket, BorrowedSocket};
+use std::os::windows::io::{AsRawSocket, AsSocket, BorrowedSocket};
 use std::time::Duration;
+
+use windows_sys::Win32::Networking::WinSock::{POLLRDNORM, WSAPOLLFD, WSAPoll};
 
 /// How long a byte may take to cross. It takes microseconds, unless the program has read the socket against the rules.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -34,10 +36,16 @@ impl PollFlag {
     pub fn set(&self, readable: bool) {
         // These fail only on a broken connection, which stays readable, so that no event is missed.
         let _ = match readable {
-            // Delivery is not part of the write, so the peek waits for it.
-            true => (&self.written).write(&[1]).and_then(|_| self.polled.peek(&mut [0])),
+            true => (&self.written).write(&[1]).inspect(|_| self.await_delivery()),
             false => (&self.polled).read(&mut [0; 8]),
         };
+    }
+
+    /// Delivery is not part of the write. A peek would not wait for it if an event loop has made the socket non-blocking.
+    fn await_delivery(&self) {
+        let mut wanted = WSAPOLLFD { fd: self.polled.as_raw_socket() as usize, events: POLLRDNORM, revents: 0 };
+        // SAFETY: `wanted` is one entry.
+        unsafe { WSAPoll(&mut wanted, 1, PATIENCE.as_millis() as i32) };
     }
 
     pub fn descriptor(&self) -> BorrowedSocket<'_> {

@@ -12,7 +12,8 @@ use windows_sys::Win32::Foundation::{ERROR_DISK_FULL, ERROR_INVALID_FUNCTION, ER
 
 use super::error::{self, explained, numbered};
 use super::win32::{self, FileId};
-use super::{hidden, namespace, storage};
+use super::{hidden, storage};
+use crate::sys::namespace;
 
 /// The bytes of one ring.
 #[derive(Debug)]
@@ -50,7 +51,7 @@ impl Drop for Place {
 impl Segment {
     /// An empty segment with no name.
     pub fn create_anonymous() -> io::Result<Self> {
-        let directory = std::path::absolute(namespace::default_directory())?;
+        let directory = std::path::absolute(namespace::directory())?;
         fs::create_dir_all(&directory).and_then(|()| Self::create_in(&directory))
     }
 
@@ -70,8 +71,10 @@ impl Segment {
     /// Returns `None` if `path` has become another file's since `file` was opened.
     fn new(file: File, path: PathBuf, is_writable: bool) -> io::Result<Option<Self>> {
         super::thread::keep_code_loaded()?;
-        let (id, for_exclusive_locks) = (FileId::of(&file)?, open(&path, is_writable)?);
+        let id = FileId::of(&file)?;
+        // In this order, so that a failure closes the file and then drops its place. It may just have been unlinked.
         let place = Place { after_removal: hidden::after_removal(&path, id), path };
+        let (file, for_exclusive_locks) = (file, open(&place.path, is_writable)?);
         let is_same = FileId::of(&for_exclusive_locks)? == id;
         Ok(Some(Self(Arc::new(OpenFile { file, for_exclusive_locks, id, is_writable, place }))).filter(|_| is_same))
     }

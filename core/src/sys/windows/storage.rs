@@ -84,8 +84,9 @@ fn write_all(file: &File, bytes: &[u8], offset_after: impl Fn(usize) -> u64) -> 
 /// Windows takes no such hint.
 pub(in crate::sys) fn start_writeback(_: &File, _: Range<u64>) {}
 
+/// If it exists, this deletes the files that [`remove`] had hidden and that a power failure then kept.
 pub(in crate::sys) fn create_directory(path: &Path, _mode: u32) -> io::Result<()> {
-    fs::create_dir_all(path)
+    fs::create_dir_all(path).inspect(|()| hidden::sweep(path))
 }
 
 /// Replaces any file that has the name. That is one step, unless that file is open and its file system is not NTFS.

@@ -37,6 +37,15 @@ pub(super) fn keep_code_loaded() -> io::Result<()> {
     check(unsafe { GetModuleHandleExW(flags, keep_code_loaded as *const u16, &mut module) })
 }
 
+/// Whether the system has already ended every other thread. It does so before it runs the static destructors of DLLs.
+pub(crate) fn have_others_been_ended() -> bool {
+    #[link(name = "ntdll")]
+    unsafe extern "system" {
+        safe fn RtlDllShutdownInProgress() -> u8;
+    }
+    RtlDllShutdownInProgress() != 0
+}
+
 /// For display only: a process id proves nothing about life or death.
 pub(crate) fn process_id() -> u32 {
     std::process::id()
