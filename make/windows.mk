@@ -1,10 +1,11 @@
-# Windows: built with MinGW, and tested under Wine. See docs/systems.md. Nothing here is optimised, whatever PROFILE is.
-
-.PHONY: windows-packages windows-toolchain wine-prefix windows-wheel windows-programs lint-windows
+# Windows: built with MinGW, and tested under Wine. See docs/systems.md. The tests are not optimised, whatever PROFILE is.
 
 WINDOWS := $(BUILD)/windows
 WINDOWS_TARGET := x86_64-pc-windows-gnu
-WINDOWS_OUT := $(TARGET)/$(WINDOWS_TARGET)/debug
+.PHONY: windows-packages windows-toolchain wine-prefix dist-$(WINDOWS_TARGET) windows-build windows-programs lint-windows
+
+# Where FOR_WINDOWS has cargo build.
+WINDOWS_CARGO := $(TARGET)/windows
 FOR_WINDOWS := $(CURDIR)/make/windows/for-windows
 WINE := $(CURDIR)/make/windows/wine
 MINGW := x86_64-w64-mingw32
@@ -18,12 +19,15 @@ windows-packages:
 		apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
 			$(WINDOWS_PACKAGES) > /dev/null; }
 
+# $(call windows-std,SYSROOT,OPTIMISATION LEVEL) gets Rust's standard library for Windows. Where rustup cannot add the
+# target, that library is built from its source, once for each compiler.
+windows-std = if test -d "$$(rustc --print target-libdir --target $(WINDOWS_TARGET))"; then rm -rf $(1); \
+	elif ! rustc -V | cmp -s - $(1)/compiler && ! rustup target add $(WINDOWS_TARGET) 2> /dev/null; then \
+		set -x; make/windows/build-std $(1) $(2) && rustc -V > $(1)/compiler; fi
+
 ## windows-toolchain: Install MinGW and Wine, which takes root, and Rust's standard library for Windows.
-# Where rustup cannot add the target, that library is built from its source, once for each compiler.
 windows-toolchain: windows-packages
-	@if test -d "$$(rustc --print target-libdir --target $(WINDOWS_TARGET))"; then rm -rf $(WINDOWS)/sysroot; \
-	elif ! rustc -V | cmp -s - $(WINDOWS)/sysroot/compiler && ! rustup target add $(WINDOWS_TARGET) 2> /dev/null; then \
-		set -x; make/windows/build-std $(WINDOWS)/sysroot && rustc -V > $(WINDOWS)/sysroot/compiler; fi
+	@$(call windows-std,$(WINDOWS)/sysroot,0)
 
 wine-prefix: $(WINDOWS)/prefix/.ready
 $(WINDOWS)/prefix/.ready: | windows-packages
@@ -36,26 +40,39 @@ $(WINDOWS)/prefix/.ready: | windows-packages
 	touch $@
 
 WINDOWS_PYTHON := $(WINDOWS)/python
-PIP_FOR_WINDOWS := $(VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile --only-binary :all: \
+PIP_FOR_WINDOWS := $(DIST_VENV)/bin/pip install --quiet --disable-pip-version-check --no-compile --only-binary :all: \
 	--platform win_amd64 --python-version 3.12
-$(WINDOWS_PYTHON)/.ready: make/windows/requirements.txt | $(TOOLS)
+$(WINDOWS_PYTHON)/.ready: make/windows/requirements.txt | $(DIST_TOOLS)
 	rm -rf $(@D)
 	CONDA_OVERRIDE_WIN=10 micromamba create -qy -p $(@D) --platform win-64 -c conda-forge python=3.12
 	$(PIP_FOR_WINDOWS) --target $(@D)/Lib/site-packages -r $<
 	touch $@
 
-# What is tested: the wheel, and C and C++ programs that are built against the headers and the DLL in it.
+# The packages
+
+PACKAGE_FOR_WINDOWS := $(FOR_WINDOWS) $(DIST_VENV)/bin/python python/backend/disruptor_dist.py $(WINDOWS_TARGET)
+DIST_SYSROOT := $(WINDOWS)/sysroot$(if $(filter dev,$(PROFILE)),,-optimised)
+
+dist: dist-$(WINDOWS_TARGET)
+dist-$(WINDOWS_TARGET): windows-packages $(DIST_TOOLS)
+	@$(call windows-std,$(DIST_SYSROOT),$(if $(filter dev,$(PROFILE)),0,3))
+	WINDOWS_SYSROOT=$(DIST_SYSROOT) $(PACKAGE_FOR_WINDOWS) --profile $(PROFILE) --out $(DIST)
+
+# What is tested: those packages, installed, and C and C++ programs that are built against the wheel's headers and DLL.
 
 SITE_PACKAGES := $(WINDOWS)/site-packages
+UNPACKED := $(WINDOWS)/dist/libdisruptor-$(VERSION)-$(WINDOWS_TARGET)
 WINDOWS_PROGRAMS := $(WINDOWS)/programs
+WINDOWS_INSTALLED := $(WINDOWS)/.installed
 
-## windows-wheel: Build the wheel for Windows, in build/windows/wheel, and install it for Wine.
-windows-wheel: windows-toolchain $(TOOLS)
-	rm -rf $(WINDOWS)/wheel $(SITE_PACKAGES)
-	mkdir -p $(WINDOWS)/wheel
-	MATURIN_PEP517_ARGS='--profile dev --target $(WINDOWS_TARGET) --compression-method stored' PYTHONPATH=python/backend \
-		PATH="$(VENV)/bin:$$PATH" $(FOR_WINDOWS) python -c 'import disruptor_backend as b; b.build_wheel("$(WINDOWS)/wheel")'
-	$(PIP_FOR_WINDOWS) --no-index --no-deps --target $(SITE_PACKAGES) $(WINDOWS)/wheel/*.whl
+$(WINDOWS_INSTALLED): Cargo.lock pyproject.toml $(HEADERS) $(wildcard Cargo.toml */Cargo.toml */build.rs install/*) \
+		$(shell find core/src cli/src ffi/src python/src python/disruptor python/backend -name '*.rs' -o -name '*.py') \
+		| windows-toolchain $(DIST_TOOLS)
+	rm -rf $(WINDOWS)/dist $(SITE_PACKAGES)
+	$(PACKAGE_FOR_WINDOWS) --profile dev --out $(WINDOWS)/dist
+	$(PIP_FOR_WINDOWS) --no-index --no-deps --target $(SITE_PACKAGES) $(WINDOWS)/dist/*.whl
+	$(PYTHON) -m zipfile --extract $(UNPACKED).zip $(WINDOWS)/dist
+	touch $@
 
 MINGW_C = $(MINGW)-gcc-posix -std=c99 $(WARNINGS) -pthread -I$(SITE_PACKAGES)/disruptor/include
 MINGW_CXX = $(MINGW)-g++-posix -std=c++17 $(WARNINGS) -pthread -I$(SITE_PACKAGES)/disruptor/include
@@ -64,10 +81,10 @@ MINGW_LINK = $(MINGW)-g++-posix -pthread -static -s $^ $(SITE_PACKAGES)/disrupto
 WINDOWS_HEADERS := $(HEADERS) $(wildcard ffi/tests/*.h ffi/tests/*/*.h* examples/market-data/*.h)
 windows-objects = $(patsubst %,$(WINDOWS)/objects/%.o,$(1))
 
-$(WINDOWS)/objects/%.c.o: %.c $(WINDOWS_HEADERS) | windows-wheel
+$(WINDOWS)/objects/%.c.o: %.c $(WINDOWS_HEADERS) | $(WINDOWS_INSTALLED)
 	@mkdir -p $(@D)
 	$(MINGW_C) -c $< -o $@
-$(WINDOWS)/objects/%.cpp.o: %.cpp $(WINDOWS_HEADERS) | windows-wheel
+$(WINDOWS)/objects/%.cpp.o: %.cpp $(WINDOWS_HEADERS) | $(WINDOWS_INSTALLED)
 	@mkdir -p $(@D)
 	$(MINGW_CXX) -Wa,-mbig-obj -c $< -o $@
 $(WINDOWS)/objects/%/without_exceptions.cpp.o: MINGW_CXX += -fno-exceptions -fno-rtti
@@ -95,66 +112,86 @@ $(eval $(call windows-demo,journal,journal.c))
 $(eval $(call windows-demo,replay,replay.c))
 $(eval $(call windows-demo,risk,risk.cpp))
 
-windows-programs: windows-wheel
-	$(FOR_WINDOWS) $(CARGO) build --quiet --locked -p disruptor-peer
-	cp $(WINDOWS_OUT)/rust-peer.exe $(SITE_PACKAGES)/bin/disruptor.exe $(WINDOWS_PROGRAMS)
+# Cargo is given the C library's package too, so that the dependencies have the features that they were built with.
+windows-programs: $(WINDOWS_INSTALLED)
+	$(FOR_WINDOWS) $(CARGO) build --quiet --locked -p disruptor-peer -p disruptor-ffi
+	cp -u $(WINDOWS_CARGO)/$(WINDOWS_TARGET)/debug/rust-peer.exe $(SITE_PACKAGES)/bin/disruptor.exe $(WINDOWS_PROGRAMS)
 
-## lint-windows: Run clippy and mypy on the code for Windows.
+# One build, with the crash points, serves all the core's tests. A compiler cache would not see the wrapper's flag.
+WINDOWS_CORE_TESTS := RUSTC_WRAPPER= RUSTC_WORKSPACE_WRAPPER=$(CURDIR)/make/with-crash-points \
+	$(FOR_WINDOWS) $(CARGO) test --locked --no-fail-fast -p disruptor-core -p disruptor-ffi
+WINDOWS_CLI_TESTS := $(FOR_WINDOWS) $(CARGO) test --locked -p disruptor-cli --test cli
+
+# An application that gets the library in one of CMake's ways: from the archive, or vendored.
+CMAKE_WAYS := find_package add_subdirectory
+CMAKE_BUILT := $(CMAKE_WAYS:%=$(WINDOWS)/cmake/%/.built)
+$(CMAKE_BUILT): $(WINDOWS)/cmake/%/.built: $(WINDOWS_INSTALLED) CMakeLists.txt $(wildcard tests/install/*.*)
+	cmake -S tests/install -B $(@D) --log-level WARNING --no-warn-unused-cli -DWAY=$* -DCMAKE_SYSTEM_NAME=Windows \
+		-DCMAKE_C_COMPILER=$(MINGW)-gcc-posix -DCMAKE_CXX_COMPILER=$(MINGW)-g++-posix '-DCMAKE_EXE_LINKER_FLAGS=-static -s' \
+		-DCMAKE_PREFIX_PATH=$(UNPACKED) -DFROM=$(CURDIR) -DDISRUPTOR_CARGO_TARGET=$(WINDOWS_TARGET) \
+		-DDISRUPTOR_CARGO_PROFILE=dev -DDISRUPTOR_CARGO_TARGET_DIR=$(WINDOWS_CARGO)
+	$(FOR_WINDOWS) cmake --build $(@D) -- --no-print-directory
+	touch $@
+
+## windows-build: Install and compile all that test-windows needs, and run no test.
+windows-build: windows-programs $(CMAKE_BUILT) wine-prefix $(WINDOWS_PYTHON)/.ready
+	$(WINDOWS_CORE_TESTS) --no-run --lib --test scenarios --test model --test deaths
+	$(WINDOWS_CLI_TESTS) --no-run
+
+## lint-windows: Run clippy and mypy on the code for Windows. SLOW=1 adds the tests and the bridge, which triples the time.
 lint-windows: windows-toolchain $(TOOLS)
-	$(FOR_WINDOWS) $(CARGO) clippy --locked --workspace --exclude disruptor-header --all-targets -- -D warnings
-	$(VENV)/bin/mypy --platform win32 python/disruptor
+	$(FOR_WINDOWS) $(CARGO) clippy --locked --workspace --exclude disruptor-header \
+		$(if $(SLOW),--all-targets,--no-default-features) -- --cfg crash_points -D warnings
+	$(VENV)/bin/mypy --platform win32 --cache-dir $(WINDOWS)/mypy python/disruptor
 
 # The tests
 
 WINDOWS_SUITES := $(addprefix test-windows-,rust deaths native cli python across cmake)
 .PHONY: test-windows $(WINDOWS_SUITES)
 
-## test-windows: Install what that needs, and run the tests under Wine. test-windows-SUITE runs one suite.
+## test-windows: Run the tests under Wine. test-windows-SUITE runs one suite, and SLOW=1 adds the slowest tests.
 test-windows: $(WINDOWS_SUITES)
 $(WINDOWS_SUITES): wine-prefix windows-toolchain
 
 IN_WINE := WINEPATH='Z:$(SITE_PACKAGES)/disruptor/lib' make/windows/session
-LEFT_OUT_OF_WINE := $(addprefix --skip ,$(shell grep -v '^\#' make/windows/left-out.txt))
+LEFT_OUT_OF_WINE = $(shell grep -hv '^\#' make/windows/left-out.txt $(if $(SLOW),,make/windows/slow.txt))
+RUST_FILTER = $(or $(ONLY),$(addprefix --skip ,$(filter-out test_%,$(LEFT_OUT_OF_WINE))))
+PYTEST_FILTER = -k '$(or $(ONLY),test $(addprefix and not ,$(filter test_%,$(LEFT_OUT_OF_WINE))))'
 
 test-windows-rust:
-	$(IN_WINE) $(FOR_WINDOWS) $(CARGO) test --locked -p disruptor-core --no-fail-fast --lib --test scenarios --test model \
-		-- $(LEFT_OUT_OF_WINE)
+	PROPTEST_CASES=$(if $(SLOW),192,32) $(IN_WINE) env $(WINDOWS_CORE_TESTS) --lib --test scenarios --test model -- $(RUST_FILTER)
 
-# A compiler cache would not see the flag that the wrapper adds, so none is used.
 WINDOWS_KILLS ?= 20
 test-windows-deaths:
-	SEED=$(SEED) STORM_KILLS=$(WINDOWS_KILLS) RUSTC_WRAPPER= RUSTC_WORKSPACE_WRAPPER=$(CURDIR)/make/with-crash-points \
-		$(IN_WINE) $(FOR_WINDOWS) $(CARGO) test --locked -p disruptor-core --test deaths -- $(LEFT_OUT_OF_WINE)
+	SEED=$(SEED) STORM_KILLS=$(WINDOWS_KILLS) $(IN_WINE) env $(WINDOWS_CORE_TESTS) --test deaths -- $(RUST_FILTER)
 
-test-windows-native: $(WINDOWS_PROGRAMS)/test-c.exe $(WINDOWS_PROGRAMS)/test-cpp.exe
+# The packages may need only the DLLs that Windows and Python have. MinGW's own all start with "lib".
+test-windows-native: $(WINDOWS_PROGRAMS)/test-c.exe $(WINDOWS_PROGRAMS)/test-cpp.exe $(WINDOWS_INSTALLED)
+	$(MINGW)-objdump -p $(addprefix $(SITE_PACKAGES)/,bin/disruptor.exe disruptor/_native.pyd disruptor/lib/disruptor.dll) \
+		> $(WINDOWS)/imports.txt
+	! grep -i 'DLL Name: lib' $(WINDOWS)/imports.txt
 	$(MINGW)-objdump -p $(SITE_PACKAGES)/disruptor/lib/disruptor.dll | sed -n 's/^\t\[ *[0-9]*\] \([^+ ]*\)$$/\1/p' \
 		| diff -u ffi/tests/abi/symbols.txt -
 	$(IN_WINE) sh -ec '$(foreach tests,$(filter %.exe,$^),$(WINE) $(tests);)'
 
 test-windows-cli:
-	$(IN_WINE) $(FOR_WINDOWS) $(CARGO) test --locked -p disruptor-cli --test cli -- $(LEFT_OUT_OF_WINE)
+	$(IN_WINE) $(WINDOWS_CLI_TESTS) -- $(RUST_FILTER)
 
-# Under Wine, Python cannot start if its output is a file of Linux's.
-WINDOWS_PYTEST = PYTHONPATH='Z:$(SITE_PACKAGES)' PYTHONUTF8=1 $(IN_WINE) bash -o pipefail -c \
+# Under Wine, Python cannot start if its output is a file of Linux's. Without bytecode, each child would compile NumPy.
+WINDOWS_PYTEST = PYTHONPATH='Z:$(SITE_PACKAGES)' PYTHONUTF8=1 PYTHONDONTWRITEBYTECODE= $(IN_WINE) bash -o pipefail -c \
 	'$(WINE) $(WINDOWS_PYTHON)/python.exe -m pytest -q -p no:cacheprovider --timeout 300 "$$@" < /dev/null 2>&1 | cat' pytest
 
-# Attaching 200 consumers takes 20,000 looks at their locks, which is too many for Wine.
-test-windows-python: windows-wheel $(WINDOWS_PYTHON)/.ready
-	DISRUPTOR_TEST_EXITS=4 $(WINDOWS_PYTEST) -m 'not table_libraries' python/tests -k '$(or $(ONLY),not two_hundred_consumers)'
+test-windows-python: $(WINDOWS_INSTALLED) $(WINDOWS_PYTHON)/.ready
+	DISRUPTOR_TEST_EXITS=4 $(WINDOWS_PYTEST) -m 'not table_libraries' python/tests $(PYTEST_FILTER)
 
 test-windows-across: windows-programs $(WINDOWS_PYTHON)/.ready
-	DISRUPTOR_TEST_OUT='Z:$(WINDOWS_PROGRAMS)' $(WINDOWS_PYTEST) -rs -k '$(or $(ONLY),not bridge)' \
+	DISRUPTOR_TEST_OUT='Z:$(WINDOWS_PROGRAMS)' make/windows/with-nats env $(WINDOWS_PYTEST) -rs $(PYTEST_FILTER) \
 		$(addprefix tests/across/,test_languages.py test_payloads.py test_kills.py \
 			test_demo.py::test_the_answers_are_right_and_the_journal_holds_the_input)
 
-# An application that vendors the library: its three programs each fill a ring, which the command then reads.
-test-windows-cmake: windows-wheel
-	cmake -S tests/install -B $(WINDOWS)/cmake --log-level WARNING -DWAY=add_subdirectory -DFROM=$(CURDIR) \
-		-DCMAKE_SYSTEM_NAME=Windows -DCMAKE_C_COMPILER=$(MINGW)-gcc-posix -DCMAKE_CXX_COMPILER=$(MINGW)-g++-posix \
-		-DCMAKE_EXE_LINKER_FLAGS=-static -DDISRUPTOR_CARGO_TARGET=$(WINDOWS_TARGET) -DDISRUPTOR_CARGO_PROFILE=dev \
-		-DDISRUPTOR_CARGO_TARGET_DIR=$(TARGET)
-	$(FOR_WINDOWS) cmake --build $(WINDOWS)/cmake
-	WINEPATH='Z:$(WINDOWS)/cmake/libdisruptor' make/windows/session sh -ec 'for program in shared static cpp; do \
-		$(WINE) $$0 create $$program --slots 1024 --schema square:i64 --stages reader; \
-		$(WINE) $(WINDOWS)/cmake/$$program.exe $$program; \
-		$(WINE) $$0 tail $$program --from 999 | grep 998001; done' $(SITE_PACKAGES)/bin/disruptor.exe
+# Each of the application's three programs fills a ring, which the archive's command then reads.
+test-windows-cmake: $(CMAKE_BUILT)
+	WINEPATH='Z:$(UNPACKED)/bin' make/windows/session sh -ec 'for way in $(CMAKE_WAYS); do for program in shared static cpp; do \
+		$(WINE) disruptor create $$way-$$program --slots 1024 --schema square:i64 --stages reader; \
+		$(WINE) $(WINDOWS)/cmake/$$way/$$program.exe $$way-$$program; \
+		$(WINE) disruptor tail $$way-$$program --from 999 | grep 998001; done; done'

@@ -17,6 +17,8 @@ from disruptor_notices import notices
 
 #: The first version that can sleep on a word of shared memory.
 OLDEST_MACOS = "14.4"
+#: What the static library needs of Windows. install/disruptor-targets.cmake has the same list.
+WINDOWS_STATIC_LIBS = "-ladvapi32 -ldbghelp -lntdll -luserenv -lws2_32"
 
 
 def needs_zig(target: str) -> bool:
@@ -86,7 +88,7 @@ def build_system_files(native: Native) -> dict[str, bytes]:
     values = {
         "@VERSION@": VERSION,
         "@SONAME@": native.soname,
-        "@STATIC_LIBS@": "-lpthread -ldl -lm",
+        "@STATIC_LIBS@": WINDOWS_STATIC_LIBS if native.import_library else "-lpthread -ldl -lm",
         "@LIB_TO_INCLUDE@": "../include",
     }
     files = {}
