@@ -26,11 +26,14 @@ lint-portable:
 
 MACOS_GOALS := macos-aarch64 macos-x86_64
 .PHONY: $(MACOS_GOALS)
+zig-for-macos = $(DIST_VENV)/bin/python -m ziglang $(1) -target $*-macos.$$MACOSX_DEPLOYMENT_TARGET -O0 $(WARNINGS) \
+	-Iinclude -o $(BUILD)/macos-$*.out
 
-## macos: Lint, compile and link the workspace for macOS. macos-aarch64 and macos-x86_64 do so for one processor.
+## macos: Lint the workspace for macOS, build its packages, and compile against its headers. macos-aarch64 and macos-x86_64 do so for one processor.
 macos: $(MACOS_GOALS)
 $(MACOS_GOALS): export MACOSX_DEPLOYMENT_TARGET := 14.4
-$(MACOS_GOALS): export PYO3_BUILD_EXTENSION_MODULE := 1
-$(MACOS_GOALS): macos-%: $(DIST_TOOLS)
-	$(call for-target,$*-apple-darwin) cargo-zigbuild clippy --locked --workspace --target $*-apple-darwin -- -D warnings
-	$(call for-target,$*-apple-darwin) cargo zigbuild --locked --workspace --target $*-apple-darwin --profile $(PROFILE)
+$(MACOS_GOALS): macos-%: dist-%-apple-darwin
+	PYO3_BUILD_EXTENSION_MODULE=1 $(call for-target,$*-apple-darwin) \
+		cargo-zigbuild clippy --locked --workspace --exclude disruptor-header --target $*-apple-darwin -- -D warnings
+	$(call zig-for-macos,cc) -std=c99 examples/c/fizzbuzz.c -L$(TARGET)/$*-apple-darwin/$(notdir $(OUT)) -ldisruptor
+	$(call zig-for-macos,c++) -std=c++20 -c ffi/tests/cpp/cpp20.cpp
