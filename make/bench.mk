@@ -6,10 +6,11 @@
 ## bench-release-build: Only build what that needs, for the same ROWS.
 ## bench-list: List the rows.
 ## bench-redraw: Write the stored results into the manual's tables and charts.
-## bench-check: Run every contestant for a moment, checking what arrives but not how fast.
+## bench-check: Run the contestants for a moment, checking what arrives but not how fast.
 ## bench-release-check: Do the same for the comparison with the first release.
+## bench-check-all: Lint and run the peers that are slow to build too: iceoryx2, JetStream and Aeron.
 
-.PHONY: bench bench-build bench-list bench-redraw bench-check bench-check-build bench-smoke lint-bench lint-bench-rust
+.PHONY: bench bench-build bench-list bench-redraw bench-check bench-check-all bench-smoke lint-bench lint-bench-rust
 .PHONY: bench-release bench-release-build bench-release-check bench-release-smoke
 .PHONY: bench-heap bench-zeromq
 .PHONY: bench-c bench-bare bench-aeron bench-command bench-python bench-python-peers bench-moodycamel bench-lmax
@@ -29,7 +30,7 @@ BENCH_CFLAGS := $(WARNINGS) $(if $(BENCH_IS_DEV),-O0,-O3) -g -pthread
 BENCH_C_HARNESS := $(BENCH_NATIVE)/harness.o $(BENCH_NATIVE)/input.o
 BENCH_C_HEADERS := $(wildcard bench/native/*.h)
 BENCH_CARGO := $(CARGO) build --manifest-path bench/Cargo.toml --target-dir $(TARGET)/bench
-BENCH_OPTIONS = --rows '$(ROWS)' --peers '$(PEERS)' $(if $(PAIRS),--pairs '$(PAIRS)') \
+BENCH_OPTIONS = --rows '$(ROWS)' --peers '$(PEERS)' --unbuilt '$(BENCH_UNBUILT)' $(if $(PAIRS),--pairs '$(PAIRS)') \
 	$(if $(RESULTS),--results '$(abspath $(RESULTS))')
 BENCH_DRIVER = cd bench && BENCH_RUST=$(TARGET)/bench/$(call profile-directory,$(BENCH_PROFILE)) \
 	BENCH_FIRST_RELEASE=$(BENCH_FIRST_RELEASE) BENCH_AERON_SOURCE=$(AERON)/source \
@@ -49,12 +50,12 @@ bench-list bench-redraw: bench-%: $(TOOLS)
 	@$(BENCH_DRIVER) $* $(BENCH_OPTIONS)
 
 test-all: bench-check bench-release-check
+BENCH_SMOKE := --no-print-directory bench-smoke BENCH_PROFILE=dev BENCH_AS_LINTED=yes
 bench-check:
-	@$(MAKE) --no-print-directory bench-smoke BENCH_PROFILE=dev BENCH_AS_LINTED=yes
+	@$(MAKE) $(BENCH_SMOKE) BENCH_UNBUILT='$(BENCH_SLOW_CRATES:%=rust-%) aeron'
 
-# The slow part of that build, which needs nothing of the other goals'.
-bench-check-build: lint-bench-rust
-	@$(MAKE) --no-print-directory bench-aeron BENCH_PROFILE=dev
+bench-check-all:
+	@$(MAKE) $(BENCH_SMOKE) BENCH_SLOW_CRATES=
 
 bench-smoke: bench-build
 	@$(BENCH_DRIVER) check $(BENCH_OPTIONS)
@@ -72,7 +73,8 @@ bench-release-smoke: bench-release-build
 	$(VENV)/bin/python -m doctest bench/driver/speedup.py
 	@$(BENCH_DRIVER) release-check $(BENCH_OPTIONS)
 
-BENCH_LINTED_BUILD := $(WITH_CLIPPY) $(BENCH_CARGO) --workspace
+BENCH_SLOW_CRATES := iceoryx jetstream
+BENCH_LINTED_BUILD := $(WITH_CLIPPY) $(BENCH_CARGO) --workspace $(BENCH_SLOW_CRATES:%=--exclude bench-%)
 lint-bench-rust:
 	cd bench && $(CARGO) fmt --check
 	$(BENCH_LINTED_BUILD)

@@ -2,8 +2,9 @@
 
 .PHONY: test-loom loom-long loom-breaks lint-loom
 
-WITH_LOOM := RUSTFLAGS="--cfg loom" RUST_BACKTRACE=0
-LOOM_TEST := $(CARGO) test --locked -p disruptor-core --lib --profile loom --
+WITH_LOOM := RUSTFLAGS="--cfg loom" RUST_BACKTRACE=0 $(WITH_CLIPPY)
+LOOM_BUILD := $(CARGO) test --locked -p disruptor-core --lib --profile loom
+LOOM_TEST := $(LOOM_BUILD) --
 # What the long form adds to each case's bounds, and the seconds after which it cuts one search short.
 LOOM_DEPTH ?= 1
 LOOM_SECONDS ?= 120
@@ -23,4 +24,4 @@ loom-breaks:
 
 lint: lint-loom
 lint-loom:
-	$(WITH_LOOM) $(CARGO) clippy --locked -p disruptor-core --lib --profile test --target-dir $(TARGET)/loom-lint -- -D warnings
+	$(WITH_LOOM) $(LOOM_BUILD) --no-run

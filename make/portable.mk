@@ -1,6 +1,6 @@
 # The portable back end, which runs on Linux, and macOS, which can only be built for here: see docs/systems.md.
 
-.PHONY: test-portable test-portable-all storm-portable lint-portable macos
+.PHONY: test-portable test-portable-all storm-portable lint-portable lint-macos macos
 
 # A compiler cache would not see the flags that the wrapper adds, so none is used.
 PORTABLE := RUSTC_WRAPPER= RUSTC_WORKSPACE_WRAPPER=$(CURDIR)/make/with-portable DISRUPTOR_TEST_PORTABLE=1
@@ -23,6 +23,12 @@ storm-portable:
 lint: lint-portable
 lint-portable:
 	$(CARGO) clippy --locked --workspace --lib -- --cfg portable -D warnings
+
+# All of the code that is macOS's alone is in core.
+lint: lint-macos
+lint-macos:
+	$(call for-target,aarch64-apple-darwin) cargo clippy --locked -p disruptor-core --target aarch64-apple-darwin \
+		--target-dir $(TARGET)/macos-lint -- -D warnings
 
 MACOS_GOALS := macos-aarch64 macos-x86_64
 .PHONY: $(MACOS_GOALS)

@@ -98,7 +98,8 @@ def check_all(options: argparse.Namespace) -> None:
 
     def report(row: Row, missing: dict[str, str]) -> None:
         skipped = "".join(f"; SKIPPED {peer}, which is missing: {how}" for peer, how in missing.items())
-        if missing.keys() - row.missing_input.keys() and os.environ.get("CI"):
+        unbuilt = {each.name for each in (row.ours, *row.peers) if set(each.program.builds) & set(options.unbuilt)}
+        if missing.keys() - row.missing_input.keys() - unbuilt and os.environ.get("CI"):
             raise Failure(row.name + skipped)
         print(f"{row.name}: ok{skipped}", flush=True)
 
@@ -125,7 +126,7 @@ def targets(options: argparse.Namespace) -> None:
     cast = [each for row in rows + [cost.row for cost in chosen_costs] for each in (row.ours, *row.peers)]
     # The probe of the cache line is in the peers' program.
     builds = {name for each in cast for name in each.program.builds} | {"rust-peers"}
-    print(*(f"bench-{name}" for name in sorted(builds)))
+    print(*(f"bench-{name}" for name in sorted(builds - set(options.unbuilt))))
 
 
 def release(options: argparse.Namespace) -> None:
@@ -160,6 +161,7 @@ def main() -> None:
     parser.add_argument("--rows", default="", help="names of rows or sections, or patterns such as 'py-*'")
     parser.add_argument("--peers", default="", help="only the peers with one of these words; nothing is stored")
     parser.add_argument("--pairs", type=positive, help="pairs of runs for each peer")
+    parser.add_argument("--unbuilt", type=str.split, default=[], help="builds to leave out, whose peers may be missing")
     parser.add_argument("--results", type=Path, default=BENCH / "results.json")
     options = parser.parse_args()
     # The contestants are in process groups of their own, and end as the stack unwinds.
