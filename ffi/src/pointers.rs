@@ -123,7 +123,8 @@ pub(crate) unsafe fn bytes<'a>(start: *const c_char) -> Option<&'a [u8]> {
 /// # Safety
 /// As for [`bytes`].
 pub(crate) unsafe fn path<'a>(start: *const c_char, name: &'static str) -> Result<Option<&'a Path>> {
-    let parse = |bytes| interop::path_from_bytes(bytes).ok_or_else(|| invalid!("{name} is not UTF-8"));
+    let refuse = || invalid!("{name} is not UTF-8: on Windows, convert it from the code page in which `main` gets it");
+    let parse = |bytes| interop::path_from_bytes(bytes).ok_or_else(refuse);
     // SAFETY: as the caller says.
     unsafe { bytes(start) }.map(parse).transpose()
 }

@@ -210,8 +210,11 @@ fn stat_and_tail_say_when_a_ring_is_unlinked() {
     assert_eq!(shell.json(&format!("{stat} --json"))["unlinked"], false);
 
     shell.run("rm r --force");
-    assert_eq!(shell.json(&format!("{stat} --json"))["unlinked"], true);
-    assert!(shell.run(&stat).contains("unlinked"));
+    // On the portable back end the file keeps a hidden name, and macOS has no /proc by which to reach it.
+    if !cfg!(portable) {
+        assert_eq!(shell.json(&format!("{stat} --json"))["unlinked"], true);
+        assert!(shell.run(&stat).contains("unlinked"));
+    }
     eventually("a note", || tail.errors_so_far().contains("has been unlinked").then_some(()));
     ring.finish().unwrap();
     assert_eq!(tail.end().stderr.lines().count(), 1);

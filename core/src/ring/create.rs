@@ -71,7 +71,9 @@ fn apply_if_exists(name: &Name, shape: &Shape, if_exists: IfExists, is_built: bo
             open_named(name, Purpose::Use).and_then(|ring| check_same_options(&ring, shape).map(|()| Some(ring)))
         }
         IfExists::Replace if is_built => directory::remove_unused(name).map(|()| None),
-        IfExists::Error if name.exists() => Err(name.error("create", sys::error::name_is_taken())),
+        IfExists::Error if name.is_file() => Err(name.error("create", sys::error::name_is_taken())),
+        // The advice would be wrong for a directory, which can be neither opened nor replaced.
+        IfExists::Error if name.exists() => Err(name.error("create", sys::error::already_exists())),
         _ => Ok(None),
     };
     outcome.or_else(|error| if error.is_io(ErrorKind::NotFound) { Ok(None) } else { Err(error) })

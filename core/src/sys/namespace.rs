@@ -59,11 +59,11 @@ impl Name {
         if matches!(last, b"" | b"." | b"..") {
             return Err(invalid!("bad ring name {name:?}: it does not name a file"));
         }
-        if let Some(fault) = fault_in(&String::from_utf8_lossy(last)) {
-            return Err(invalid!("bad ring name {name:?}: {fault}"));
-        }
         if let Some(at) = bytes.iter().position(u8::is_ascii_control) {
             return Err(invalid!("bad ring name {name:?}: byte {} is a control character", at + 1));
+        }
+        if let Some(fault) = fault_in(&String::from_utf8_lossy(last)) {
+            return Err(invalid!("bad ring name {name:?}: {fault}"));
         }
         let (label, is_path) = (format!("ring {name:?}"), last.len() != bytes.len());
         let path = std::path::absolute(if is_path { name.into() } else { checked_directory()?.join(name) });
