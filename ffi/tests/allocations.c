@@ -91,6 +91,7 @@ static int publish_in_real_time(rig r) {
     const disruptor_message messages[] = {{"one", 3}, {"two", 3}, {"three", 5}};
     disruptor_span span;
     char copy[8];
+    bool may_fault = getenv("DISRUPTOR_TEST_PORTABLE"); /* That back end cannot have pages mapped beforehand. */
     OK(disruptor_producer_prepare_realtime(r.producer, 6, MILLISECOND));
     CHECK_EQUAL(peek(r.consumer, 2 * MILLISECOND), DISRUPTOR_EMPTY); /* It has now asked to be woken. */
     forbid_system_calls();
@@ -101,7 +102,7 @@ static int publish_in_real_time(rig r) {
     if (disruptor_recv(r.consumer, copy, sizeof copy, 0, NULL, NULL)) return 3;
     if (disruptor_claim(r.producer, 6, 0, &span) || disruptor_commit(r.producer, 6)) return 4; /* It wraps. */
     if (disruptor_publish(r.producer, "late", 4, 2 * MILLISECOND, NULL) != DISRUPTOR_FULL) return 5;
-    return allocations != allocated ? 6 : page_faults() != faults ? 7 : 0;
+    return allocations != allocated ? 6 : page_faults() != faults && !may_fault ? 7 : 0;
 }
 
 TEST(a_prepared_producer_makes_no_system_call_allocation_or_page_fault) {
