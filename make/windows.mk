@@ -138,7 +138,8 @@ windows-build: windows-programs $(CMAKE_BUILT) wine-prefix $(WINDOWS_PYTHON)/.re
 	$(WINDOWS_CORE_TESTS) --no-run --lib --test scenarios --test model --test deaths
 	$(WINDOWS_CLI_TESTS) --no-run
 
-## lint-windows: Run clippy and mypy on the code for Windows. SLOW=1 adds the tests and the bridge, which triples the time.
+## lint-windows: Run clippy and mypy on the code for Windows. SLOW=1 adds the tests and the bridge.
+lint: lint-windows
 lint-windows: windows-toolchain $(TOOLS)
 	$(FOR_WINDOWS) $(CARGO) clippy --locked --workspace --exclude disruptor-header \
 		$(if $(SLOW),--all-targets,--no-default-features) -- --cfg crash_points -D warnings
@@ -150,6 +151,7 @@ WINDOWS_SUITES := $(addprefix test-windows-,rust deaths native cli python across
 .PHONY: test-windows $(WINDOWS_SUITES)
 
 ## test-windows: Run the tests under Wine. test-windows-SUITE runs one suite, and SLOW=1 adds the slowest tests.
+test-all: test-windows
 test-windows: $(WINDOWS_SUITES)
 $(WINDOWS_SUITES): wine-prefix windows-toolchain
 
