@@ -232,7 +232,8 @@ def test_a_ring_is_locked_in_memory_by_each_handle_that_asks():
         return int(re.search(r"VmLck:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
     before = locked()
-    with Ring.create(slots=8, slot_size=8, lock_memory=True, huge_pages=True) as ring:
+    has_huge_pages = "DISRUPTOR_TEST_PORTABLE" not in os.environ
+    with Ring.create(slots=8, slot_size=8, lock_memory=True, huge_pages=has_huge_pages) as ring:
         once = locked() - before
         with Ring.from_fd(ring.fileno()), Ring.from_fd(ring.fileno(), lock_memory=True):
             assert locked() - before == 2 * once > 0
