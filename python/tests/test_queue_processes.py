@@ -181,14 +181,16 @@ def use_and_wait(ready):
 @pytest.mark.unix
 def test_nothing_is_left_of_a_killed_owners_queues(start, ring_directory):
     ready = Queue()
+    # On the portable back end, a queue with no name is a hidden file for as long as it is open.
+    files_of_ready = list(ring_directory.iterdir())
     owner = start(use_and_wait, ready)
     tasks_of_owner = Path(f"/proc/{ready.get(timeout=DEADLINE)}/task")
     assert [(thread / "children").read_text() for thread in tasks_of_owner.iterdir()] == [""]
-    assert [path.name for path in ring_directory.iterdir()] == ["tasks"]
+    assert [path.name for path in ring_directory.glob("[!.]*")] == ["tasks"]
     owner.kill()
     owner.join()
     assert Queue(7, name="tasks").empty()
-    assert (list_rings(), list(ring_directory.iterdir())) == ([], [])
+    assert (list_rings(), list(ring_directory.iterdir())) == ([], files_of_ready)
 
 
 def test_only_a_program_that_uses_the_queue_imports_multiprocessing():
