@@ -20,9 +20,12 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-const WHERE_RINGS_ARE: &str = match cfg!(windows) {
-    true => r"A ring is a file in %DISRUPTOR_DIR%, or else in %TEMP%\disruptor. A name with a \ or a / is a path.",
-    false => "A ring is a file in $DISRUPTOR_DIR, or else in /dev/shm/disruptor-UID. A name with a / is a path.",
+const WHERE_RINGS_ARE: &str = if cfg!(windows) {
+    r"A ring is a file in %DISRUPTOR_DIR%, or else in %TEMP%\disruptor. A name with a \ or a / is a path."
+} else if cfg!(any(portable, target_os = "macos")) {
+    "A ring is a file in $DISRUPTOR_DIR, or else in $TMPDIR/disruptor-UID. A name with a / is a path."
+} else {
+    "A ring is a file in $DISRUPTOR_DIR, or else in /dev/shm/disruptor-UID. A name with a / is a path."
 };
 
 const EXAMPLE: &str = "\

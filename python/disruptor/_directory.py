@@ -11,7 +11,7 @@ Name: TypeAlias = str | os.PathLike[str]
 
 def directory() -> Path:
     """Returns the directory that holds named rings: `$DISRUPTOR_DIR`, or else the user's own directory in `/dev/shm`.
-    On Windows that is `%TEMP%\\disruptor`.
+    On macOS that is in `$TMPDIR`, and on Windows it is `%TEMP%\\disruptor`.
 
     A ring whose name has a `/` in it is not kept there: its name is its path.
     """

@@ -6,12 +6,15 @@ pytest.register_assert_rewrite("support")
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "unix: needs fork, signals, resource limits or /proc")
+    config.addinivalue_line("markers", "unix: needs fork, signals or resource limits")
+    config.addinivalue_line("markers", "linux: needs /proc, a limit on address space, or to pin a thread")
 
 
 def pytest_runtest_setup(item):
     if sys.platform == "win32" and item.get_closest_marker("unix"):
         pytest.skip("needs Unix")
+    if sys.platform != "linux" and item.get_closest_marker("linux"):
+        pytest.skip("needs Linux")
 
 
 @pytest.fixture(autouse=True)

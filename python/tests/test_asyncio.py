@@ -66,7 +66,7 @@ async def test_a_cancelled_read_takes_nothing(read, turns):
 
 
 @in_loop
-@pytest.mark.unix
+@pytest.mark.linux
 async def test_a_cancelled_publish_publishes_nothing_and_leaks_no_descriptor():
     ring = numbers(16)
     producer, consumer = ring.producer(), ring.consumer()

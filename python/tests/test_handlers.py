@@ -187,7 +187,7 @@ def test_groups_join_and_pools_write_in_place():
     assert seen == list(range(0, 1000, 2))
 
 
-@pytest.mark.unix
+@pytest.mark.linux
 def test_a_handler_has_one_named_pinned_thread_with_its_own_locals():
     ring, local, seen = numbers(), threading.local(), []
     core = max(os.sched_getaffinity(0))

@@ -132,7 +132,7 @@ def run_short_of_memory(layout, tmp_path, *lines):
     return run_python(setup + "".join(f"    {line}\n" for line in lines))
 
 
-@pytest.mark.unix
+@pytest.mark.linux
 @pytest.mark.parametrize("layout", [MESSAGES, FRAMES])
 def test_a_read_that_has_no_memory_raises_and_loses_nothing(layout, tmp_path):
     printed = run_short_of_memory(
@@ -144,7 +144,7 @@ def test_a_read_that_has_no_memory_raises_and_loses_nothing(layout, tmp_path):
     assert printed == "MemoryError True\n" * 2
 
 
-@pytest.mark.unix
+@pytest.mark.linux
 def test_opening_without_memory_raises(tmp_path):
     printed = run_short_of_memory(
         MESSAGES,
@@ -156,7 +156,7 @@ def test_opening_without_memory_raises(tmp_path):
     assert printed == "MemoryError " * 3
 
 
-@pytest.mark.unix
+@pytest.mark.linux
 @pytest.mark.parametrize("layout", [MESSAGES, FRAMES])
 def test_a_journal_that_has_no_memory_raises_and_loses_nothing(layout, tmp_path):
     printed = run_short_of_memory(
@@ -174,7 +174,7 @@ def test_a_journal_that_has_no_memory_raises_and_loses_nothing(layout, tmp_path)
     assert printed == "MemoryError 1\n" + "True\n" * 3
 
 
-@pytest.mark.unix
+@pytest.mark.linux
 def test_a_ring_larger_than_memory_is_both_an_os_error_and_a_memory_error():
     printed = run_python("""
         import errno, resource

@@ -277,7 +277,7 @@ def test_other_threads_run_during_the_copy_of_a_large_payload():
         sys.setswitchinterval(interval)
 
 
-@pytest.mark.unix
+@pytest.mark.linux
 def test_a_copy_that_finds_no_memory_leaves_its_event():
     program = """
         import contextlib, resource

@@ -137,7 +137,7 @@ def test_a_default_queue_passes_and_holds_a_gibibyte():
         assert all(np.array_equal(tasks.get_nowait(), part) for _ in range(64))
 
 
-@pytest.mark.unix
+@pytest.mark.linux
 def test_nothing_is_left_of_many_queues():
     program = f"""
         import os, disruptor
@@ -178,7 +178,7 @@ def use_and_wait(ready):
     signal.pause()
 
 
-@pytest.mark.unix
+@pytest.mark.linux
 def test_nothing_is_left_of_a_killed_owners_queues(start, ring_directory):
     ready = Queue()
     # On the portable back end, a queue with no name is a hidden file for as long as it is open.

@@ -5,7 +5,6 @@ import gc
 import os
 import pickle
 import re
-import sys
 from concurrent.futures import wait
 from pathlib import Path
 
@@ -179,7 +178,7 @@ def test_a_drain_waits_for_every_stage():
     drained.result(DEADLINE)
 
 
-@pytest.mark.unix
+@pytest.mark.linux
 def test_closed_handles_raise_and_leave_nothing_open():
     numbers().close()
     gc.collect()
@@ -226,7 +225,7 @@ def test_busy_and_mismatch_have_a_reason():
     assert pickle.loads(pickle.dumps(taken.value)).reason == "no-free-seat"
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's count of locked memory")
+@pytest.mark.linux
 def test_a_ring_is_locked_in_memory_by_each_handle_that_asks():
     def locked():
         return int(re.search(r"VmLck:\s*(\d+)", Path("/proc/self/status").read_text())[1])

@@ -7,7 +7,7 @@ from disruptor import Interrupted, PeerDied, Queue, Ring, select
 from support import DEADLINE, child, in_thread, numbers, until_in_a_wait
 
 
-@pytest.mark.unix
+@pytest.mark.linux
 def test_the_ready_handles_come_once_each_and_in_the_order_given():
     full, empty = numbers(2, slots=2, stages="work"), numbers()
     ready = [empty.producer(), full.tap(start="oldest"), full.consumer("work")]
