@@ -19,9 +19,7 @@ use disruptor_core::raw::binding::{Party, Precedence};
 pub(crate) use self::handler::Watched;
 pub(crate) use self::publish::{publish, publish_with};
 use self::runtime::Runtime;
-use crate::status::{
-    DISRUPTOR_EMPTY, DISRUPTOR_FULL, DISRUPTOR_INVALID_ARGUMENT, DISRUPTOR_OK, DISRUPTOR_TIMED_OUT, disruptor_status,
-};
+use crate::status::{DISRUPTOR_EMPTY, DISRUPTOR_FULL, DISRUPTOR_INVALID_ARGUMENT, DISRUPTOR_OK, disruptor_status};
 
 /// Only the addresses are used; as atomics they take no room in the file. Parties that share one by chance are ordered too
 /// much, which can only hide a race.
@@ -140,7 +138,7 @@ fn set_ignored(runtime: &Runtime, is_ignored: bool) -> bool {
 
 /// Whether a call that ended so has told its caller nothing of what other threads have done.
 pub(crate) fn promises_no_order(status: disruptor_status) -> bool {
-    [DISRUPTOR_FULL, DISRUPTOR_EMPTY, DISRUPTOR_TIMED_OUT, DISRUPTOR_INVALID_ARGUMENT].contains(&status)
+    [DISRUPTOR_FULL, DISRUPTOR_EMPTY, DISRUPTOR_INVALID_ARGUMENT].contains(&status)
 }
 
 /// Runs the body of an entry point.

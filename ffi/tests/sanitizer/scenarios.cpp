@@ -247,7 +247,7 @@ SCENARIO(race_of_a_read_after_the_release) {
         [&] { read.await(), producer.publish(event_of(2)); });
 }
 
-SCENARIO(race_across_a_read_that_timed_out) {
+SCENARIO(race_across_a_call_that_was_refused) {
     auto ring = Ring<Event>::anonymous(RingOptions(16).stages("a, b"));
     auto waiting = ring.consumer("a");
     static volatile long shared;
@@ -262,8 +262,7 @@ SCENARIO(race_across_a_read_that_timed_out) {
         },
         [&] {
             closed.await();
-            disruptor_span batch;
-            CHECK(disruptor_next_batch(waiting.raw(), 1, 1000, &batch) == DISRUPTOR_TIMED_OUT);
+            CHECK(disruptor_next_batch(waiting.raw(), 1, 0, nullptr) == DISRUPTOR_INVALID_ARGUMENT);
             CHECK(shared == 1);
         });
 }
