@@ -51,6 +51,7 @@ impl Records {
 
     /// Starts at the segment that `choose` picks from the first sequences of all, of which there is at least one.
     fn open_chosen(journal: &Path, choose: impl Fn(&[u64]) -> Result<u64>) -> Result<Self> {
+        let mut missed = None;
         loop {
             let firsts = directory::segments(journal)?;
             if firsts.is_empty() {
@@ -58,8 +59,8 @@ impl Records {
             }
             let first = choose(&firsts)?;
             match SegmentReader::open(journal, first) {
-                // Retention has removed it since the listing.
-                Err(error) if is_absent(&error) && !directory::segments(journal)?.contains(&first) => {}
+                // Retention has removed it since the listing, or it was being replaced.
+                Err(error) if is_absent(&error) && missed.replace(first) != Some(first) => {}
                 segment => return Ok(Self { segment: segment?, passed: Totals::default(), listed_at: None }),
             }
         }

@@ -7,6 +7,8 @@
 use std::io::ErrorKind::{AlreadyExists, NotFound};
 use std::ops::Range;
 use std::path::Path;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use super::any_ring::AnyRing;
 use super::blueprint::Blueprint;
@@ -24,6 +26,9 @@ use crate::{Error, OpenOptions, Reason, Result};
 /// What can be done about a journal from which its ring cannot be restored.
 const GO_ON_WITHOUT: &str = "to go on without the old ring's positions and bookmarks, create a ring whose first sequence \
                              is the journal's next sequence";
+
+/// How long a segment that is being replaced may seem to be missing.
+const REPLACEMENT_TIME: Duration = Duration::from_secs(1);
 
 /// Opens the ring called `name`, or if it is gone, makes it again from the [restorable](super::Options::restorable)
 /// journal in `directory`.
@@ -89,13 +94,18 @@ fn open_existing(journal: &Path, name: &Path) -> Result<Option<Ring>> {
         Err(error) if error.is_io(NotFound) => return Ok(None),
         ring => ring?,
     };
-    match last_header(journal)? {
-        Some(last) if last.ring != ring.id() => Err(Reason::OtherHistory.error(format_args!(
-            "{} is not the ring that journal {journal:?} records: remove it, or restore under another name",
-            binding::label(&ring)
-        ))),
-        _ => Ok(Some(ring)),
+    // A recorder that is starting replaces an empty last segment. A listing may miss that, and end at an earlier ring's.
+    let since = Instant::now();
+    while last_header(journal)?.is_some_and(|last| last.ring != ring.id()) {
+        if since.elapsed() >= REPLACEMENT_TIME {
+            return Err(Reason::OtherHistory.error(format_args!(
+                "{} is not the ring that journal {journal:?} records: remove it, or restore under another name",
+                binding::label(&ring)
+            )));
+        }
+        thread::sleep(Duration::from_millis(10));
     }
+    Ok(Some(ring))
 }
 
 /// The header of the last segment, or `None` if there is no journal.

@@ -212,6 +212,26 @@ fn programs_that_restore_at_once_get_one_ring_though_the_first_starts_to_record(
 }
 
 #[test]
+fn a_ring_is_not_taken_for_another_while_its_segment_is_being_replaced() {
+    let site = Site::new(FIXED);
+    let ring = site.create(&site.options(8, 1));
+    site.commit(&ring, "east", 2, 2);
+    site.record(&ring);
+    let restored = site.reboot();
+    let (segment, aside) = (directory::segment_path(site.sample.path(), 2), site.sample.path().join("aside"));
+    std::fs::rename(&segment, &aside).unwrap();
+    let mut listings = 0;
+    let _injector = Injector::new(move |call| {
+        listings += usize::from(matches!(call, Call::List));
+        if listings == 3 && aside.exists() {
+            std::fs::rename(&aside, &segment).unwrap();
+        }
+        None
+    });
+    assert_eq!(site.restore().unwrap().id(), restored.id());
+}
+
+#[test]
 fn the_work_does_not_grow_with_the_journal() {
     let calls = [20, 200].map(|laps| {
         let site = Site::with("bytes 400", Options::new());
