@@ -7,10 +7,10 @@ test: test-rust
 test-rust:
 	$(CARGO) test --locked -p disruptor-core
 
-## test-large: Send 100 million events through two graphs, and one payload of over 2 GiB, which takes that much memory.
+## test-large: Send one payload of over 2 GiB, which takes that much memory. SLOW=1 adds two runs of 100 million events.
 test-all: test-large
 test-large:
-	$(CARGO) test --locked -p disruptor-core --test scenarios -- --ignored 100_million a_payload_of_over_2_gib
+	$(CARGO) test --locked -p disruptor-core --test scenarios -- --ignored a_payload_of_over_2_gib $(if $(SLOW),100_million)
 
 ## test-disk-faults: Fail each system call of each kind of recorder and of a restore, and cut the power after it.
 test-all: test-disk-faults

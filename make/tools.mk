@@ -1,7 +1,7 @@
 # The virtual environments that hold Python's tools.
 
 .PHONY: tools
-tools: $(TOOLS) $(DIST_TOOLS)
+tools: $(TOOLS)
 
 $(TOOLS): requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)

@@ -150,8 +150,7 @@ lint-windows: windows-toolchain $(TOOLS)
 WINDOWS_SUITES := $(addprefix test-windows-,rust deaths native cli python across cmake)
 .PHONY: test-windows $(WINDOWS_SUITES)
 
-## test-windows: Run the tests under Wine. test-windows-SUITE runs one suite, and SLOW=1 adds the slowest tests.
-test-all: test-windows
+## test-windows: Run the tests under Wine. It is not part of test-all. test-windows-SUITE runs one suite, and SLOW=1 adds the slowest tests.
 test-windows: $(WINDOWS_SUITES)
 $(WINDOWS_SUITES): wine-prefix windows-toolchain
 

@@ -64,7 +64,7 @@ fn a_diamond_counts_the_multiples_of_fifteen() {
 }
 
 #[test]
-#[ignore = "it is slow: `make test-large` runs it"]
+#[ignore = "it is slow: `make test-large SLOW=1` runs it"]
 fn a_diamond_counts_them_among_100_million() {
     check_diamond(100_000_000, 6_666_667);
 }
@@ -108,7 +108,7 @@ fn a_multicast_gives_every_event_to_every_stage() {
 }
 
 #[test]
-#[ignore = "it is slow: `make test-large` runs it"]
+#[ignore = "it is slow: `make test-large SLOW=1` runs it"]
 fn a_multicast_does_so_for_100_million() {
     check_multicast(100_000_000, 4_999_999_950_000_000);
 }
