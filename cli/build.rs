@@ -7,10 +7,11 @@
 use std::env;
 
 fn main() {
-    println!("cargo::rerun-if-changed=apple");
+    println!("cargo::rerun-if-changed=build.rs");
     println!("cargo::rerun-if-env-changed=SDKROOT");
     let has_sdk = cfg!(target_os = "macos") || env::var_os("SDKROOT").is_some();
     if env::var("CARGO_CFG_TARGET_OS").as_deref() == Ok("macos") && !has_sdk {
+        println!("cargo::rerun-if-changed=apple");
         println!("cargo::rustc-link-search=framework={}/apple", env!("CARGO_MANIFEST_DIR"));
     }
 }
