@@ -47,7 +47,7 @@ test-clang: native
 			NATIVE=$(NATIVE)/clang; \
 	else echo 'SKIPPED: $@ needs $(CLANG)'; test "$$CI" != true; fi
 
-VALGRIND := env DISRUPTOR_TEST_WARM_UP=1 valgrind --quiet --error-exitcode=1 --leak-check=full --fair-sched=yes
+VALGRIND := valgrind --quiet --error-exitcode=1 --leak-check=full --fair-sched=yes
 
 ## test-memory: Run the C and C++ tests under valgrind.
 test-memory: $(NATIVE)/test-c $(NATIVE)/test-cpp

@@ -61,35 +61,11 @@ static void act_as_peer(disruptor_ring *ring, uint64_t number, const char *stage
 #include "harness_unix.h"
 #endif
 
-/* Valgrind translates code as it first runs. Whatever has run here, each test's process then finds translated. */
-static void warm_up(void) {
-    disruptor_ring_options options = DISRUPTOR_RING_OPTIONS_INIT;
-    options.slots = 8;
-    options.schema = "number:u64";
-    options.stages = "a -> b";
-    disruptor_ring *ring;
-    disruptor_producer *producer;
-    disruptor_consumer *consumer;
-    disruptor_span batch;
-    uint64_t number = 1;
-    OK(disruptor_ring_create(NULL, &options, &ring));
-    OK(disruptor_producer_open(ring, NULL, &producer));
-    OK(disruptor_consumer_open(ring, "a", NULL, &consumer));
-    OK(disruptor_publish(producer, &number, sizeof number, 0, NULL));
-    OK(disruptor_next_batch(consumer, 1, 0, &batch));
-    OK(disruptor_release(consumer, 1));
-    CHECK_EQUAL(disruptor_next_batch(consumer, 1, MILLISECOND, &batch), DISRUPTOR_EMPTY);
-    disruptor_consumer_close(consumer);
-    disruptor_producer_close(producer);
-    disruptor_ring_close(ring);
-}
-
 /* Runs the tests whose names contain the argument, or all of them. */
 int main(int argc, char **argv) {
 #ifdef _WIN32
     play_any_part(argc, argv);
 #endif
-    if (getenv("DISRUPTOR_TEST_WARM_UP")) warm_up();
     int passed = 0, failed = 0;
     for (const struct test *test = tests; test < tests + test_count; test++) {
         if (argc > 1 && !strstr(test->name, argv[1])) continue;
